@@ -1,0 +1,27 @@
+"""Learned traffic engineering for wide-area networks."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from dote.core.errors import DoteError, InputError
+
+if TYPE_CHECKING:
+    import os
+
+    from dote.policy.policy import Policy
+
+__version__ = "0.1.0"
+__all__ = ["DoteError", "InputError", "load_policy"]
+
+
+def load_policy(
+    source: str | os.PathLike[str], *, workspace: str | None = None, tracking_uri: str | None = None
+) -> Policy:
+    """Load a policy from a directory, a `pyarrow.fs` URI or `models:/NAME@ALIAS`.
+
+    A `models:/` name is looked up at `tracking_uri`, or else in the workspace's own registry.
+    """
+    from dote.workflows.policies import open_policy
+
+    return open_policy(str(source), workspace=workspace, tracking_uri=tracking_uri)

@@ -1,0 +1,1 @@
+"""Rival schemes, behind the same interface as a policy."""

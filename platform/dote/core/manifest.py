@@ -1,0 +1,68 @@
+"""Stored things as a JSON manifest over immutable files that are named by their checksum.
+
+The files go first and the manifest last, so a reader sees the old thing or the new one, never a mix.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from typing import Annotated, Any, TypeVar
+
+import pyarrow as pa
+import pydantic
+
+from dote.core.errors import InputError
+from dote.core.storage import Location
+
+
+class Record(pydantic.BaseModel, frozen=True):
+    """A part of a manifest, checked when it is read."""
+
+
+class StoredFile(Record, frozen=True):
+    name: Annotated[str, pydantic.Field(pattern=r"^\w[\w.-]*$")]
+    sha256: str
+
+    @classmethod
+    def put(cls, folder: Location, stem: str, suffix: str, data: bytes | pa.Buffer) -> StoredFile:
+        sha256 = hashlib.sha256(data).hexdigest()
+        name = f"{stem}-{sha256[:16]}{suffix}"
+        (folder / name).write(data)
+        return cls(name=name, sha256=sha256)
+
+    def get(self, folder: Location) -> pa.Buffer:
+        location = folder / self.name
+        try:
+            data = location.read()
+        except FileNotFoundError:
+            raise InputError.at(location, None, "is missing, though its manifest lists it") from None
+        if hashlib.sha256(data).hexdigest() != self.sha256:
+            raise InputError.at(location, None, "its checksum differs from the manifest's, so the file is damaged")
+        return data
+
+
+R = TypeVar("R", bound=Record)
+
+
+def write_manifest(location: Location, record: Record, kind: str, version: int) -> None:
+    content = {"format": f"dote-{kind}", "format_version": version, **record.model_dump(mode="json")}
+    location.write(json.dumps(content, indent=1, ensure_ascii=False).encode())
+
+
+def read_manifest(location: Location, shape: type[R], kind: str, newest_version: int) -> R:
+    try:
+        content: Any = json.loads(location.read().to_pybytes())
+    except ValueError as error:
+        raise InputError.at(location, None, f"is not valid JSON ({error})") from None
+    if not isinstance(content, dict) or content.get("format") != f"dote-{kind}":
+        raise InputError.at(location, None, f"is not the manifest of a dote {kind}")
+    version = content.get("format_version")
+    if not isinstance(version, int) or not 1 <= version <= newest_version:
+        cause = f"is {version!r}, and this dote reads up to {newest_version}. Upgrade dote to open it"
+        raise InputError.at(location, "format_version", cause)
+    try:
+        return shape.model_validate(content)
+    except pydantic.ValidationError as error:
+        first = error.errors()[0]
+        raise InputError.at(location, ".".join(map(str, first["loc"])), first["msg"]) from None

@@ -1,0 +1,137 @@
+"""Files on the local disk or at any `pyarrow.fs` URI, written whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import re
+import uuid
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from urllib.parse import quote, unquote, urlsplit
+
+import pyarrow as pa
+import pyarrow.fs
+
+from dote.core.errors import InputError
+
+_URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
+
+
+@dataclass(frozen=True)
+class Location:
+    """A file or folder: `root` is an absolute path or a URI, and `parts` lead down from it."""
+
+    root: str
+    parts: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, place: str | os.PathLike[str] | Location) -> Location:
+        if isinstance(place, Location):
+            return place
+        text = os.fspath(place)
+        if text.startswith("file://"):
+            text = unquote(urlsplit(text).path)
+        return cls(text if _URI.match(text) else os.path.abspath(os.path.expanduser(text)))
+
+    def __truediv__(self, name: str) -> Location:
+        return Location(self.root, (*self.parts, name))
+
+    def __str__(self) -> str:
+        if self.local:
+            return str(self.local)
+        base, mark, query = self.root.partition("?")
+        return "/".join([base.rstrip("/"), *map(quote, self.parts)]) + mark + query
+
+    @property
+    def local(self) -> Path | None:
+        return None if _URI.match(self.root) else Path(self.root, *self.parts)
+
+    def resolve(self) -> tuple[pyarrow.fs.FileSystem, str]:
+        if self.local:
+            return pyarrow.fs.LocalFileSystem(), str(self.local)
+        filesystem, path = _remote(self.root)
+        return filesystem, "/".join([path.rstrip("/"), *self.parts])
+
+    def exists(self) -> bool:
+        filesystem, path = self.resolve()
+        return bool(filesystem.get_file_info(path).type != pyarrow.fs.FileType.NotFound)
+
+    def names(self) -> list[str]:
+        """What this folder holds, without writes in progress. Empty if it does not exist."""
+        filesystem, path = self.resolve()
+        found = filesystem.get_file_info(pyarrow.fs.FileSelector(path, allow_not_found=True))
+        return sorted(info.base_name for info in found if not info.base_name.startswith("."))
+
+    def read(self) -> pa.Buffer:
+        """The file's bytes, memory-mapped when it is local."""
+        filesystem, path = self.resolve()
+        with pa.memory_map(path) if self.local else filesystem.open_input_file(path) as source:
+            return source.read_buffer()
+
+    def write(self, data: bytes | pa.Buffer) -> None:
+        """Replace the file atomically, making its folder if need be."""
+        if self.local:
+            _write_local(self.local, data)
+            return
+        filesystem, path = self.resolve()
+        # An object store shows an upload only once it is complete; other file systems need a rename.
+        is_object_store = filesystem.type_name in ("s3", "gcs", "abfs")
+        folder, _, name = path.rpartition("/")
+        first = path if is_object_store else f"{folder}/{_partial_name(name)}"
+        if not is_object_store:
+            filesystem.create_dir(folder)
+        with filesystem.open_output_stream(first, compression=None) as sink:
+            sink.write(data)
+        if first != path:
+            filesystem.move(first, path)
+
+    def remove(self) -> None:
+        """Delete the file or folder, if it is there."""
+        filesystem, path = self.resolve()
+        kind = filesystem.get_file_info(path).type
+        if kind == pyarrow.fs.FileType.Directory:
+            filesystem.delete_dir(path)
+        elif kind == pyarrow.fs.FileType.File:
+            filesystem.delete_file(path)
+
+
+@cache
+def _remote(uri: str) -> tuple[pyarrow.fs.FileSystem, str]:
+    try:
+        filesystem, path = pyarrow.fs.FileSystem.from_uri(uri)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
+        raise InputError.at(uri, None, str(error)) from error
+    return filesystem, path
+
+
+def _partial_name(name: str) -> str:
+    return f".{name[:100]}.{uuid.uuid4().hex[:8]}.partial"
+
+
+def _write_local(path: Path, data: bytes | pa.Buffer) -> None:
+    partial = path.parent / _partial_name(path.name)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as sink:
+                sink.write(data)
+                sink.flush()
+                os.fsync(sink.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except (PermissionError, IsADirectoryError, NotADirectoryError, FileExistsError, FileNotFoundError) as error:
+        raise InputError.at(path, None, f"cannot be written ({error.strerror})") from error
+
+
+def to_ipc(table: pa.Table) -> pa.Buffer:
+    """The table as an uncompressed Arrow IPC file of one batch, which can be mapped without a copy."""
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_file(sink, table.schema) as writer:
+        writer.write_table(table.combine_chunks())
+    return sink.getvalue()
+
+
+def from_ipc(data: pa.Buffer) -> pa.Table:
+    return pa.ipc.open_file(data).read_all()

@@ -1,0 +1,1 @@
+"""The networks that turn a window into a routing."""

@@ -1,0 +1,1 @@
+"""Topologies, tunnels and failures."""

@@ -1,0 +1,16 @@
+from typing import Literal
+
+from dote.core.settings import key, settings
+
+
+@settings
+class TunnelSettings:
+    kind: Literal["ksp", "disjoint", "file"] = key("how tunnels are chosen; set it with tunnels=NAME", default="ksp")
+    k: int | None = key("the most tunnels a pair gets: 8 for ksp, no limit otherwise", default=None, ge=1, le=256)
+    path: str | None = key("for tunnels=file: a CSV of source,target,path", default=None)
+
+    def __post_init__(self) -> None:
+        if self.kind == "file" and not self.path:
+            raise ValueError("tunnels=file needs tunnels.path=FILE")
+        if self.kind != "file" and self.path:
+            raise ValueError(f"tunnels.path is read only with tunnels=file, and here tunnels={self.kind}")

@@ -1,0 +1,112 @@
+"""Nodes and directed links with capacities."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dote.core.arrays import Bools, Floats, Ints, fingerprint
+from dote.core.errors import InputError, did_you_mean, first_few
+
+Link = tuple[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """Build one with `from_links`, which sorts nodes and links, so that a file's order changes nothing."""
+
+    nodes: tuple[str, ...]
+    links: Ints  # links × 2: the indices of source and target, sorted
+    capacity_bps: Floats  # links
+
+    @classmethod
+    def from_links(cls, capacity_bps: Mapping[Link, float], nodes: Iterable[str] = ()) -> Topology:
+        """`nodes` adds those that have no link."""
+        if not capacity_bps:
+            raise InputError("a topology needs at least one link")
+        for (source, target), capacity in capacity_bps.items():
+            if source == target:
+                raise InputError(f"link {source}>{target} leads from a node to itself")
+            if not (math.isfinite(capacity) and capacity > 0):
+                raise InputError(f"link {source}>{target} has capacity {capacity}, which is not a positive number")
+        names = tuple(sorted({*nodes, *(node for link in capacity_bps for node in link)}, key=natural_order))
+        index = {name: i for i, name in enumerate(names)}
+        rows = sorted((index[source], index[target], bps) for (source, target), bps in capacity_bps.items())
+        links = np.array([row[:2] for row in rows], dtype=np.int32)
+        return cls(names, links, np.array([row[2] for row in rows], dtype=np.float64))
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.nodes)}
+
+    @cached_property
+    def link_index(self) -> dict[Link, int]:
+        return {link: i for i, link in enumerate(self.named(self.links))}
+
+    @cached_property
+    def pairs(self) -> Ints:
+        """pairs × 2, sorted: every ordered pair of nodes with a path. A trace has one column for each."""
+        return np.argwhere(self.reachable()).astype(np.int32)
+
+    @cached_property
+    def pair_index(self) -> Ints:
+        """nodes × nodes: each pair's place in `pairs`, or -1."""
+        index = np.full((len(self.nodes),) * 2, -1, dtype=np.int64)
+        index[tuple(self.pairs.T)] = np.arange(len(self.pairs))
+        return index
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint(*self.nodes, self.links, self.capacity_bps)
+
+    def reachable(self, alive: Bools | None = None) -> Bools:
+        """nodes × nodes: whether the links that are alive lead from one node to another one."""
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import shortest_path
+
+        links = self.links if alive is None else self.links[alive]
+        graph = csr_array((np.ones(len(links)), tuple(links.T)), shape=(len(self.nodes),) * 2)
+        hops = shortest_path(graph, method="D", unweighted=True)
+        return np.asarray(np.isfinite(hops) & (hops > 0))
+
+    def named(self, ends: Ints) -> list[Link]:
+        """The node names of links or pairs."""
+        return [(self.nodes[source], self.nodes[target]) for source, target in ends.tolist()]
+
+    def capacities(self) -> dict[Link, float]:
+        return dict(zip(self.link_index, self.capacity_bps.tolist(), strict=True))
+
+    def node(self, name: str) -> int:
+        if name not in self.node_index:
+            raise InputError(f"the topology has no node {name!r}.{did_you_mean(name, self.nodes)}")
+        return self.node_index[name]
+
+    def link(self, source: str, target: str) -> int:
+        if (source, target) not in self.link_index:
+            self.node(source)
+            self.node(target)
+            raise InputError(f"the topology has no link from {source!r} to {target!r}")
+        return self.link_index[source, target]
+
+    def changes_to(self, other: Topology) -> list[str]:
+        """How the other topology differs from this one, in words. Empty when they are the same."""
+        ours, theirs = self.capacities(), other.capacities()
+        changes = {
+            "nodes added": [node for node in other.nodes if node not in self.node_index],
+            "nodes removed": [node for node in self.nodes if node not in other.node_index],
+            "links added": [">".join(link) for link in theirs if link not in ours],
+            "links removed": [">".join(link) for link in ours if link not in theirs],
+            "capacities changed": [">".join(link) for link, bps in ours.items() if theirs.get(link, bps) != bps],
+        }
+        return [f"{kind}: {first_few(names)}" for kind, names in changes.items() if names]
+
+
+def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
+    """A sort key that puts r2 before r10."""
+    parts = re.split(r"([0-9]+)", name)
+    return [(len(part.lstrip("0")), part.lstrip("0")) if i % 2 else (0, part) for i, part in enumerate(parts)], name

@@ -1,0 +1,1 @@
+"""What a routing is, and what it scores on a matrix."""

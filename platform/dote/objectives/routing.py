@@ -1,0 +1,81 @@
+"""A routing: a split for each tunnel and, under the flow objectives, a cap."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from dote.core.arrays import Bools, Floats
+from dote.network.topology import Link
+from dote.network.tunnels import Tunnels
+
+_MOST_FILL_ROUNDS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Routing:
+    """One routing, or a batch of them. A pair's splits sum to 1, or to 0 where all its tunnels are down."""
+
+    tunnels: Tunnels
+    split: Floats  # [batch ×] tunnels
+    cap_bps: Floats | None = None  # [batch ×] tunnels; together they fit every link
+
+    @classmethod
+    def from_weights(cls, tunnels: Tunnels, weights: Floats, capacity_bps: Floats | None = None) -> Routing:
+        """Split each pair in proportion to the weights of its live tunnels, or evenly where those are all 0."""
+        alive = None if capacity_bps is None else tunnels.alive(capacity_bps)
+        return cls(tunnels, _shares(tunnels, weights, alive))
+
+    @classmethod
+    def from_caps(cls, tunnels: Tunnels, cap_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
+        """Shrink the caps where they would overflow a link, and split in proportion to them."""
+        limit_bps = tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
+        alive = tunnels.alive(limit_bps)
+        cap_bps = np.where(alive, cap_bps, 0)
+        cap_bps = cap_bps / np.maximum(_fullest_link(tunnels, cap_bps, limit_bps), 1)
+        return cls(tunnels, _shares(tunnels, cap_bps, alive), cap_bps)
+
+    def after_failure(self, capacity_bps: Floats) -> Routing:
+        """Proportional rescaling: a dead tunnel's share goes to the pair's others. Their caps stay."""
+        if self.cap_bps is None:
+            return Routing.from_weights(self.tunnels, self.split, capacity_bps)
+        return Routing.from_caps(self.tunnels, self.cap_bps, capacity_bps)
+
+    @property
+    def unroutable(self) -> list[Link]:
+        """The pairs that have no live tunnel."""
+        total = self.tunnels.pair_sum(self.split).reshape(-1, len(self.tunnels.pairs))
+        return self.tunnels.topology.named(self.tunnels.pairs[(total == 0).any(axis=0)])
+
+    def to_arrow(self) -> pa.Table:
+        """source, target, path, split and any cap_bps, for every tunnel, always in the same order."""
+        table = self.tunnels.labels.append_column("split", pa.array(self.split))
+        return table if self.cap_bps is None else table.append_column("cap_bps", pa.array(self.cap_bps))
+
+
+def fill_spare_capacity(tunnels: Tunnels, cap_bps: Floats, capacity_bps: Floats | None = None) -> Floats:
+    """Divide each cap by the utilisation of the fullest link on its path, until nothing grows."""
+    limit_bps = tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
+    cap_bps = np.where(tunnels.alive(limit_bps), cap_bps, 0)
+    for _ in range(_MOST_FILL_ROUNDS):
+        fullest = np.where(cap_bps > 0, _fullest_link(tunnels, cap_bps, limit_bps), 1)
+        cap_bps = cap_bps / fullest
+        if fullest.min() > 1 - 1e-4 and fullest.max() < 1 + 1e-9:
+            break
+    return cap_bps
+
+
+def _fullest_link(tunnels: Tunnels, cap_bps: Floats, limit_bps: Floats) -> Floats:
+    return tunnels.path_max(tunnels.link_sum(cap_bps) / np.where(limit_bps > 0, limit_bps, 1))
+
+
+def _shares(tunnels: Tunnels, weights: Floats, alive: Bools | None) -> Floats:
+    weights = weights.astype(np.float64, copy=False) if alive is None else np.where(alive, weights, np.float64(0))
+    total = tunnels.pair_sum(weights)
+    if not total.all():
+        weights = np.where((total == 0)[..., tunnels.pair_of], True if alive is None else alive, weights)
+        total = tunnels.pair_sum(weights)
+        total[total == 0] = 1
+    return np.asarray(weights / total.take(tunnels.pair_of, axis=-1))

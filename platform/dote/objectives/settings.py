@@ -1,0 +1,3 @@
+from typing import Literal
+
+ObjectiveName = Literal["mlu", "flow", "concurrent"]

@@ -1,0 +1,1 @@
+"""Linear programs, their back ends, and the oracle."""

@@ -1,0 +1,1 @@
+"""Traces, their windows and time splits, synthetic traffic, and the shard store."""

@@ -1,0 +1,1 @@
+"""One module per command: plain functions from typed config to typed result."""
