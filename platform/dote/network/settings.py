@@ -5,8 +5,10 @@ from dote.core.settings import key, settings
 
 @settings
 class TunnelSettings:
-    kind: Literal["ksp", "disjoint", "file"] = key("how tunnels are chosen; set it with tunnels=NAME", default="ksp")
-    k: int | None = key("the most tunnels a pair gets: 8 for ksp, no limit otherwise", default=None, ge=1, le=256)
+    kind: Literal["ksp", "disjoint", "racke", "file"] = key(
+        "how tunnels are chosen; set it with tunnels=NAME", default="ksp"
+    )
+    k: int | None = key("the most tunnels a pair gets; unset, 8 for ksp and racke", default=None, ge=1, le=256)
     path: str | None = key("for tunnels=file: a CSV of source,target,path", default=None)
 
     def __post_init__(self) -> None:

@@ -1,0 +1,105 @@
+"""Find the tunnels of every pair of a topology."""
+
+from __future__ import annotations
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from dote.core.arrays import Ints, starts_of
+from dote.core.errors import InputError
+from dote.core.progress import progress
+from dote.network.compiled import Search
+from dote.network.racke import racke_search
+from dote.network.settings import TunnelSettings
+from dote.network.shortest import NO_PATH, disjoint_search, shortest_search
+from dote.network.topology import Topology
+from dote.network.tunnels import Tunnels
+
+DEFAULT_K = 8
+MOST_HOPS = 500_000_000  # of all tunnels together: 2 GB as int32
+_HOPS_PER_CALL = 2**18
+_TARGETS_PER_BLOCK = 64
+
+
+def find_tunnels(topology: Topology, options: TunnelSettings) -> Tunnels:
+    """Tunnels for all of `topology.pairs`, each pair's shortest first. The same topology gives the same tunnels."""
+    if options.kind == "file":
+        raise ValueError("tunnels=file are read, not searched for")
+    most_out, most_in = (np.bincount(ends, minlength=len(topology.nodes)) for ends in topology.links.T)
+    if options.kind == "disjoint":
+        k = min(options.k or len(topology.nodes), int(most_out.max()))
+        most_out, most_in = np.minimum(most_out, k), np.minimum(most_in, k)
+    else:
+        k = options.k or DEFAULT_K
+        most_out = most_in = np.full(len(topology.nodes), k)
+    hops_to = _hop_table(topology, options, most_out, most_in)
+    if options.kind == "racke":
+        search = racke_search(topology, k)
+    else:
+        search = (shortest_search if options.kind == "ksp" else disjoint_search)(topology, hops_to, k)
+    return _from_all_sources(topology, options, partial(_from_source, search, hops_to, k))
+
+
+def _hop_table(topology: Topology, options: TunnelSettings, most_out: Ints, most_in: Ints) -> Ints:
+    """targets × nodes: the fewest hops to each target. Built in blocks, to refuse a vast network early.
+
+    The tunnels' size is estimated as the most that each pair can get, times the hops of its shortest.
+    """
+    nodes = len(topology.nodes)
+    backward = csr_array((np.ones(len(topology.links)), tuple(topology.links.T[::-1])), shape=(nodes, nodes))
+    blocks, estimate = [], 0
+    for first in range(0, nodes, _TARGETS_PER_BLOCK):
+        targets = np.arange(first, min(first + _TARGETS_PER_BLOCK, nodes))
+        hops = np.minimum(dijkstra(backward, indices=targets), NO_PATH).astype(np.int32)
+        estimate += int((np.minimum(most_out, most_in[targets, None]) * hops).sum(where=hops < NO_PATH))
+        if estimate > MOST_HOPS:
+            raise _too_large(topology, options, estimate * nodes / (targets[-1] + 1))
+        blocks.append(hops)
+    return np.concatenate(blocks)
+
+
+def _from_source(search: Search, hops_to: Ints, k: int, source: int) -> list[tuple[Ints, Ints]]:
+    """The links and hops of one source's tunnels, in pieces."""
+    fewest = hops_to[:, source]
+    targets = np.flatnonzero((fewest > 0) & (fewest < NO_PATH))
+    links, hops = np.empty((2, _HOPS_PER_CALL + k * len(hops_to)), dtype=np.int32)
+    pieces = []
+    while len(targets):
+        done, tunnels = search(source, targets, links, hops)
+        pieces.append((links[: hops[:tunnels].sum()].copy(), hops[:tunnels].copy()))
+        targets = targets[done:]
+    return pieces
+
+
+def _from_all_sources(
+    topology: Topology, options: TunnelSettings, from_source: partial[list[tuple[Ints, Ints]]]
+) -> Tunnels:
+    nodes = len(topology.nodes)
+    pieces: list[tuple[Ints, Ints]] = []
+    total_hops = 0
+    threads = ThreadPoolExecutor(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count())
+    try:
+        with progress("Finding tunnels", nodes) as advance:
+            for done, found in enumerate(threads.map(from_source, range(nodes)), start=1):
+                pieces += found
+                total_hops += sum(len(links) for links, _ in found)
+                if total_hops > MOST_HOPS:  # long detours can outgrow the estimate
+                    raise _too_large(topology, options, total_hops * nodes / done)
+                advance(1)
+    finally:
+        threads.shutdown(cancel_futures=True)
+    links, hops = (np.concatenate(parts) for parts in zip(*pieces, strict=True))
+    return Tunnels(topology, links, starts_of(hops))
+
+
+def _too_large(topology: Topology, options: TunnelSettings, hops: float) -> InputError:
+    other_kinds = "tunnels=file" if options.kind == "disjoint" else "tunnels=disjoint or tunnels=file"
+    return InputError(
+        f"tunnels={options.kind} on {len(topology.nodes):,} nodes would hold about {hops:,.0f} hops in all, "
+        f"and the limit is {MOST_HOPS:,}; lower tunnels.k, or use {other_kinds}"
+    )

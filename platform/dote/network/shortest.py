@@ -1,0 +1,222 @@
+"""Compiled searches by hop count: the k shortest paths, and link-disjoint paths."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dote.core.arrays import Ints
+from dote.network.compiled import Search, kernel
+from dote.network.topology import Topology
+
+NO_PATH = 2**29  # as a hop count; the sum of a few still fits in int32
+
+
+class _Graph(NamedTuple):
+    out_start: Ints  # nodes + 1: node v is the source of the links out_start[v] up to out_start[v + 1]
+    source: Ints  # links
+    target: Ints  # links
+
+
+class _Scratch(NamedTuple):
+    """Marks hold the number of the search that set them, so they never need clearing."""
+
+    seen: Ints  # nodes: a mark
+    banned: Ints  # links: a mark
+    queue: Ints  # nodes
+    via: Ints  # nodes: the link by which the search came
+    depth: Ints  # nodes
+
+
+class _Prefixes(NamedTuple):
+    """The paths found for one pair, as a tree of their prefixes. Entry 0 is the empty prefix."""
+
+    link: Ints  # the prefix's last link
+    parent: Ints
+    hops: Ints
+    child: Ints  # the newest prefix that extends this one, or -1
+    sibling: Ints  # the parent's next older child, or -1
+    bound: Ints  # no new path that leaves the tree here has fewer hops
+
+
+def shortest_search(topology: Topology, hops_to: Ints, k: int) -> Search:
+    """`hops_to` is targets × nodes: the fewest hops from a node to a target, or NO_PATH."""
+    graph = _graph(topology)
+
+    def search(source: int, targets: Ints, links: Ints, hops: Ints) -> tuple[int, int]:
+        prefixes = _Prefixes(*np.empty((len(_Prefixes._fields), k * len(topology.nodes)), dtype=np.int64))
+        return _k_shortest(graph, _scratch(topology), prefixes, hops_to, k, source, targets, links, hops)
+
+    return search
+
+
+def disjoint_search(topology: Topology, hops_to: Ints, k: int) -> Search:
+    """A path uses up both directions of its links, because they fail together."""
+    graph, index = _graph(topology), topology.link_index
+    opposite = np.array([index.get((target, source), link) for (source, target), link in index.items()])
+
+    def search(source: int, targets: Ints, links: Ints, hops: Ints) -> tuple[int, int]:
+        return _disjoint(graph, _scratch(topology), opposite, hops_to, k, source, targets, links, hops)
+
+    return search
+
+
+def _graph(topology: Topology) -> _Graph:
+    source, target = np.ascontiguousarray(topology.links.T, dtype=np.int64)
+    return _Graph(np.searchsorted(source, np.arange(len(topology.nodes) + 1)), source, target)
+
+
+def _scratch(topology: Topology) -> _Scratch:
+    seen, queue, via, depth = np.zeros((4, len(topology.nodes)), dtype=np.int64)
+    return _Scratch(seen, np.zeros(len(topology.links), dtype=np.int64), queue, via, depth)
+
+
+@kernel
+def _breadth_first(
+    graph: _Graph, scratch: _Scratch, hops_left: Ints, start: int, goal: int, limit: int, mark: int, ban: int
+) -> int:
+    """The hops of the shortest path of at most `limit`, or NO_PATH. `scratch.via` leads back along it.
+
+    It avoids nodes that hold `mark` and links that hold `ban`. A tight limit confines it to a narrow corridor.
+    """
+    out_start, _, target = graph
+    seen, banned, queue, via, depth = scratch
+    seen[start], depth[start], queue[0] = mark, 0, start
+    head, tail = 0, 1
+    while head < tail:
+        node = queue[head]
+        head += 1
+        hops = depth[node] + 1
+        for link in range(out_start[node], out_start[node + 1]):
+            after = target[link]
+            if seen[after] != mark and banned[link] != ban and hops + hops_left[after] <= limit:
+                seen[after], via[after], depth[after], queue[tail] = mark, link, hops, after
+                tail += 1
+                if after == goal:
+                    return int(hops)
+    return NO_PATH
+
+
+@kernel
+def _disjoint(
+    graph: _Graph,
+    scratch: _Scratch,
+    opposite: Ints,
+    hops_to: Ints,
+    k: int,
+    source: int,
+    targets: Ints,
+    links: Ints,
+    hops: Ints,
+) -> tuple[int, int]:
+    tunnels = filled = mark = 0
+    for done in range(len(targets)):
+        if filled + k * len(hops_to) > len(links):
+            return done, tunnels
+        goal, ban = np.int64(targets[done]), done + 1
+        limit = np.int64(hops_to[goal, source])
+        for _ in range(k):
+            mark += 1
+            length = _breadth_first(graph, scratch, hops_to[goal], source, goal, limit, np.int64(mark), ban)
+            if length == NO_PATH:
+                break
+            node = goal
+            for place in range(length - 1, -1, -1):
+                link = scratch.via[node]
+                scratch.banned[link] = scratch.banned[opposite[link]] = ban
+                links[filled + place], node = link, graph.source[link]
+            hops[tunnels] = length
+            tunnels, filled, limit = tunnels + 1, filled + length, np.int64(len(hops_to))
+    return len(targets), tunnels
+
+
+@kernel
+def _k_shortest(
+    graph: _Graph,
+    scratch: _Scratch,
+    prefixes: _Prefixes,
+    hops_to: Ints,
+    k: int,
+    source: int,
+    targets: Ints,
+    links: Ints,
+    hops: Ints,
+) -> tuple[int, int]:
+    """Yen's algorithm, made lazy: a prefix is searched from only when its bound is the lowest of all."""
+    tunnels = filled = 0
+    mark = np.int64(0)
+    for done in range(len(targets)):
+        if filled + k * len(hops_to) > len(links):
+            return done, tunnels
+        goal = np.int64(targets[done])
+        hops_left = hops_to[goal]
+        prefixes.hops[0], prefixes.child[0], prefixes.bound[0] = 0, -1, hops_left[source]
+        size, found = np.int64(1), 0
+        while found < k:
+            best = _lowest(prefixes.bound, size)
+            bound, so_far = prefixes.bound[best], prefixes.hops[best]
+            if bound >= NO_PATH:
+                break
+            mark += 1
+            start = _block(graph, scratch, prefixes, best, source, mark)
+            if _breadth_first(graph, scratch, hops_left, start, goal, bound - so_far, mark, mark) == NO_PATH:
+                mark += 1  # The bound was too low. Make it exact, and choose again.
+                _block(graph, scratch, prefixes, best, source, mark)
+                rest = _breadth_first(graph, scratch, hops_left, start, goal, len(hops_to), mark, mark)
+                prefixes.bound[best] = so_far + rest
+                continue
+            size = _branch(graph, scratch, prefixes, hops_left, best, size, goal)
+            prefix = size - 1
+            while prefix:
+                links[filled + prefixes.hops[prefix] - 1], prefix = prefixes.link[prefix], prefixes.parent[prefix]
+            hops[tunnels] = bound
+            tunnels, filled, found = tunnels + 1, filled + bound, found + 1
+    return len(targets), tunnels
+
+
+@kernel
+def _lowest(values: Ints, size: int) -> int:
+    best, lowest = 0, values[0]
+    for i in range(1, size):
+        if values[i] < lowest:
+            best, lowest = i, values[i]
+    return best
+
+
+@kernel
+def _block(graph: _Graph, scratch: _Scratch, prefixes: _Prefixes, prefix: int, source: int, mark: int) -> int:
+    """Mark the prefix's nodes, and the links by which known paths go on from it. Return its last node."""
+    child = prefixes.child[prefix]
+    while child >= 0:
+        scratch.banned[prefixes.link[child]], child = mark, prefixes.sibling[child]
+    last = graph.target[prefixes.link[prefix]] if prefix else source
+    while prefix:
+        scratch.seen[graph.source[prefixes.link[prefix]]], prefix = mark, prefixes.parent[prefix]
+    return last
+
+
+@kernel
+def _branch(
+    graph: _Graph, scratch: _Scratch, prefixes: _Prefixes, hops_left: Ints, fork: int, size: int, goal: int
+) -> int:
+    """Add the path just found, which leaves the tree at `fork`, and return the tree's new size.
+
+    The fork keeps its bound, since another path of the same length may leave from there.
+    """
+    added = scratch.depth[goal]
+    node, onward = goal, -1
+    for step in range(added, 0, -1):
+        prefix, link = size + step - 1, scratch.via[node]
+        before, shortest = graph.source[link], NO_PATH
+        for other in range(graph.out_start[node], graph.out_start[node + 1]):
+            after = graph.target[other]
+            if node != goal and other != onward and after != before and hops_left[after] < shortest:
+                shortest = hops_left[after]
+        prefixes.link[prefix], prefixes.hops[prefix] = link, prefixes.hops[fork] + step
+        prefixes.parent[prefix], prefixes.sibling[prefix] = prefix - 1, -1
+        prefixes.child[prefix] = prefix + 1 if step < added else -1
+        prefixes.bound[prefix] = prefixes.hops[prefix] + 1 + shortest
+        node, onward = before, link
+    prefixes.parent[size], prefixes.sibling[size], prefixes.child[fork] = fork, prefixes.child[fork], size
+    return int(size + added)
