@@ -1,0 +1,80 @@
+"""A network as the oracle's LPs see it: only the live tunnels, grouped by the traffic that may use them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dote.core.arrays import Floats, Ints, starts_of
+from dote.network.tunnels import Tunnels
+
+# The widest relative gap between a value and its bound that counts as an optimum.
+CERTIFIED_GAP = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """`value` is what a real routing scores, and `bound` what link prices prove that no routing can beat."""
+
+    value: float
+    bound: float
+    shares: Callable[[], Floats]  # options: the part of its commodity's demand that each carries
+
+    @property
+    def gap(self) -> float:
+        return abs(self.value - self.bound) / max(self.value, self.bound)
+
+
+@dataclass(frozen=True, eq=False)
+class Commodities:
+    """A commodity is a pair's free traffic, or its pinned traffic. An option is a tunnel that a commodity may use.
+
+    Commodities are in the order of their pairs, and each one's options run from fewest hops to most.
+    """
+
+    tunnels: Tunnels
+    capacity_bps: Floats  # links; infinite where a link has failed, since no option crosses it
+    tunnel: Ints  # options
+    option_start: Ints  # commodities + 1
+    pair: Ints  # commodities
+    portion: Floats  # commodities: the share of its pair's demand
+
+    @classmethod
+    def of(cls, tunnels: Tunnels, capacity_bps: Floats, pinned_share: Floats | None = None) -> Commodities:
+        live = np.flatnonzero(tunnels.alive(capacity_bps))
+        live = live[np.lexsort((tunnels.hops[live], tunnels.pair_of[live]))]
+        pair, first, counts = np.unique(tunnels.pair_of[live], return_index=True, return_counts=True)
+        portion = np.ones(len(pair))
+        if pinned_share is not None:
+            share = pinned_share[pair]
+            pinned = np.flatnonzero(share > 0)
+            live = np.insert(live, first[pinned], live[first[pinned]])
+            pair, counts = np.insert(pair, pinned, pair[pinned]), np.insert(counts, pinned, 1)
+            portion = np.insert(1 - share, pinned, share[pinned])
+        return cls(tunnels, np.where(capacity_bps > 0, capacity_bps, np.inf), live, starts_of(counts), pair, portion)
+
+    def __len__(self) -> int:
+        return len(self.pair)
+
+    @cached_property
+    def commodity_of(self) -> Ints:
+        """options"""
+        return np.repeat(np.arange(len(self)), np.diff(self.option_start))
+
+    @cached_property
+    def most_bps(self) -> Floats:
+        """commodities: no more than this fits through the narrowest links of its options."""
+        tunnels = self.tunnels
+        narrowest_bps = np.minimum.reduceat(self.capacity_bps[tunnels.links], tunnels.link_start[:-1])
+        return self.total(narrowest_bps[self.tunnel])
+
+    def total(self, per_option: Floats) -> Floats:
+        """options to commodities."""
+        return np.add.reduceat(per_option, self.option_start[:-1])
+
+    def per_tunnel(self, per_option: Floats) -> Floats:
+        """options to tunnels."""
+        return np.bincount(self.tunnel, per_option, len(self.tunnels)).astype(np.float64, copy=False)

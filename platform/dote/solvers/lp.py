@@ -1,0 +1,124 @@
+"""A linear program as arrays, kept warm in whichever solver may take it."""
+
+from __future__ import annotations
+
+import logging
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dote.core.arrays import Bools, Floats, Ints
+from dote.core.errors import InputError
+from dote.solvers.backend import Backend, Matrix, Solution
+from dote.solvers.settings import SolverName
+
+if TYPE_CHECKING:
+    from dote.solvers.gurobi import GurobiBackend
+
+
+class _SayOnce(logging.Filter):
+    """A filter on the logger, so that it also covers what actors relay to the driver."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        is_new = record.getMessage() not in self._said
+        self._said.add(record.getMessage())
+        return is_new
+
+
+log = logging.getLogger(__name__)
+log.addFilter(_SayOnce())
+
+
+class LinearProgram:
+    """Minimise cost·x over x ≥ 0, subject to matrix·x ≤ rhs, with = in the rows marked `equal`.
+
+    Matrices are rows × columns, sparse or dense. Normalise first: both solvers go wrong on numbers of bit/s size.
+    Under `auto`, an LP that outgrows Gurobi's licence moves to HiGHS.
+    """
+
+    def __init__(self, solver: SolverName = "auto", *, presolve: bool = True) -> None:
+        self.rows = self.columns = 0
+        self._solver, self._presolve = solver, presolve
+        self._gurobi: GurobiBackend | None = None
+        self._highs: Backend | None = None
+        self._backend: Backend
+
+    @property
+    def solver(self) -> SolverName:
+        """The one that holds the loaded LP."""
+        return "gurobi" if self._backend is self._gurobi else "highs"
+
+    def load(self, cost: Floats, matrix: Matrix, rhs: Floats, equal: Bools | None = None) -> None:
+        """Start afresh with this LP: nothing of an earlier one affects its solution."""
+        _check_shape(matrix, len(rhs), len(cost))
+        self._backend = self._backend_for(len(rhs), len(cost))
+        self._backend.load(cost, matrix, rhs, np.zeros(len(rhs), dtype=bool) if equal is None else equal)
+        self.rows, self.columns = len(rhs), len(cost)
+
+    def set_rhs(self, rhs: Floats) -> None:
+        """Replace every row's right-hand side."""
+        _check_shape(rhs, self.rows)
+        self._backend.set_rhs(rhs)
+
+    def add_columns(self, cost: Floats, matrix: Matrix) -> None:
+        _check_shape(matrix, self.rows, len(cost))
+        self._grow(self.rows, self.columns + len(cost))
+        self._backend.add_columns(cost, matrix)
+
+    def drop_columns(self, columns: Ints) -> None:
+        """The columns that stay keep their order."""
+        columns = np.unique(columns)
+        self._backend.drop_columns(columns)
+        self.columns -= len(columns)
+
+    def add_rows(self, matrix: Matrix, rhs: Floats, equal: Bools | None = None) -> None:
+        _check_shape(matrix, len(rhs), self.columns)
+        self._grow(self.rows + len(rhs), self.columns)
+        self._backend.add_rows(matrix, rhs, np.zeros(len(rhs), dtype=bool) if equal is None else equal)
+
+    def solve(self, time_limit_s: float = math.inf) -> Solution:
+        """An optimum, starting from the last one. Anything less, a time limit included, raises `SolverError`."""
+        return self._backend.solve(time_limit_s)
+
+    def _grow(self, rows: int, columns: int) -> None:
+        if self._gurobi is not None and self._backend is self._gurobi:
+            self._backend = self._backend_for(rows, columns)
+            if self._backend is not self._gurobi:
+                self._backend.load(*self._gurobi.export())
+        self.rows, self.columns = rows, columns
+
+    def _backend_for(self, rows: int, columns: int) -> Backend:
+        if self._solver != "highs":
+            reason = gurobi_refusal(rows, columns)
+            if reason is None:
+                from dote.solvers.gurobi import GurobiBackend
+
+                self._gurobi = self._gurobi or GurobiBackend(self._presolve)
+                return self._gurobi
+            if self._solver == "gurobi":
+                size = f"an LP of {rows:,} rows and {columns:,} columns"
+                raise InputError(f"solver=gurobi cannot solve {size}: {reason}. Use solver=auto or solver=highs.")
+            log.info("Using HiGHS, because %s.", reason)
+        from dote.solvers.highs import HighsBackend
+
+        self._highs = self._highs or HighsBackend(self._presolve)
+        return self._highs
+
+
+def gurobi_refusal(rows: int, columns: int) -> str | None:
+    """Why Gurobi cannot solve an LP of this size here, or None if it can."""
+    try:
+        from dote.solvers.gurobi import LIMITED_SIZE, refusal
+    except ImportError:
+        return "gurobipy is not installed"
+    return refusal(max(rows, columns) > LIMITED_SIZE)
+
+
+def _check_shape(array: Matrix, *shape: int) -> None:
+    if array.shape != shape:
+        raise ValueError(f"the LP needs an array of shape {shape}, not {array.shape}")

@@ -1,0 +1,111 @@
+"""The best that any routing on a set of tunnels can do for a matrix that it knows."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dote.core.arrays import Floats
+from dote.core.errors import InputError
+from dote.network.tunnels import Tunnels
+from dote.objectives.routing import Routing
+from dote.objectives.settings import ObjectiveName
+from dote.solvers.backend import SolverError
+from dote.solvers.commodities import CERTIFIED_GAP, Answer, Commodities
+from dote.solvers.direct import DirectLp
+from dote.solvers.settings import SolverName
+
+
+class Optimum(NamedTuple):
+    """In the objective's unit. A routing scores `value`, none beats `bound`, and they differ by 1e-6 at most."""
+
+    value: float
+    bound: float
+
+
+class Oracle:
+    """Demands are over `tunnels.pairs`.
+
+    `capacity_bps` is the state of the links, 0 where one has failed. The demand of a pair with no live tunnel is left
+    out for mlu, is not carried for flow, and makes concurrent 0. `pinned_share` is, for each pair, the share of its
+    demand that may use only its live tunnel of fewest hops (the first, on a tie).
+    """
+
+    def __init__(
+        self,
+        tunnels: Tunnels,
+        objective: ObjectiveName,
+        solver: SolverName = "auto",
+        capacity_bps: Floats | None = None,
+        pinned_share: Floats | None = None,
+    ) -> None:
+        self.tunnels, self.objective, self.solver = tunnels, objective, solver
+        usual_bps = tunnels.topology.capacity_bps
+        self.capacity_bps = _checked(
+            "capacity_bps", usual_bps if capacity_bps is None else capacity_bps, len(usual_bps)
+        )
+        if pinned_share is not None:
+            pinned_share = _checked("pinned_share", pinned_share, len(tunnels.pairs), most=1)
+        self._commodities = Commodities.of(tunnels, self.capacity_bps, pinned_share)
+        self._cut_off = np.setdiff1d(np.arange(len(tunnels.pairs)), self._commodities.pair)
+
+    def optimum(self, demand_bps: Floats) -> Optimum:
+        """Starts from the last call's solution, so it is fastest on consecutive matrices."""
+        demand_bps = _checked("demand_bps", demand_bps, len(self.tunnels.pairs))
+        if self.objective == "concurrent" and demand_bps[self._cut_off].any():
+            return Optimum(0.0, 0.0)
+        answer = self._solve(self._offered(demand_bps), warm=True)
+        if self.objective == "flow":
+            return Optimum(answer.value, max(answer.value, answer.bound))
+        mlu = Optimum(answer.value, min(answer.value, answer.bound))
+        return mlu if self.objective == "mlu" else Optimum(1 / max(1, mlu.value), 1 / max(1, mlu.bound))
+
+    def routing(self, demand_bps: Floats) -> Routing:
+        """An optimal routing, which does not depend on earlier calls. Its caps, if any, are the optimal flows.
+
+        Where a pair is cut off, `concurrent` gives the others the largest share that they can all get.
+        """
+        commodities = self._commodities
+        offered_bps = self._offered(_checked("demand_bps", demand_bps, len(self.tunnels.pairs)))
+        answer = self._solve(offered_bps, warm=False)
+        if self.objective == "mlu":
+            weights = commodities.per_tunnel(answer.shares() * commodities.portion[commodities.commodity_of])
+            return Routing.from_weights(self.tunnels, weights, self.capacity_bps)
+        flow_bps = commodities.per_tunnel(answer.shares() * offered_bps[commodities.commodity_of])
+        if self.objective == "concurrent":
+            flow_bps = flow_bps / max(1, answer.value)
+        return Routing.from_caps(self.tunnels, flow_bps, self.capacity_bps)
+
+    def _offered(self, demand_bps: Floats) -> Floats:
+        """pairs to commodities. Demand that could never be carried changes no flow, and would only cost precision."""
+        commodities = self._commodities
+        offered_bps = demand_bps[commodities.pair] * commodities.portion
+        return np.minimum(offered_bps, commodities.most_bps) if self.objective == "flow" else offered_bps
+
+    def _solve(self, offered_bps: Floats, *, warm: bool) -> Answer:
+        if not offered_bps.any():
+            shortest = np.zeros(len(self._commodities.tunnel))
+            shortest[self._commodities.option_start[:-1]] = 1
+            return Answer(0.0, 0.0, lambda: shortest)
+        answer = self._direct.solve(offered_bps, warm=warm)
+        if not answer.gap <= CERTIFIED_GAP:
+            raise SolverError(f"the solver's answer, {answer.value:.9g}, is too far from its bound, {answer.bound:.9g}")
+        return answer
+
+    @cached_property
+    def _direct(self) -> DirectLp:
+        return DirectLp(self._commodities, self.objective == "flow", self.solver)
+
+
+def _checked(name: str, values: Floats, count: int, most: float = np.inf) -> Floats:
+    values = np.asarray(values, dtype=np.float64)
+    if values.shape != (count,):
+        raise InputError(f"{name} has shape {values.shape}, and this network needs ({count},)")
+    is_valid = np.isfinite(values) & (values >= 0) & (values <= most)
+    if not is_valid.all():
+        place = is_valid.argmin()
+        allowed = f"from 0 to {most}" if np.isfinite(most) else "a finite number, 0 or more"
+        raise InputError(f"{name}[{place}] is {values[place]}; it must be {allowed}")
+    return values

@@ -1,0 +1,3 @@
+from typing import Literal
+
+SolverName = Literal["auto", "gurobi", "highs"]
