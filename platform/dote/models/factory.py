@@ -1,0 +1,62 @@
+"""Building a model from its settings, and what it will cost before it is built."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import torch
+
+from dote.models.base import Model
+from dote.models.mlp import Mlp, PublishedMlp, layer_sizes
+from dote.models.price.cap_model import PriceCaps
+from dote.models.price.split_model import PriceSplits
+from dote.models.settings import SCENARIOS_PER_BANK, MlpSettings, ModelSettings
+from dote.models.wiring import Wiring
+from dote.network.tunnels import Tunnels
+from dote.objectives.settings import ObjectiveName
+
+
+def build_model(
+    tunnels: Tunnels, objective: ObjectiveName, history: int, options: ModelSettings, seed: int = 0
+) -> Model:
+    wiring = Wiring(tunnels)
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(seed)
+        if isinstance(options, MlpSettings):
+            return (PublishedMlp if options.published else Mlp)(wiring, objective, history, options)
+        if objective == "mlu":
+            return PriceSplits(wiring, history, options)
+        return PriceCaps(wiring, objective, history, options)
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """Estimates for training. Seconds are those of one recent server core, from fixed rates and not from a clock."""
+
+    parameters: int
+    fixed_bytes: int
+    window_bytes: int
+    step_s: float
+    window_s: float
+
+
+def footprint(pairs: int, tunnels: int, objective: ObjectiveName, history: int, options: ModelSettings) -> Footprint:
+    if isinstance(options, MlpSettings):
+        parameters = sum((above + 1) * below for above, below in pairwise(layer_sizes(pairs, tunnels, history, options)))
+        value_bytes = 8 if options.published else 4
+        window_values = 8 * history * pairs + 24 * tunnels
+        # Weights, gradients, two Adam moments, the best weights so far, and all but the gradients again in a checkpoint.
+        fixed_bytes = 9 * parameters * value_bytes
+        window_s = 8e-11 * parameters + 2e-9 * window_values
+        return Footprint(parameters, fixed_bytes, window_values * value_bytes, 1e-3 + 2e-9 * parameters, window_s)
+    parameters = options.width * (2 * history + 20 + (options.depth - 2) * options.width)
+    forecast_values = pairs * (8 * history + 4 * options.depth * options.width)
+    if objective == "mlu":
+        scenario_values = 10 * pairs * options.banks * SCENARIOS_PER_BANK
+        values = forecast_values + scenario_values + 3 * options.rounds * tunnels
+        window_s = 1.5e-9 * (forecast_values + scenario_values) + 2.5e-8 * options.rounds * tunnels
+        return Footprint(parameters, 0, 4 * values, 4e-3, window_s)
+    round_values = options.rounds * 8 * (tunnels + pairs)
+    window_s = 1.5e-9 * forecast_values + 2e-9 * round_values
+    return Footprint(parameters, 0, 4 * (forecast_values + round_values), 1e-3 * options.rounds, window_s)

@@ -1,0 +1,53 @@
+"""The rounds for MLU, in PyTorch. This is their definition, and the path for any device but the CPU.
+
+A round prices the links under a bank of scenarios, and steps each tunnel's logit against the logarithm of its cost.
+A change of ε in logits moves no log-cost by much more than ε / temperature, whatever the network's size, capacities
+or unit. So the rounds cannot overshoot while step / temperature stays under the heavy-ball limit, 2 × (1 + momentum).
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from dote.models.wiring import Wiring
+
+# Every link costs a little, which bounds the step and makes idle parts of the network prefer short tunnels.
+PRICE_FLOOR = 1e-7
+LEAST_COST = 1e-30
+LEAST_PEAK = 1e-12
+
+
+class Problem(NamedTuple):
+    scenarios: Tensor  # batch × banks × pairs × 16
+    prior: Tensor  # batch × tunnels: the logits to start from
+    leak: Tensor  # batch × pairs: how strongly a pair is drawn back to its prior
+    inverse_capacity: Tensor  # batch × links
+    schedule: Tensor  # batch × 4 × rounds: step, temperature, momentum, and the round's weight in the result
+
+
+def balance(wiring: Wiring, problem: Problem) -> Tensor:
+    """batch × tunnels: the splits."""
+    batch, banks, pairs, width = problem.scenarios.shape
+    prior, leak = problem.prior.T, wiring.per_tunnel(problem.leak.T)
+    inverse_capacity = problem.inverse_capacity.T[:, :, None]
+    demands = [
+        wiring.per_tunnel(bank.transpose(0, 1).reshape(pairs, -1)).view(-1, batch, width)
+        for bank in problem.scenarios.unbind(1)
+    ]
+    offset, velocity, result = (torch.zeros_like(prior) for _ in range(3))
+    split = wiring.softmax(prior)
+    for number, (step, temperature, momentum, weight) in enumerate(problem.schedule.permute(2, 1, 0)):
+        demand = demands[number % banks]
+        utilisation = wiring.link_sum((split[:, :, None] * demand).flatten(1)).view(-1, batch, width) * inverse_capacity
+        peak = utilisation.amax(dim=0) + LEAST_PEAK
+        pressure = torch.softmax(utilisation / (peak * temperature[:, None]), dim=0)
+        prices = (pressure + PRICE_FLOOR) * inverse_capacity / peak
+        cost = (wiring.path_sum(prices.flatten(1)).view(-1, batch, width) * demand).sum(dim=2)
+        velocity = momentum * velocity - step * ((cost + LEAST_COST).log() + leak * offset)
+        offset = offset + velocity
+        split = wiring.softmax(prior + offset)
+        result = result + weight * split
+    return result.T

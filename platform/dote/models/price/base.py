@@ -1,0 +1,42 @@
+"""What the price models of all objectives share."""
+
+from __future__ import annotations
+
+import torch
+from torch import Tensor, nn
+
+from dote.core.arrays import Ints
+from dote.models.base import Model
+from dote.models.price.forecaster import Forecaster
+from dote.models.price.schedule import Schedule
+from dote.models.settings import PriceSettings
+from dote.models.wiring import Wiring
+from dote.objectives.settings import ObjectiveName
+from dote.traffic.trace import Trace
+
+
+class PriceModel(Model):
+    """No parameter belongs to a node, link or pair, so the parameters carry over to any network."""
+
+    reads_capacity = True
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        objective: ObjectiveName,
+        history: int,
+        options: PriceSettings,
+        traits: int,
+        temperatures: tuple[float, float],
+    ) -> None:
+        super().__init__(wiring, objective, history)
+        self.forecaster = Forecaster(wiring.tunnels, history, traits, options)
+        self.schedule = Schedule(options.rounds, *temperatures)
+        self.detour_weight = nn.Parameter(torch.zeros(()))
+
+    def observe(self, trace: Trace, targets: Ints) -> None:
+        self.forecaster.observe(trace, targets)
+
+    def prior(self) -> Tensor:
+        """tunnels × 1: the logits to start from. They are bounded, so that a long detour can still win."""
+        return -3 * (3 * self.detour_weight.clamp(-1, 0.5)).exp() * torch.log1p(self.wiring.detour / 3)[:, None]

@@ -1,0 +1,70 @@
+"""The price model for the flow objectives: each cap moves until it is worth what its path costs.
+
+What a further unit of a pair's caps is worth comes from a log-logistic forecast of its demand. For `flow` it is the
+chance that the demand will use it. For `concurrent` it is the chance that this pair is the one worst served.
+"""
+
+from __future__ import annotations
+
+import torch
+from torch import Tensor
+from torch.nn.functional import softplus
+
+from dote.models.price.base import PriceModel
+from dote.models.settings import PriceSettings
+from dote.models.wiring import TINY, Wiring, inverse
+from dote.objectives.settings import ObjectiveName
+
+_FILL_ROUNDS = 5
+_LEAST_SPREAD = 0.02
+_INTEGRAL_GAIN = 0.1
+
+
+class PriceCaps(PriceModel):
+    def __init__(self, wiring: Wiring, objective: ObjectiveName, history: int, options: PriceSettings) -> None:
+        super().__init__(wiring, objective, history, options, traits=3, temperatures=(0.3, 0.1))
+
+    def forward(self, windows: Tensor, capacity: Tensor | None = None) -> Tensor:
+        wiring, forecast = self.wiring, self.forecaster(windows)
+        capacity = wiring.capacity[:, None] if capacity is None else capacity
+        alive, per_capacity = wiring.alive(capacity).to(windows.dtype), inverse(capacity)
+        served = (wiring.pair_sum(alive) > 0).to(windows.dtype)
+        shift, widening, floor = forecast.traits.permute(2, 1, 0)
+        # Below a millionth of a link the level changes no decision, and an all-zero window has none.
+        median = (forecast.expected.T * (0.5 * shift).exp() + (2 * floor - 7).exp()).log()
+        median = median + forecast.level.clamp_min(1e-6).log()
+        spread = _LEAST_SPREAD + (0.5 * forecast.variation.T.clamp_max(1) * widening.exp()).clamp_max(3)
+
+        caps = wiring.shares(self.prior().exp() * alive) * wiring.per_tunnel(median.exp())
+        peak = (wiring.link_sum(caps) * per_capacity).amax(dim=0) + TINY
+        log_caps = (caps / peak + TINY).log()
+        share = -peak.log()  # concurrent: the logarithm of the share that all pairs can expect
+        log_dual = torch.zeros_like(per_capacity)
+        velocity, result = torch.zeros_like(caps), torch.zeros_like(caps)
+        caps = caps / peak
+        for step, temperature, momentum, weight in self.schedule().T:
+            excess = (wiring.link_sum(caps) * per_capacity + 1e-6).log() / temperature
+            log_dual = (log_dual + _INTEGRAL_GAIN * excess.clamp(-3, 3)).clamp_min(-15)
+            log_cost = wiring.path_sum((log_dual + excess).clamp(-40, 40).exp()).log()
+            log_total = (wiring.pair_sum(caps) + TINY).log()
+            if self.objective == "flow":
+                log_worth = -softplus((log_total - median) / spread)
+            else:
+                log_worth, share = _worth_of_fairness(log_total, median, spread, share, served)
+            pair_step = wiring.per_tunnel(step * spread / (spread + temperature))
+            move = pair_step * (wiring.per_tunnel(log_worth.clamp_min(-40)) - log_cost)
+            velocity = (momentum * velocity + move).clamp(-1, 1)
+            log_caps = (log_caps + velocity).clamp(-35, 10)
+            caps = log_caps.exp() * alive
+            result = result + weight * caps
+        return wiring.fill(result, capacity, _FILL_ROUNDS)
+
+
+def _worth_of_fairness(
+    log_total: Tensor, median: Tensor, spread: Tensor, share: Tensor, served: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Also a Newton step toward the share at which one pair is expected to fall short."""
+    log_hazard = (median + share - log_total) / spread - 1e4 * (1 - served)
+    log_blame = log_hazard.log_softmax(dim=0)
+    share = share - log_hazard.logsumexp(dim=0).clamp(-50, 50) / (log_blame.exp() / spread).sum(dim=0)
+    return log_blame - log_total, share

@@ -1,0 +1,33 @@
+"""The learned settings of each round, kept in the range where the rounds are stable."""
+
+from __future__ import annotations
+
+import torch
+from torch import Tensor, nn
+
+_KNOTS = 8
+_LEAST_TEMPERATURE, _MOST_MOMENTUM = 0.01, 0.9
+_PACE = 5  # Adam moves each parameter equally fast, and these few have further to go than the network's weights
+
+
+class Schedule(nn.Module):
+    """Settings are learned at a few knots and interpolated, so trained ones serve any number of rounds."""
+
+    interpolation: Tensor  # knots × rounds
+
+    def __init__(self, rounds: int, first_temperature: float, last_temperature: float) -> None:
+        super().__init__()
+        temperatures = torch.linspace(*torch.tensor([first_temperature, last_temperature]).log().tolist(), _KNOTS)
+        start = [torch.full((_KNOTS,), 0.5), temperatures, torch.full((_KNOTS,), 1.2), torch.linspace(-14, 0, _KNOTS)]
+        self.knots = nn.Parameter(torch.stack(start) / _PACE)
+        distance = torch.arange(_KNOTS)[:, None] - torch.linspace(_KNOTS - 1, 0, rounds).flip(0)
+        self.register_buffer("interpolation", (1 - distance.abs()).clamp_min(0), persistent=False)
+
+    def forward(self) -> Tensor:
+        """4 × rounds: step, temperature, momentum, and the round's weight in the result."""
+        with torch.autocast(self.knots.device.type if not self.knots.is_meta else "cpu", enabled=False):
+            gain, temperature, momentum, weight = self.knots @ self.interpolation * _PACE
+        temperature = _LEAST_TEMPERATURE + temperature.clamp_max(0).exp()
+        momentum = _MOST_MOMENTUM * momentum.sigmoid()
+        step = 2 * (1 + momentum) * gain.sigmoid() * temperature
+        return torch.stack([step, temperature, momentum, weight.softmax(dim=0)])

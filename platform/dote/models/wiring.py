@@ -1,0 +1,115 @@
+"""A network's tunnels as sparse operations on tensors, for any device.
+
+Tensors here have the batch as their last axis, so that each operation adds or compares whole rows.
+Demands and capacities are in units of `unit_bps`, which keeps them in the range of float32.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import embedding_bag
+
+from dote.core.arrays import Ints
+from dote.network.tunnels import Tunnels
+
+TINY = 1e-20
+
+
+class Groups(nn.Module):
+    """Sums and maxima over fixed groups of rows. Memory follows the groups' total size."""
+
+    members: Tensor
+    start: Tensor
+
+    def __init__(self, members: Ints, start: Ints) -> None:
+        super().__init__()
+        self.register_buffer("members", torch.from_numpy(members.astype(np.int32, copy=False)), persistent=False)
+        self.register_buffer("start", torch.from_numpy(start.astype(np.int32)), persistent=False)
+
+    def forward(self, rows: Tensor, mode: str = "sum") -> Tensor:
+        return embedding_bag(self.members, rows.contiguous(), self.start, mode=mode, include_last_offset=True)
+
+
+class _Sum(torch.autograd.Function):
+    """A sum whose gradient is the sum over the transposed groups, which saves PyTorch sorting for it."""
+
+    @staticmethod
+    def forward(ctx: Any, rows: Tensor, groups: Groups, transposed: Groups) -> Tensor:
+        ctx.groups = transposed, groups
+        return groups.forward(rows.detach())
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
+        return _Sum.apply(gradient, *ctx.groups), None, None
+
+
+class Wiring(nn.Module):
+    capacity: Tensor  # links
+    detour: Tensor  # tunnels: hops beyond those of the pair's shortest
+    hops: Tensor  # tunnels
+
+    def __init__(self, tunnels: Tunnels) -> None:
+        super().__init__()
+        self.tunnels = tunnels
+        self.unit_bps = float(np.median(tunnels.topology.capacity_bps))
+        by_link = tunnels.incidence.tocsc()
+        each = np.arange(len(tunnels) + 1)
+        self.links_of_tunnel = Groups(tunnels.links, tunnels.link_start)
+        self.tunnels_of_link = Groups(by_link.indices, by_link.indptr)
+        self.tunnels_of_pair = Groups(each[:-1], tunnels.pair_start)
+        self.pair_of_tunnel = Groups(tunnels.pair_of, each)
+        shortest = np.minimum.reduceat(tunnels.hops, tunnels.pair_start[:-1])[tunnels.pair_of]
+        constants = {
+            "capacity": tunnels.topology.capacity_bps / self.unit_bps,
+            "detour": tunnels.hops - shortest,
+            "hops": tunnels.hops,
+        }
+        for name, values in constants.items():
+            self.register_buffer(name, torch.tensor(values, dtype=torch.float32), persistent=False)
+
+    def link_sum(self, per_tunnel: Tensor) -> Tensor:
+        return _sum(per_tunnel, self.tunnels_of_link, self.links_of_tunnel)
+
+    def path_sum(self, per_link: Tensor) -> Tensor:
+        return _sum(per_link, self.links_of_tunnel, self.tunnels_of_link)
+
+    def pair_sum(self, per_tunnel: Tensor) -> Tensor:
+        return _sum(per_tunnel, self.tunnels_of_pair, self.pair_of_tunnel)
+
+    def per_tunnel(self, per_pair: Tensor) -> Tensor:
+        return _sum(per_pair, self.pair_of_tunnel, self.tunnels_of_pair)
+
+    def path_max(self, per_link: Tensor) -> Tensor:
+        return self.links_of_tunnel.forward(per_link, "max")
+
+    def shares(self, weights: Tensor) -> Tensor:
+        """Each tunnel's part of its pair's weight."""
+        return weights * self.per_tunnel(1 / self.pair_sum(weights).clamp_min(TINY))
+
+    def softmax(self, logits: Tensor) -> Tensor:
+        largest = self.per_tunnel(self.tunnels_of_pair.forward(logits.detach(), "max"))
+        return self.shares((logits - largest).clamp_min(-40).exp())
+
+    def alive(self, capacity: Tensor) -> Tensor:
+        """tunnels × batch: whether no link on the way has failed."""
+        return self.path_sum((capacity <= 0).to(capacity.dtype)) == 0
+
+    def fill(self, caps: Tensor, capacity: Tensor, rounds: int) -> Tensor:
+        """Divide each cap by the utilisation of its fullest link. One round makes caps fit; more use what is spare."""
+        for _ in range(rounds):
+            caps = caps / self.path_max(self.link_sum(caps) * inverse(capacity)).clamp_min(1e-12)
+        return caps
+
+
+def inverse(capacity: Tensor) -> Tensor:
+    """1 / capacity, and 0 for a failed link."""
+    return torch.where(capacity > 0, 1 / capacity.clamp_min(1e-12), 0)
+
+
+def _sum(rows: Tensor, groups: Groups, transposed: Groups) -> Tensor:
+    summed: Tensor = _Sum.apply(rows, groups, transposed) if rows.requires_grad else groups.forward(rows)
+    return summed

@@ -1,0 +1,54 @@
+"""Which times can be routed from a full window, and which of them train, validate and test."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dote.core.arrays import Bools, Ints
+from dote.core.errors import InputError
+from dote.traffic.trace import Trace
+
+TRAINING_SHARE = 0.75
+
+
+def follows_gap(trace: Trace) -> Bools:
+    """matrices: whether the interval before each is missing. The first matrix follows no gap."""
+    return np.concatenate([[False], np.diff(trace.times).astype(np.int64) > trace.interval_s])
+
+
+def routable(trace: Trace, history: int, start: int = 0, stop: int | None = None) -> Ints:
+    """The indices in [start, stop) that come straight after `history` matrices with no gap."""
+    gaps_so_far = np.cumsum(follows_gap(trace))
+    targets = np.arange(max(start, history), len(trace) if stop is None else stop)
+    return np.asarray(targets[gaps_so_far[targets] == gaps_so_far[targets - history]])
+
+
+def first_test_index(trace: Trace) -> int:
+    return int(TRAINING_SHARE * len(trace))
+
+
+@dataclass(frozen=True, eq=False)
+class TimeSplit:
+    """The indices of the matrices that training routes. The windows before them are implied."""
+
+    training: Ints
+    validation: Ints
+
+    @classmethod
+    def of(
+        cls, trace: Trace, history: int, validation_share: float, start: int = 0, stop: int | None = None
+    ) -> TimeSplit:
+        """Split [start, stop), which by default is all that comes before the test set."""
+        stop = first_test_index(trace) if stop is None else stop
+        targets = routable(trace, history, start, stop)
+        if len(targets) < 2:
+            raise InputError.at(
+                trace.name,
+                None,
+                f"too short for history={history}: the {stop - start} matrices for training, of {len(trace)} in all, "
+                f"hold {len(targets)} runs of {history + 1} matrices with no gap, and training needs at least 2",
+            )
+        held_out = min(max(1, round(validation_share * len(targets))), len(targets) - 1)
+        return cls(targets[:-held_out], targets[-held_out:])

@@ -1,0 +1,155 @@
+"""The training loop. One worker runs it directly, and several run it side by side."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from dote.core.arrays import Ints, spread
+from dote.core.errors import DoteError
+from dote.models.base import Model
+from dote.traffic.trace import Trace
+from dote.traffic.windows import TimeSplit
+from dote.training.losses import window_losses
+from dote.training.plan import Plan
+from dote.training.sampler import Sampler
+from dote.training.settings import TrainingSettings
+from dote.training.state import TrainingState, Weights, snapshot
+from dote.training.team import Team
+
+_WARM_UP_SHARE = 0.05
+
+
+class DivergedError(DoteError):
+    """The loss or its gradient stopped being finite."""
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """What a model is trained on, and how."""
+
+    trace: Trace
+    split: TimeSplit
+    recipe: TrainingSettings
+    plan: Plan
+    seed: int
+
+
+class Trainer:
+    def __init__(self, model: Model, course: Course, team: Team | None = None) -> None:
+        self.team, self.course = team or Team(), course
+        self.model = model.to(self.team.device)
+        self.wrapped = self.team.wrap(self.model)
+        self.sampler = Sampler(course.split.training, course.plan.batch_size, course.seed, self.team.rank, self.team.size)
+        matrices, others = ([p for p in model.parameters() if (p.ndim > 1) == wanted] for wanted in (True, False))
+        groups = [{"params": matrices, "weight_decay": course.recipe.weight_decay}, {"params": others, "weight_decay": 0}]
+        self.optimiser = torch.optim.AdamW(groups, course.recipe.lr, fused=self.team.device != "meta")
+
+    def run(self, state: TrainingState, advance: Callable[[int], None] = lambda _: None) -> Iterator[TrainingState]:
+        """Train from `state` to the end of the plan, and yield the state at every check."""
+        self._restore(state)
+        if not state.curve:  # the starting weights compete too, so a warm start cannot end worse than it began
+            yield (state := self._check(state, 0, {"seconds": 0}))
+        plan = self.course.plan
+        while state.step < plan.steps:
+            began, stop = time.perf_counter(), min(state.step + plan.steps_between_checks, plan.steps)
+            loss = torch.zeros((), dtype=torch.float64, device=self.team.device)
+            for step in range(state.step, stop):
+                loss += self._step(step)
+                advance(1)
+            seconds = state.curve[-1]["seconds"] + time.perf_counter() - began
+            figures = {"seconds": seconds, "training_loss": self.team.total(loss) / (stop - state.step)}
+            yield (state := self._check(state, stop, figures))
+
+    def backward(self, step: int) -> Tensor:
+        """Leave the gradient of this step's batch in the parameters, and return this worker's part of the loss."""
+        recipe, at_once = self.course.recipe, self.course.plan.at_once
+        targets, weights = self.sampler.batch(step)
+        pairs = len(self.model.wiring.tunnels.pairs)
+        factors = np.exp(recipe.augmentation * self.sampler.noise(step, pairs)) if recipe.augmentation else None
+        total = torch.zeros((), device=self.team.device)
+        for start in range(0, len(targets), at_once):
+            part = slice(start, start + at_once)
+            matrices = self._matrices(targets[part])
+            if factors is not None:
+                matrices *= torch.from_numpy(factors[part, None]).to(matrices)
+            with self.team.accumulating(self.wrapped, start + at_once < len(targets)):
+                losses = self._losses(self.wrapped, matrices, recipe.smoothing)
+                loss = losses @ torch.from_numpy(weights[part]).to(losses)
+                (loss * self.team.size).backward()  # the workers' gradients are averaged, and we want their sum
+            total += loss.detach()
+        return total
+
+    def _step(self, step: int) -> Tensor:
+        self.optimiser.zero_grad()
+        loss = self.backward(step)
+        gradients = [parameter.grad for parameter in self.model.parameters() if parameter.grad is not None]
+        norm = float(torch.stack([gradient.flatten().dot(gradient.flatten()) for gradient in gradients]).sum().sqrt())
+        # Only the gradient is the same on all workers, so in a team it alone decides.
+        if not math.isfinite(norm) or (self.team.size == 1 and not loss.isfinite()):
+            raise DivergedError(f"training diverged at step {step}: the loss is not finite. Try a lower training.lr")
+        clip = self.course.recipe.clip
+        if clip and norm > clip:
+            for gradient in gradients:
+                gradient *= clip / norm
+        for group in self.optimiser.param_groups:
+            group["lr"] = learning_rate(self.course.recipe, step, self.course.plan.steps)
+        self.optimiser.step()
+        return loss
+
+    def _matrices(self, targets: Ints) -> Tensor:
+        """targets × (history + 1) × pairs: each window, then the matrix that came after it."""
+        wide = self.model.wiring.capacity.dtype == torch.float64
+        windows = self.course.trace.windows(targets + 1, self.model.history + 1, np.float64 if wide else np.float32)
+        return self.model.tensor(windows)
+
+    def _losses(self, network: torch.nn.Module, matrices: Tensor, smoothing: float) -> Tensor:
+        with torch.autocast("cuda" if matrices.is_cuda else "cpu", torch.bfloat16, enabled=self.course.recipe.bf16):
+            outputs = network(matrices[:, :-1])
+        return window_losses(self.model.wiring, self.model.objective, outputs, matrices[:, -1].T, smoothing)
+
+    @torch.no_grad()
+    def _validation_loss(self) -> float:
+        plan = self.course.plan
+        targets = spread(self.course.split.validation, plan.validation_windows)
+        own = np.array_split(targets, self.team.size)[self.team.rank]
+        total = torch.zeros((), dtype=torch.float64, device=self.team.device)
+        at_once = min(plan.at_once, 64)
+        for start in range(0, len(own), at_once):
+            total += self._losses(self.model, self._matrices(own[start : start + at_once]), 0).sum()
+        return self.team.total(total) / len(targets)
+
+    def _check(self, state: TrainingState, step: int, figures: dict[str, float]) -> TrainingState:
+        loss, weights = self._validation_loss(), snapshot(self.model.state_dict())
+        if not math.isfinite(loss):
+            raise DivergedError(f"training diverged by step {step}: the validation loss is not finite")
+        best = (weights, loss) if loss < state.best_loss else (state.best_weights, state.best_loss)
+        curve = [*state.curve, {"step": step, **figures, "validation_loss": loss}]
+        return TrainingState(weights, step, snapshot(self._moments()), *best, curve)
+
+    def _moments(self) -> Weights:
+        return {
+            f"{name}/{moment}": value
+            for name, parameter in self.model.named_parameters()
+            for moment, value in self.optimiser.state.get(parameter, {}).items()
+        }
+
+    def _restore(self, state: TrainingState) -> None:
+        self.model.load_state_dict(state.weights)
+        parameters = dict(self.model.named_parameters())
+        for key, value in state.optimiser.items():
+            name, _, moment = key.partition("/")
+            self.optimiser.state[parameters[name]][moment] = value.to(self.team.device, copy=True)
+
+
+def learning_rate(recipe: TrainingSettings, step: int, steps: int) -> float:
+    if recipe.schedule == "constant":
+        return recipe.lr
+    warm_up = min(1, (step + 1) / (_WARM_UP_SHARE * steps))
+    return recipe.lr * warm_up * (1 + math.cos(math.pi * step / steps)) / 2

@@ -1,0 +1,38 @@
+"""The objectives as differentiable losses. Each is the logarithm of a score, so training needs no optimum."""
+
+from __future__ import annotations
+
+import torch
+from torch import Tensor
+
+from dote.models.wiring import TINY, Wiring, inverse
+from dote.objectives.settings import ObjectiveName
+
+
+def window_losses(
+    wiring: Wiring,
+    objective: ObjectiveName,
+    outputs: Tensor,
+    demand: Tensor,
+    smoothing: float = 0,
+    capacity: Tensor | None = None,
+) -> Tensor:
+    """batch, lower being better, for a model's outputs (tunnels × batch) and the demand that came (pairs × batch)."""
+    if objective == "mlu":
+        demand = demand / (demand.mean(dim=0) + TINY)
+        loads = wiring.link_sum(outputs * wiring.per_tunnel(demand / wiring.pair_sum(outputs).clamp_min(TINY)))
+        return _log_maximum(loads * inverse(wiring.capacity[:, None] if capacity is None else capacity), smoothing)
+    # Splits follow caps, so a pair's flow is the lesser of its demand and its caps' total.
+    caps = wiring.pair_sum(outputs)
+    if objective == "flow":
+        return -(torch.minimum(caps, demand).sum(dim=0) / (demand.sum(dim=0) + TINY) + 1e-12).log()
+    # This goes on rewarding headroom once all demand fits, where the score itself is flat at 1.
+    return _log_maximum(demand / (caps + 1e-12), smoothing)
+
+
+def _log_maximum(values: Tensor, smoothing: float) -> Tensor:
+    peak = values.amax(dim=0) + TINY
+    if not smoothing:
+        return peak.log()
+    scale = peak.detach() * smoothing
+    return (scale * (values / scale).logsumexp(dim=0)).log()

@@ -1,0 +1,41 @@
+"""How long a training runs and how much it holds at once, settled before it starts and never by a clock."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from dote.models.factory import Footprint
+from dote.traffic.windows import TimeSplit
+from dote.training.settings import TrainingSettings
+
+_BYTES_AT_ONCE = 2**30
+_FEWEST_STEPS = 10
+_VALIDATION_WINDOWS = 4, 1024
+_VALIDATION_BUDGET_SHARE = 0.1
+_FORWARD_SHARE = 1 / 3
+
+
+@dataclass(frozen=True)
+class Plan:
+    steps: int
+    batch_size: int
+    at_once: int  # windows; a larger batch is accumulated in parts
+    validation_windows: int
+    steps_between_checks: int
+
+    @classmethod
+    def of(cls, recipe: TrainingSettings, split: TimeSplit, cost: Footprint) -> Plan:
+        batch_size = min(recipe.batch_size, len(split.training))
+        steps = max(recipe.min_steps, math.ceil(recipe.epochs * math.ceil(len(split.training) / batch_size)))
+        fewest, windows = _VALIDATION_WINDOWS
+        if recipe.budget_s:
+            steps = min(steps, max(_FEWEST_STEPS, int(recipe.budget_s / (cost.step_s + batch_size * cost.window_s))))
+            check_s = _VALIDATION_BUDGET_SHARE * recipe.budget_s / recipe.checks
+            windows = min(windows, max(fewest, int(check_s / (_FORWARD_SHARE * cost.window_s))))
+        steps = steps if recipe.steps is None else recipe.steps
+        return cls(steps, batch_size, windows_at_once(cost), windows, max(1, math.ceil(steps / recipe.checks)))
+
+
+def windows_at_once(cost: Footprint) -> int:
+    return min(256, max(1, _BYTES_AT_ONCE // cost.window_bytes))

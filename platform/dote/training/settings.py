@@ -1,0 +1,23 @@
+from typing import Literal
+
+from dote.core.settings import key, settings
+
+
+@settings
+class TrainingSettings:
+    """Keys with no default here are set by the model's recipe, in `conf/model/`."""
+
+    steps: int | None = key("optimiser steps; unset, they follow from epochs and budget_s", default=None, ge=0)
+    epochs: float = key("passes over the training windows", gt=0)
+    min_steps: int = key("the steps that even a short trace gets", ge=1)
+    budget_s: float | None = key("the most estimated core-seconds to spend, which bounds large jobs", gt=0)
+    batch_size: int = key("windows in a step, over all workers", ge=1)
+    lr: float = key("the peak learning rate", gt=0)
+    schedule: Literal["cycle", "constant"] = key("cycle warms up, then decays to 0", default="cycle")
+    weight_decay: float = key("AdamW's decay of weight matrices", ge=0)
+    clip: float | None = key("the largest gradient norm", gt=0)
+    smoothing: float = key("the temperature of the soft maximum in the loss; 0 is the true maximum", ge=0, le=1)
+    augmentation: float = key("σ of a log-normal factor on each pair's window and target", ge=0, le=3)
+    validation_share: float = key("the end of the training part that is held out", default=0.1, gt=0, lt=1)
+    checks: int = key("how often to validate and write a checkpoint; the best weights are kept", default=10, ge=1)
+    bf16: bool = key("run the network's layers in bfloat16; the objective stays in float32", default=False)

@@ -1,0 +1,45 @@
+"""All that a resume needs, as one value. The schedule, the sampler and all randomness follow from the step."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import dataclass, field
+
+import safetensors.torch
+import torch
+from torch import Tensor
+
+Weights = dict[str, Tensor]
+_GROUPS = "weights", "optimiser", "best_weights"
+
+
+@dataclass(frozen=True)
+class TrainingState:
+    weights: Weights
+    step: int = 0
+    optimiser: Weights = field(default_factory=dict)  # "PARAMETER/MOMENT"
+    best_weights: Weights = field(default_factory=dict)
+    best_loss: float = math.inf
+    curve: list[dict[str, float]] = field(default_factory=list)  # at each check: step, seconds, losses
+
+    def to_bytes(self) -> bytes:
+        tensors = {f"{group}:{name}": value for group in _GROUPS for name, value in getattr(self, group).items()}
+        rest = json.dumps({"step": self.step, "best_loss": self.best_loss, "curve": self.curve}).encode()
+        tensors["rest"] = torch.frombuffer(bytearray(rest), dtype=torch.uint8)
+        # The best weights may be the current ones, and safetensors refuses to store one tensor twice.
+        return safetensors.torch.save({name: value.clone() for name, value in tensors.items()})
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> TrainingState:
+        tensors = safetensors.torch.load(data)
+        rest = json.loads(tensors.pop("rest").numpy().tobytes())
+        groups: dict[str, Weights] = {group: {} for group in _GROUPS}
+        for name, value in tensors.items():
+            group, _, inner = name.partition(":")
+            groups[group][inner] = value
+        return cls(**groups, **rest)
+
+
+def snapshot(tensors: Weights) -> Weights:
+    return {name: value.detach().to("cpu", copy=True).contiguous() for name, value in tensors.items()}

@@ -1,0 +1,33 @@
+"""The workers that share one training. One worker alone needs no process group."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+
+import torch
+import torch.distributed
+from torch import Tensor, nn
+from torch.nn.parallel import DistributedDataParallel
+
+
+@dataclass(frozen=True)
+class Team:
+    rank: int = 0
+    size: int = 1
+    device: str = "cpu"
+
+    def wrap(self, model: nn.Module) -> nn.Module:
+        """The model, with gradients averaged over the workers."""
+        if self.size == 1:
+            return model
+        return DistributedDataParallel(model, broadcast_buffers=False, gradient_as_bucket_view=True)
+
+    def accumulating(self, wrapped: nn.Module, more_to_come: bool) -> AbstractContextManager[None]:
+        """Around a part of a batch: gradients are exchanged only after the last."""
+        return wrapped.no_sync() if more_to_come and isinstance(wrapped, DistributedDataParallel) else nullcontext()
+
+    def total(self, value: Tensor) -> float:
+        if self.size > 1:
+            torch.distributed.all_reduce(value)
+        return value.item()
