@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from dote.core.arrays import Ints
 
@@ -14,6 +15,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 # (source, targets, links, hops) -> (targets done, tunnels written). It writes the tunnels' links one after another
 # into `links` and their lengths into `hops`, and stops before a pair that might not fit.
 Search = Callable[[int, Ints, Ints, Ints], tuple[int, int]]
+
+# Numba compiles a kernel again for each integer width or literal passed to it. This makes them all one type.
+as_index = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(function: F) -> F:

@@ -10,7 +10,8 @@ from dote.core.arrays import Floats
 from dote.network.topology import Topology
 
 _SHARPNESS = np.geomspace(3, 30, 30)  # of the soft maximum, round by round
-_STEPS = np.append(0, np.geomspace(1e-4, 1, 60))[:, None]
+_MOVES_PER_ROUND = 8
+_STEPS = np.append(0, np.geomspace(1e-4, 1, 30))
 
 
 def achievable_mlu(topology: Topology, demand_bps: Floats) -> float:
@@ -18,14 +19,28 @@ def achievable_mlu(topology: Topology, demand_bps: Floats) -> float:
     matrix_bps = np.zeros((len(topology.nodes),) * 2)
     matrix_bps[tuple(topology.pairs.T)] = demand_bps
     thinness = topology.capacity_bps.max() / topology.capacity_bps
-    utilisation = _shortest_path_utilisation(topology, matrix_bps, thinness)
+    routings = _shortest_path_utilisation(topology, matrix_bps, thinness)[None]  # routings × links
+    shares: Floats = np.ones(1)
     for sharpness in _SHARPNESS:
-        mlu = utilisation.max()
-        price = np.exp(sharpness * (utilisation / mlu - 1)) + 1e-6
-        cheapest = _shortest_path_utilisation(topology, matrix_bps, price * thinness)
-        mixes = utilisation + _STEPS * (cheapest - utilisation)
-        utilisation = mixes[np.logaddexp.reduce(sharpness * mixes / mlu, axis=1).argmin()]
-    return float(utilisation.max())
+        utilisation = shares @ routings
+        price = np.exp(sharpness * (utilisation / utilisation.max() - 1)) + 1e-6
+        routings = np.vstack([routings, _shortest_path_utilisation(topology, matrix_bps, price * thinness)])
+        shares = _remix(np.append(shares, 0), routings * (sharpness / utilisation.max()))
+    return float((shares @ routings).max())
+
+
+def _remix(shares: Floats, routings: Floats) -> Floats:
+    """Lower the log-sum-exp of the mix, by moving traffic from the dearest routing in use to the cheapest."""
+    for _ in range(_MOVES_PER_ROUND):
+        mix = shares @ routings
+        cost = routings @ np.exp(mix - mix.max())
+        cheapest, dearest = cost.argmin(), np.where(shares > 0, cost, -1).argmax()
+        moves = shares[dearest] * _STEPS
+        mixes = mix + moves[:, None] * (routings[cheapest] - routings[dearest])
+        move = moves[np.logaddexp.reduce(mixes, axis=1).argmin()]
+        shares[dearest] -= move
+        shares[cheapest] += move
+    return shares
 
 
 def _shortest_path_utilisation(topology: Topology, matrix_bps: Floats, length: Floats) -> Floats:

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from dote.core.arrays import Floats, Ints
 from dote.core.errors import InputError
-from dote.network.compiled import Search, kernel
+from dote.network.compiled import Search, as_index, kernel
 from dote.network.topology import Topology
 
 log = logging.getLogger(__name__)
@@ -115,8 +115,8 @@ def _waypoints(centres: Ints, toward: Ints, source: int, target: int, stops: Int
 def _add_routes(centres: Ints, toward: Ints, link_of: Ints, ends: Ints, demand_bps: Floats, load_bps: Floats) -> None:
     stops = np.empty(2 * centres.shape[1], np.int64)
     for i in range(len(ends)):
-        node = np.int64(ends[i, 0])
-        for stop in range(_waypoints(centres, toward, int(node), np.int64(ends[i, 1]), stops)):
+        node = as_index(ends[i, 0])
+        for stop in range(_waypoints(centres, toward, node, as_index(ends[i, 1]), stops)):
             while node != stops[stop]:
                 after = toward[stops[stop], node]
                 load_bps[link_of[node, after]] += demand_bps[i]
@@ -188,9 +188,9 @@ def _heaviest(
     for done in range(len(targets)):
         if filled + k * nodes > len(links):
             return done, tunnels
-        distinct = np.int64(0)
+        distinct = as_index(0)
         for tree in range(trees):
-            count = _waypoints(centres[tree], toward[tree], source, np.int64(targets[done]), stops)
+            count = _waypoints(centres[tree], toward[tree], source, as_index(targets[done]), stops)
             lengths[distinct] = _loop_free(toward[tree], source, stops, count, paths[distinct], place)
             weight[distinct] = 0
             path = _first_copy(paths, lengths, distinct)

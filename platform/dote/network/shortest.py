@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dote.core.arrays import Ints
-from dote.network.compiled import Search, kernel
+from dote.network.compiled import Search, as_index, kernel
 from dote.network.topology import Topology
 
 NO_PATH = 2**29  # as a hop count; the sum of a few still fits in int32
@@ -114,11 +114,11 @@ def _disjoint(
     for done in range(len(targets)):
         if filled + k * len(hops_to) > len(links):
             return done, tunnels
-        goal, ban = np.int64(targets[done]), done + 1
-        limit = np.int64(hops_to[goal, source])
+        goal, ban = as_index(targets[done]), done + 1
+        limit = as_index(hops_to[goal, source])
         for _ in range(k):
             mark += 1
-            length = _breadth_first(graph, scratch, hops_to[goal], source, goal, limit, np.int64(mark), ban)
+            length = _breadth_first(graph, scratch, hops_to[goal], source, goal, limit, as_index(mark), ban)
             if length == NO_PATH:
                 break
             node = goal
@@ -127,7 +127,7 @@ def _disjoint(
                 scratch.banned[link] = scratch.banned[opposite[link]] = ban
                 links[filled + place], node = link, graph.source[link]
             hops[tunnels] = length
-            tunnels, filled, limit = tunnels + 1, filled + length, np.int64(len(hops_to))
+            tunnels, filled, limit = tunnels + 1, filled + length, as_index(len(hops_to))
     return len(targets), tunnels
 
 
@@ -145,14 +145,14 @@ def _k_shortest(
 ) -> tuple[int, int]:
     """Yen's algorithm, made lazy: a prefix is searched from only when its bound is the lowest of all."""
     tunnels = filled = 0
-    mark = np.int64(0)
+    mark = as_index(0)
     for done in range(len(targets)):
         if filled + k * len(hops_to) > len(links):
             return done, tunnels
-        goal = np.int64(targets[done])
+        goal = as_index(targets[done])
         hops_left = hops_to[goal]
         prefixes.hops[0], prefixes.child[0], prefixes.bound[0] = 0, -1, hops_left[source]
-        size, found = np.int64(1), 0
+        size, found = as_index(1), 0
         while found < k:
             best = _lowest(prefixes.bound, size)
             bound, so_far = prefixes.bound[best], prefixes.hops[best]
