@@ -25,7 +25,7 @@ class Answer:
 
     @property
     def gap(self) -> float:
-        return abs(self.value - self.bound) / max(self.value, self.bound)
+        return abs(self.value - self.bound) / (max(self.value, self.bound) or np.nan)
 
 
 @dataclass(frozen=True, eq=False)

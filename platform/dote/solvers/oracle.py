@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +16,10 @@ from dote.objectives.settings import ObjectiveName
 from dote.solvers.backend import SolverError
 from dote.solvers.commodities import CERTIFIED_GAP, Answer, Commodities
 from dote.solvers.direct import DirectLp
+from dote.solvers.generation import ColumnGeneration
 from dote.solvers.settings import SolverName
+
+log = logging.getLogger(__name__)
 
 
 class Optimum(NamedTuple):
@@ -89,14 +93,27 @@ class Oracle:
             shortest = np.zeros(len(self._commodities.tunnel))
             shortest[self._commodities.option_start[:-1]] = 1
             return Answer(0.0, 0.0, lambda: shortest)
-        answer = self._direct.solve(offered_bps, warm=warm)
-        if not answer.gap <= CERTIFIED_GAP:
-            raise SolverError(f"the solver's answer, {answer.value:.9g}, is too far from its bound, {answer.bound:.9g}")
-        return answer
+        try:
+            return _certified(self._generation.solve(offered_bps, warm=warm))
+        except SolverError as error:
+            log.info("Solving one matrix as a direct LP, which is slower. In column generation, %s.", error)
+        return _certified(self._direct.solve(offered_bps, warm=warm))
+
+    @cached_property
+    def _generation(self) -> ColumnGeneration:
+        return ColumnGeneration(self._commodities, self.objective == "flow", self.solver)
 
     @cached_property
     def _direct(self) -> DirectLp:
         return DirectLp(self._commodities, self.objective == "flow", self.solver)
+
+
+def _certified(answer: Answer) -> Answer:
+    if not answer.gap <= CERTIFIED_GAP:
+        raise SolverError(
+            f"the answer {answer.value:.9g} is too far from its bound {answer.bound:.9g} to be an optimum"
+        )
+    return answer
 
 
 def _checked(name: str, values: Floats, count: int, most: float = np.inf) -> Floats:
