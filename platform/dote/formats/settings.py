@@ -1,0 +1,31 @@
+from typing import Literal
+
+from dote.core.settings import key, settings
+
+
+@settings
+class ReadSettings:
+    """What outside files leave unsaid. A message about an ambiguous file names the key that settles it."""
+
+    unit: str | None = key("unit of bare demand numbers, such as Mbit/s or bytes/5min; default bit/s", default=None)
+    capacity: str | None = key("capacity of the links that state none, such as 10G", default=None)
+    capacity_unit: str | None = key("unit of bare capacities, such as Gbit/s; default bit/s", default=None)
+    interval: str | None = key("time between matrices, such as 5min; default: as the files show", default=None)
+    start: str | None = key("time of the first matrix, for files without times", default=None)
+    timezone: str | None = key("zone of times that state none, such as Europe/Paris; default UTC", default=None)
+    date_order: Literal["dmy", "mdy"] | None = key("whether 01/02/2024 has the day or the month first", default=None)
+    decimal: Literal["point", "comma"] | None = key("the decimal mark, where 1,234 leaves it open", default=None)
+    encoding: str | None = key("encoding of text that is not Unicode, such as cp1251", default=None)
+    empty_cells: Literal["zero", "gap"] | None = key(
+        "whether an empty or NaN demand is zero, or makes its whole matrix a gap", default=None
+    )
+    duplicates: Literal["sum", "mean", "max", "first", "last"] | None = key(
+        "how several demands for one pair and time become one", default=None
+    )
+    mirror: bool = key("add the reverse of each link that is listed in one direction only", default=False)
+    node_names: Literal["label", "id"] | None = key(
+        "what names a graph file's nodes; default: labels where the ids are mere numbers", default=None
+    )
+    node_order: str | None = key(
+        "for matrices without node names: 'sorted', or a topology file or list of names in their order", default=None
+    )
