@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-
 import numpy as np
 
 from dote.core.arrays import Floats, Ints

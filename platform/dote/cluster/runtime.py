@@ -1,0 +1,145 @@
+"""The connection to Ray: the user's cluster, or an embedded one. Ray is imported only when it is started."""
+
+from __future__ import annotations
+
+import logging
+import os
+import signal
+import socket
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from dote.cluster.embedded import embedded_options, reread_environment
+from dote.cluster.settings import ClusterSettings
+from dote.core.errors import DoteError, InputError
+
+log = logging.getLogger(__name__)
+
+_CONNECT_TIMEOUT_S = 5
+# Workers' output would land on the driver's standard output, which belongs to the result.
+_QUIET = {"log_to_driver": False, "logging_level": logging.ERROR}
+
+
+def is_running() -> bool:
+    """Whether this process is connected to Ray already."""
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+
+
+@contextmanager
+def ray_runtime(cluster: ClusterSettings) -> Iterator[None]:
+    """Be connected to Ray. Re-entrant: a connection that is open already is used, and left open."""
+    if is_running():
+        yield
+        return
+    if cluster.address:
+        _check_reachable(cluster.address)
+    import ray
+
+    with ExitStack() as stack:
+        stack.enter_context(_keeping_handler(signal.SIGTERM))
+        if cluster.address:
+            reread_environment()
+            stack.callback(_shut_down)
+            _connect(cluster.address)
+        else:
+            log.info("Starting Ray.")
+            options, private_home = stack.enter_context(embedded_options())
+            stack.callback(_shut_down)
+            with _interrupt_deferred(), private_home:
+                ray.init(num_cpus=cluster.cpus or local_cpus(), **options, **_QUIET)  # type: ignore[arg-type]
+        yield
+
+
+def require_resources(cluster: ClusterSettings, purpose: str, *, cpus: float, gpus: float = 0) -> None:
+    """Refuse a request that a fixed cluster could never meet, for which Ray would wait for ever.
+
+    Call it inside `ray_runtime`, or before it, which spares a start of the embedded Ray where the CPUs are too few.
+    """
+    if cluster.autoscaling:
+        return
+    if is_running() or cluster.address or gpus:
+        with ray_runtime(cluster):
+            total = sys.modules["ray"].cluster_resources()
+    else:
+        total = {"CPU": cluster.cpus or local_cpus()}
+    for name, wanted in ("CPU", cpus), ("GPU", gpus):
+        if wanted > total.get(name, 0):
+            remedy = "Ask for fewer"
+            if cluster.address:
+                remedy += ", or set cluster.autoscaling=true if the cluster can grow"
+            elif name == "CPU":
+                remedy += f", or set cluster.cpus={wanted:g} to share this machine's among them"
+            raise InputError(
+                f"{purpose} needs {wanted:g} {name}s, and the cluster has {total.get(name, 0):g}. {remedy}."
+            )
+
+
+def local_cpus() -> int:
+    """The CPUs that this process may use, within its affinity and its container's quota."""
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        quota_us, period_us = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+    except (OSError, ValueError):  # no control group, or one whose quota is "max"
+        return cpus
+    return max(1, min(cpus, quota_us // period_us))
+
+
+def _check_reachable(address: str) -> None:
+    """Ray itself would keep trying for minutes."""
+    if address == "auto":
+        return
+    try:
+        parts = urlsplit(address if "://" in address else f"//{address}")
+        host, port = parts.hostname, parts.port
+    except ValueError:
+        host = port = None
+    if not host or not port or parts.scheme not in ("", "ray"):
+        raise InputError(f"cluster.address is {address!r}; write it as HOST:PORT, ray://HOST:PORT or auto")
+    try:
+        socket.create_connection((host, port), _CONNECT_TIMEOUT_S).close()
+    except OSError as error:
+        raise DoteError(f"no Ray cluster answers at {address} ({error.strerror or error})") from None
+
+
+def _connect(address: str) -> None:
+    import ray
+
+    try:
+        ray.init(address, **_QUIET)  # type: ignore[arg-type]
+    except (ConnectionError, RuntimeError, ray.exceptions.RayError) as error:
+        raise DoteError(f"cannot join the Ray cluster at {address}: {error}") from error
+
+
+def _shut_down() -> None:
+    import ray
+
+    with _interrupt_deferred():
+        ray.shutdown()
+
+
+@contextmanager
+def _keeping_handler(number: signal.Signals) -> Iterator[bool]:
+    """Put the signal's handler back afterwards. Yields whether this thread may set one."""
+    handler = signal.getsignal(number)
+    may_set = threading.current_thread() is threading.main_thread() and handler is not None
+    try:
+        yield may_set
+    finally:
+        if may_set:
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _interrupt_deferred() -> Iterator[None]:
+    """Hold Ctrl-C back, because a Ray that is half started or half stopped leaves processes behind."""
+    held: list[int] = []
+    with _keeping_handler(signal.SIGINT) as may_set:
+        if may_set:
+            signal.signal(signal.SIGINT, lambda number, _: held.append(number))
+        yield
+    if held:
+        signal.raise_signal(signal.SIGINT)
