@@ -1,0 +1,68 @@
+"""Taking a collector's jitter out of the times."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+
+from dote.core.arrays import Ints
+
+log = logging.getLogger(__name__)
+_ROUND_INTERVALS_S = np.array(
+    [10, 15, 20, 30, *(60 * n for n in (1, 2, 3, 5, 10, 15, 20, 30)), *(3600 * n for n in (1, 2, 3, 4, 6, 12, 24))]
+)
+_JITTER_SHARE = 0.1
+_MOST_JITTER_S = 60
+
+
+def on_the_beat(file: str, times_s: Ints, one_series_s: Ints, interval_s: int | None, forced: bool) -> Ints:
+    """Each of the sorted, distinct times, moved to the nearest regular one if that is close, or if `forced`.
+
+    `one_series_s` are the times of a single pair. They show the interval even where each pair has its own jitter.
+    """
+    if interval_s is None:
+        if len(one_series_s) < 2 or _is_regular(times_s, one_series_s):
+            return times_s
+        interval_s = _likely_interval_s(one_series_s)
+    jitter_s = min(_JITTER_SHARE * interval_s, _MOST_JITTER_S)
+    phase_s = _phase_s(times_s, interval_s, jitter_s)
+    regular_s = (times_s - phase_s + (interval_s - 1) // 2) // interval_s * interval_s + phase_s
+    shifts_s = np.abs(regular_s - times_s)
+    is_moved = (shifts_s > 0) & (forced | (shifts_s <= jitter_s))
+    if is_moved.any():
+        message = "%s: %d times are moved by up to %d s, to be a regular %d s apart"
+        log.warning(message, file, is_moved.sum(), shifts_s[is_moved].max(), interval_s)
+    if off_beat := int(((shifts_s > 0) & ~is_moved).sum()):
+        message = "%s: %d times are off the %d s beat of the others, which makes gaps. interval= moves them onto it"
+        log.warning(message, file, off_beat, interval_s)
+    return np.where(is_moved, regular_s, times_s)
+
+
+def _is_regular(times_s: Ints, one_series_s: Ints) -> bool:
+    beat_s = int(np.gcd.reduce(np.diff(times_s)))
+    return beat_s >= _MOST_JITTER_S or beat_s == _typical_step_s(one_series_s)
+
+
+def _typical_step_s(times_s: Ints) -> int:
+    """The lower median, since gaps make steps only longer."""
+    return int(np.quantile(np.diff(times_s), 0.5, method="lower"))
+
+
+def _likely_interval_s(times_s: Ints) -> int:
+    step_s = _typical_step_s(times_s)
+    nearest_s = int(_ROUND_INTERVALS_S[np.abs(_ROUND_INTERVALS_S - step_s).argmin()])
+    is_exact = len(times_s) > 10 and (np.diff(times_s) == step_s).mean() > 0.9
+    return nearest_s if abs(nearest_s - step_s) <= 2 * _JITTER_SHARE * nearest_s and not is_exact else step_s
+
+
+def _phase_s(times_s: Ints, interval_s: int, jitter_s: float) -> int:
+    """Where in the interval the beat falls: at its start, on a whole minute, or else where most times do."""
+    phases_s = times_s % interval_s
+    distinct_s, counts = np.unique(phases_s, return_counts=True)
+    commonest_s = int(distinct_s[counts.argmax()])
+    for round_s in (interval_s, 60):
+        candidate_s = round(commonest_s / round_s) * round_s
+        if abs(candidate_s - commonest_s) <= jitter_s:
+            return candidate_s
+    return commonest_s

@@ -1,0 +1,83 @@
+"""NumPy's .npy and .npz files of matrices. Arrays of objects are pickles, and are refused."""
+
+from __future__ import annotations
+
+import io
+import math
+import tokenize
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dote.core.arrays import Ints
+from dote.formats.names import located
+from dote.formats.parts import Part, Reading, square_matrices
+from dote.formats.recognise import PICKLE_ADVICE
+from dote.formats.sources import Source, array_files
+from dote.formats.times import parse_times
+
+_DEMAND_KEYS = "demands", "demand", "demand_bps", "matrices", "tms", "tm", "traffic"
+_TIME_KEYS = "times", "time", "timestamps", "timestamp"
+_NODE_KEYS = "nodes", "node_names", "names"
+
+
+def read_npy(source: Source, reading: Reading) -> Part:
+    return _part(source, _array(source), reading)
+
+
+def read_npz(source: Source, reading: Reading) -> Part:
+    arrays = {file.base_name.removesuffix(".npy").lower(): _array(file) for file in array_files(source)}
+    tables = [key for key in _DEMAND_KEYS if key in arrays][:1] or [key for key in arrays if arrays[key].ndim > 1]
+    if len(tables) != 1:
+        raise source.error(None, f"holds the arrays {sorted(arrays)[:8]}. Name the one with the matrices 'demands'")
+    part = _part(source, arrays[tables[0]], reading)
+    if key := next((key for key in _TIME_KEYS if key in arrays), None):
+        part = replace(part, times_s=_times_s(source, key, arrays[key], len(part.demand_bps), reading))
+    if key := next((key for key in _NODE_KEYS if key in arrays), None):
+        with located(source.name, f"array {key!r}"):
+            order = reading.names.permutation(_texts(arrays[key]))
+        part = replace(part, ends=order[part.ends], is_by_position=False)
+    return part
+
+
+def _array(source: Source) -> NDArray[Any]:
+    """Checks the header against the file's size first, since NumPy allocates whatever a header claims."""
+    stream, npy = io.BytesIO(source.data), np.lib.format
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+            shape, _, dtype = read_header(stream)
+            is_whole = 0 <= math.prod(shape) * max(dtype.itemsize, 1) <= len(source.data) - stream.tell()
+            if is_whole and not dtype.hasobject:
+                return np.asarray(np.load(io.BytesIO(source.data), allow_pickle=False))
+    except (ValueError, TypeError, SyntaxError, OverflowError, EOFError, tokenize.TokenError) as error:
+        raise source.error(None, f"is a damaged NumPy file ({str(error)[:100]})") from None
+    raise source.error(None, PICKLE_ADVICE if dtype.hasobject else f"is too short for an array of shape {shape}")
+
+
+def _part(source: Source, array: NDArray[Any], reading: Reading) -> Part:
+    nodes = len(reading.topology.nodes)
+    if array.dtype.kind not in "fiu":
+        raise source.error(None, f"holds {array.dtype}, where numbers are needed")
+    if array.shape[-2:] == (nodes, nodes) and array.ndim <= 3:
+        array = array.reshape(-1, nodes**2)
+    if array.ndim != 2 or array.shape[1] not in (nodes**2, nodes * (nodes - 1)) or not len(array):
+        shapes = f"(T, {nodes}, {nodes}), (T, {nodes**2}) or, without the diagonal, (T, {nodes * (nodes - 1)})"
+        raise source.error(None, f"has the shape {array.shape}, and T matrices of the topology have {shapes}")
+    with np.errstate(over="ignore", invalid="ignore"):
+        demand_bps = array.astype(np.float32 if array.dtype == np.float32 else np.float64, order="C", copy=False)
+        demand_bps *= reading.bare_bps(source.name, None)
+    return square_matrices(source.name, demand_bps, nodes, lambda row: f"index {row}")
+
+
+def _times_s(source: Source, key: str, times: NDArray[Any], matrices: int, reading: Reading) -> Ints:
+    if times.shape != (matrices,):
+        raise source.error(f"array {key!r}", f"has the shape {times.shape}, and there are {matrices} matrices")
+    return parse_times(_texts(times), reading.options, lambda i, cause: source.error(f"{key}[{i}]", cause))
+
+
+def _texts(array: NDArray[Any]) -> list[str]:
+    return [item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in array.ravel()]

@@ -1,0 +1,171 @@
+"""Topologies, demands and tunnels from files of any format that dote knows."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+from dote.core.arrays import Ints
+from dote.core.errors import InputError, first_few
+from dote.formats import (
+    demand_table,
+    dote_layout,
+    gml,
+    graphml,
+    link_list,
+    node_link,
+    numpy_files,
+    repetita,
+    sndlib,
+    totem,
+    zhang,
+)
+from dote.formats.assemble import assemble
+from dote.formats.documents import parse_json
+from dote.formats.graph import Graph
+from dote.formats.names import NodeNames, located
+from dote.formats.parts import Part, Reading
+from dote.formats.recognise import Format, recognise
+from dote.formats.records import Records, read_records
+from dote.formats.search import read_all, read_one
+from dote.formats.settings import ReadSettings
+from dote.formats.sources import OtherContent, Source
+from dote.formats.tables import json_table, read_table
+from dote.formats.text import lines_of
+from dote.formats.tunnel_list import read_tunnel_file
+from dote.network.topology import Link, Topology
+from dote.network.tunnels import Tunnels
+from dote.traffic.trace import Matrices
+
+__all__ = ["Records", "read_capacities", "read_demands", "read_records", "read_topology", "read_tunnels"]
+
+log = logging.getLogger(__name__)
+
+
+def read_topology(path: str, options: ReadSettings) -> Topology:
+    """A folder may hold the network in several formats, as long as they agree."""
+    graphs = read_all(path, "topology", lambda source: _graph(source, options))
+    (first_file, first_graph), *others = graphs.items()
+    topology = first_graph.topology()
+    if any(graph.topology().fingerprint != topology.fingerprint for _, graph in others):
+        raise InputError.at(path, None, f"holds different topologies: {first_few(graphs)}. Name one of them")
+    log.debug("the topology is read from %s", first_file)
+    return topology
+
+
+def read_capacities(path: str, topology: Topology, options: ReadSettings) -> dict[Link, float]:
+    """Bit/s for the topology's links that the file lists. A link that is down has 0."""
+    graph = read_one(path, "links", lambda source: _graph(source, options))
+    known, names = NodeNames(topology), graph.names()
+    for edge in graph.edges:
+        if edge.source != edge.target and edge.source in names and edge.target in names:
+            with located(graph.file, edge.place):
+                topology.link(*(topology.nodes[known.node(names[end])] for end in (edge.source, edge.target)))
+    listed = graph.capacities(names).items()
+    capacities = {(topology.nodes[known.node(a)], topology.nodes[known.node(b)]): bps for (a, b), bps in listed}
+    if kept := [f"{b}>{a}" for a, b in capacities if (b, a) in topology.link_index and (b, a) not in capacities]:
+        message = "%s: lists one direction only, so %s keep their capacity. mirror=true changes both"
+        log.warning(message, graph.file, first_few(kept))
+    return {link: bps for link, bps in capacities.items() if link in topology.link_index}
+
+
+def read_demands(path: str, topology: Topology, options: ReadSettings) -> Matrices:
+    """In time order, with a column for each of `topology.pairs`. All-zero matrices are kept."""
+    reading = Reading(topology, options)
+    parts = list(read_all(path, "demands", lambda source: _part(source, reading)).values())
+    if any(part.is_by_position for part in parts):
+        order = _node_order(path, reading)
+        parts = [replace(part, ends=order[part.ends]) if part.is_by_position else part for part in parts]
+    return assemble(path, parts, reading)
+
+
+def read_tunnels(path: str, topology: Topology, options: ReadSettings | None = None) -> Tunnels:
+    return read_one(path, "tunnels", lambda source: read_tunnel_file(source, topology, options or ReadSettings()))
+
+
+def _graph(source: Source, options: ReadSettings) -> Graph:
+    format = recognise(source)
+    if format not in _GRAPH_READERS:
+        raise source.other(f"is {format.value}, where a topology is needed")
+    return _GRAPH_READERS[format](source, options)
+
+
+def _table_graph(source: Source, options: ReadSettings) -> Graph:
+    return link_list.graph_of(read_table(source, link_list.LAYOUT, options), options)
+
+
+def _json_graph(source: Source, options: ReadSettings) -> Graph:
+    content = parse_json(source, options)
+    if node_link.is_node_link(content):
+        return node_link.graph_of(source, content, options)
+    return link_list.graph_of(json_table(source, content, link_list.LAYOUT), options)
+
+
+def _part(source: Source, reading: Reading) -> Part:
+    format = recognise(source)
+    if format is Format.ZHANG_PAIRS:
+        reading.listed_order = zhang.read_node_order(source, reading.options)
+    if format not in _PART_READERS:
+        raise source.other(f"is {format.value}, where demands are needed")
+    return _PART_READERS[format](source, reading)
+
+
+def _number_rows_part(source: Source, reading: Reading) -> Part:
+    places, values = dote_layout.number_rows(source, reading.options)
+    is_zhangs = values.shape[1] == zhang.VALUES_PER_PAIR * len(reading.topology.nodes) ** 2
+    return (zhang.week_part if is_zhangs else dote_layout.hist_part)(source, places, values, reading)
+
+
+def _node_order(path: str, reading: Reading) -> Ints:
+    """The node of each row of a matrix that names none."""
+    nodes, choice = reading.topology.nodes, reading.options.node_order
+    if choice not in (None, "sorted"):
+        listed = read_one(str(choice), "nodes", lambda source: _listed_nodes(source, reading.options))
+        with located(f"node_order={choice}", None):
+            return reading.names.permutation(listed)
+    if choice is None and reading.listed_order:
+        with located(path, "list of pairs"):
+            return reading.names.permutation(reading.listed_order)
+    if choice is None and not all(node.isdigit() for node in nodes):
+        advice = "Set node_order= to 'sorted', or to a topology file or a list of names that has their order"
+        is_numbered = len({re.sub(r"[0-9]+", "0", node) for node in nodes}) == 1
+        if not (is_numbered or all(len(node) == 1 for node in nodes)):
+            raise InputError.at(path, None, f"its matrices do not say which row is which node. {advice}")
+        log.warning("%s: the rows of its matrices are taken to be %s (node_order=)", path, first_few(nodes))
+    return reading.names.permutation(nodes)
+
+
+def _listed_nodes(source: Source, options: ReadSettings) -> list[str]:
+    """A topology file's nodes in its own order, or else one name a line."""
+    try:
+        return list(_graph(source, options).names().values())
+    except OtherContent:
+        return [line for _, line in lines_of(source, options)]
+
+
+_GRAPH_READERS: dict[Format, Callable[[Source, ReadSettings], Graph]] = {
+    Format.CSV: _table_graph,
+    Format.PARQUET: _table_graph,
+    Format.JSON: _json_graph,
+    Format.GRAPHML: graphml.read_graph,
+    Format.GML: gml.read_graph,
+    Format.SNDLIB_NATIVE: sndlib.read_graph,
+    Format.SNDLIB_XML: sndlib.read_graph,
+    Format.TOTEM_TOPOLOGY: totem.read_graph,
+    Format.ZHANG_TOPOLOGY: zhang.read_graph,
+    Format.REPETITA: repetita.read_graph,
+    Format.COMMA_NUMBERS: dote_layout.read_graph,
+}
+_PART_READERS: dict[Format, Callable[[Source, Reading], Part]] = {
+    Format.CSV: demand_table.read_part,
+    Format.PARQUET: demand_table.read_part,
+    Format.JSON: demand_table.read_part,
+    Format.SNDLIB_NATIVE: sndlib.read_part,
+    Format.SNDLIB_XML: sndlib.read_part,
+    Format.TOTEM_MATRIX: totem.read_part,
+    Format.NUMBER_ROWS: _number_rows_part,
+    Format.NPY: numpy_files.read_npy,
+    Format.NPZ: numpy_files.read_npz,
+}

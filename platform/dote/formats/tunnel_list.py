@@ -1,0 +1,59 @@
+"""Tunnels from a table with a column of paths, or from tunnels.txt."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable, Iterator
+
+from dote.core.errors import InputError
+from dote.formats import dote_layout, limits
+from dote.formats.headers import has
+from dote.formats.names import NodeNames
+from dote.formats.recognise import Format, recognise
+from dote.formats.settings import ReadSettings
+from dote.formats.sources import Source
+from dote.formats.table import Layout, Table
+from dote.formats.tables import read_table
+from dote.network.topology import Topology
+from dote.network.tunnels import Tunnels, links_of_path
+
+log = logging.getLogger(__name__)
+Row = tuple[str, str | None, str | None, str | list[str]]  # place, source, target and path
+_LAYOUT = Layout(
+    "the columns source, target and path",
+    lambda headers: has(headers, "source", "target", "path") or "path" in map(str.lower, headers),
+)
+
+
+def read_tunnel_file(source: Source, topology: Topology, options: ReadSettings) -> Tunnels:
+    is_dote_layout = recognise(source) is Format.DOTE_TUNNELS
+    rows = dote_layout.tunnel_rows(source, options) if is_dote_layout else _rows(read_table(source, _LAYOUT, options))
+    paths = list(_checked_paths(source, rows, topology))
+    if not paths:
+        raise source.error(None, "has no tunnels")
+    tunnels = Tunnels.from_paths(topology, paths)
+    if len(tunnels) < len(paths):
+        log.warning("%s: %d tunnels repeat another one, and count once", source.name, len(paths) - len(tunnels))
+    return tunnels
+
+
+def _rows(table: Table) -> Iterator[Row]:
+    limits.check_count(table.file, len(table), limits.MAX_TUNNELS, "tunnels")
+    columns = [table.find(role) for role in ("source", "target", "path")]
+    cells = [[None] * len(table) if column is None else table.text(column).to_pylist() for column in columns]
+    return zip(map(table.place, range(len(table))), *cells, strict=True)
+
+
+def _checked_paths(source: Source, rows: Iterable[Row], topology: Topology) -> Iterator[list[str]]:
+    names = NodeNames(topology)
+    for place, start, end, written in rows:
+        try:
+            is_text = isinstance(written, str)
+            path = names.path(str(written), start, end) if is_text else [topology.nodes[names.node(n)] for n in written]
+            links_of_path(topology, path)
+            for word, stated, actual in ("starts", start, path[0]), ("ends", end, path[-1]):
+                if stated is not None and topology.nodes[names.node(stated)] != actual:
+                    raise InputError(f"the path {word} at {actual!r}, and not at {stated!r}")
+        except InputError as error:
+            raise source.error(place, str(error)) from None
+        yield path
