@@ -22,6 +22,8 @@ def load_policy(
 
     A `models:/` name is looked up at `tracking_uri`, or else in the workspace's own registry.
     """
+    from dote.tracking.settings import TrackingSettings
     from dote.workflows.policies import open_policy
+    from dote.workflows.settings.common import CommonConfig
 
-    return open_policy(str(source), workspace=workspace, tracking_uri=tracking_uri)
+    return open_policy(str(source), CommonConfig(workspace=workspace, tracking=TrackingSettings(uri=tracking_uri)))

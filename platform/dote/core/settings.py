@@ -5,6 +5,7 @@ A module named `settings` imports nothing heavy, because `--help` reads them all
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any, TypeVar, cast, dataclass_transform
 
 import pydantic
@@ -23,3 +24,9 @@ def key(help: str, **options: Any) -> Any:
 @dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(key,))
 def settings(cls: type[T]) -> type[T]:
     return cast(type[T], pydantic.dataclasses.dataclass(cls, frozen=True, kw_only=True, config=_STRICTNESS))
+
+
+def narrowed(source: Any, cls: type[T], **changes: Any) -> T:
+    """Settings of another class, from the keys that it shares with `source`."""
+    names = [field.name for field in dataclasses.fields(cast(Any, cls))]
+    return cls(**{name: getattr(source, name) for name in names if hasattr(source, name)} | changes)

@@ -44,6 +44,11 @@ class Location:
         return "/".join([base.rstrip("/"), *map(quote, self.parts)]) + mark + query
 
     @property
+    def parent(self) -> Location:
+        """Of a location that was made with `/`."""
+        return Location(self.root, self.parts[:-1])
+
+    @property
     def local(self) -> Path | None:
         return None if _URI.match(self.root) else Path(self.root, *self.parts)
 
@@ -56,6 +61,15 @@ class Location:
     def exists(self) -> bool:
         filesystem, path = self.resolve()
         return bool(filesystem.get_file_info(path).type != pyarrow.fs.FileType.NotFound)
+
+    def require_folder(self) -> None:
+        """Refuse, before any work is done, a local place where a folder can be neither written nor made."""
+        if self.local:
+            nearest = next(path for path in (self.local, *self.local.parents) if os.path.exists(path))
+            if not nearest.is_dir():
+                raise InputError.at(nearest, None, "is a file, and a folder is needed there")
+            if not os.access(nearest, os.W_OK):
+                raise InputError.at(nearest, None, "cannot be written (permission denied)")
 
     def names(self) -> list[str]:
         """What this folder holds, without writes in progress. Empty if it does not exist."""

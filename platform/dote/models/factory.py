@@ -43,10 +43,12 @@ class Footprint:
 
 def footprint(pairs: int, tunnels: int, objective: ObjectiveName, history: int, options: ModelSettings) -> Footprint:
     if isinstance(options, MlpSettings):
-        parameters = sum((above + 1) * below for above, below in pairwise(layer_sizes(pairs, tunnels, history, options)))
+        parameters = sum(
+            (above + 1) * below for above, below in pairwise(layer_sizes(pairs, tunnels, history, options))
+        )
         value_bytes = 8 if options.published else 4
         window_values = 8 * history * pairs + 24 * tunnels
-        # Weights, gradients, two Adam moments, the best weights so far, and all but the gradients again in a checkpoint.
+        # Weights, gradients, two Adam moments, the best weights so far, and the copies that a checkpoint takes.
         fixed_bytes = 9 * parameters * value_bytes
         window_s = 8e-11 * parameters + 2e-9 * window_values
         return Footprint(parameters, fixed_bytes, window_values * value_bytes, 1e-3 + 2e-9 * parameters, window_s)

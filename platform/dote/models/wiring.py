@@ -44,7 +44,7 @@ class _Sum(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
-        return _Sum.apply(gradient, *ctx.groups), None, None
+        return _Sum.apply(gradient, *ctx.groups), None, None  # type: ignore[no-untyped-call]
 
 
 class Wiring(nn.Module):
@@ -111,5 +111,7 @@ def inverse(capacity: Tensor) -> Tensor:
 
 
 def _sum(rows: Tensor, groups: Groups, transposed: Groups) -> Tensor:
-    summed: Tensor = _Sum.apply(rows, groups, transposed) if rows.requires_grad else groups.forward(rows)
+    if not rows.requires_grad:
+        return groups.forward(rows)
+    summed: Tensor = _Sum.apply(rows, groups, transposed)  # type: ignore[no-untyped-call]
     return summed

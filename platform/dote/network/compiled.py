@@ -20,9 +20,9 @@ Search = Callable[[int, Ints, Ints, Ints], tuple[int, int]]
 as_index = cast(Callable[[Any], int], np.int64)
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: Any) -> F:
     """Compile on first use. Kernels release the GIL and run on plain threads, which get on with PyTorch and Ray."""
-    options = {"nogil": True, "no_cfunc_wrapper": True}
+    options |= {"nogil": True, "no_cfunc_wrapper": True}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder for the cache is writable, as in a read-only container

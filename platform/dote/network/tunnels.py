@@ -119,6 +119,10 @@ class Tunnels:
         """Only these tunnels. A pair that keeps none drops out of `pairs`."""
         return Tunnels(self.topology, self.links[np.repeat(kept, self.hops)], starts_of(self.hops[kept]))
 
+    def first(self, count: int) -> Tunnels:
+        """At most `count` tunnels of each pair."""
+        return self.keep(np.arange(len(self)) - self.pair_start[self.pair_of] < count)
+
 
 def links_of_path(topology: Topology, path: Sequence[str]) -> list[int]:
     if len(path) < 2:

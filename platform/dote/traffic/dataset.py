@@ -1,9 +1,9 @@
 """A stored dataset: a topology and a trace, in numbered versions that never change.
 
-    manifest.json        the newest version
-    versions/N.json      every version
-    index-*.arrow        a row per matrix, in time order: time, total_bps, digest, shard, row
-    shard-*.arrow        the matrices
+manifest.json        the newest version
+versions/N.json      every version
+index-*.arrow        a row per matrix, in time order: time, total_bps, digest, shard, row
+shard-*.arrow        the matrices
 """
 
 from __future__ import annotations

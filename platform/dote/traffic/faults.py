@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dote.core.arrays import Floats, Ints
+from dote.network.topology import Topology
 from dote.traffic.trace import Trace
 from dote.traffic.windows import follows_gap
 
@@ -25,3 +26,14 @@ def repeats(trace: Trace) -> Ints:
 def outliers(total_bps: Floats) -> Ints:
     """The places of totals above `OUTLIER_FACTOR` times their median."""
     return np.flatnonzero(total_bps > OUTLIER_FACTOR * np.median(total_bps))
+
+
+def least_mlu(topology: Topology, demand_bps: Floats) -> float:
+    """A lower bound that needs no LP: what enters or leaves a node has to fit that node's links."""
+    fullest = 0.0
+    for end in range(2):
+        nodes = len(topology.nodes)
+        traffic_bps = np.bincount(topology.pairs[:, end], demand_bps, nodes)
+        capacity_bps = np.bincount(topology.links[:, end], topology.capacity_bps, nodes)
+        fullest = max(fullest, (traffic_bps[capacity_bps > 0] / capacity_bps[capacity_bps > 0]).max())
+    return float(fullest)

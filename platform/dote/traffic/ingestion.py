@@ -45,7 +45,9 @@ def append_to_dataset(stored: Dataset, topology: Topology, matrices: Matrices | 
     """Store a version with new matrices, a changed topology, or both. With nothing new, return `stored`."""
     changes = stored.trace.topology.changes_to(topology)
     if matrices and matrices.interval_s and stored.trace.interval_s not in (0, matrices.interval_s):
-        cause = f"its interval is {matrices.interval_s} s, and that of {stored.trace.name} is {stored.trace.interval_s} s"
+        cause = (
+            f"its interval is {matrices.interval_s} s, and that of {stored.trace.name} is {stored.trace.interval_s} s"
+        )
         raise InputError.at(source, None, cause)
     with _draft(stored.folder, stored.name, topology, source) as draft:
         draft.inherit(stored)
@@ -79,7 +81,9 @@ class _Draft:
             times, demand_bps = block.times[start : start + size], block.demand_bps[start : start + size]
             total_bps, digests = summarise(demand_bps)
             if not np.isfinite(total_bps).all():
-                raise InputError.at(self.source, f"time {iso(times[~np.isfinite(total_bps)][0])}", "demand is too large")
+                raise InputError.at(
+                    self.source, f"time {iso(times[~np.isfinite(total_bps)][0])}", "demand is too large"
+                )
             kept = np.flatnonzero(total_bps > 0)
             self.empty_matrices += len(times) - len(kept)
             if len(kept):
@@ -173,7 +177,9 @@ def _with_pairs_of(topology: Topology, trace: Trace) -> Iterator[Matrices]:
     columns = np.where((moved >= 0).all(axis=1), topology.pair_index[moved[:, 0], moved[:, 1]], -1)
     if (columns < 0).any():
         gone = first_few(">".join(pair) for pair in trace.topology.named(trace.pairs[columns < 0]))
-        log.warning("these pairs are not in the new topology, and their past demand stays in earlier versions: %s", gone)
+        log.warning(
+            "these pairs are not in the new topology, and their past demand stays in earlier versions: %s", gone
+        )
     for block in trace.blocks(np.arange(len(trace))):
         demand_bps = np.zeros((len(block), len(topology.pairs)))
         demand_bps[:, columns[columns >= 0]] = trace.take(block)[:, columns >= 0]

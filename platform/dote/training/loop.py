@@ -46,9 +46,14 @@ class Trainer:
         self.team, self.course = team or Team(), course
         self.model = model.to(self.team.device)
         self.wrapped = self.team.wrap(self.model)
-        self.sampler = Sampler(course.split.training, course.plan.batch_size, course.seed, self.team.rank, self.team.size)
+        self.sampler = Sampler(
+            course.split.training, course.plan.batch_size, course.seed, self.team.rank, self.team.size
+        )
         matrices, others = ([p for p in model.parameters() if (p.ndim > 1) == wanted] for wanted in (True, False))
-        groups = [{"params": matrices, "weight_decay": course.recipe.weight_decay}, {"params": others, "weight_decay": 0}]
+        groups = [
+            {"params": matrices, "weight_decay": course.recipe.weight_decay},
+            {"params": others, "weight_decay": 0},
+        ]
         self.optimiser = torch.optim.AdamW(groups, course.recipe.lr, fused=self.team.device != "meta")
 
     def run(self, state: TrainingState, advance: Callable[[int], None] = lambda _: None) -> Iterator[TrainingState]:

@@ -20,4 +20,7 @@ class TrainingSettings:
     augmentation: float = key("σ of a log-normal factor on each pair's window and target", ge=0, le=3)
     validation_share: float = key("the end of the training part that is held out", default=0.1, gt=0, lt=1)
     checks: int = key("how often to validate and write a checkpoint; the best weights are kept", default=10, ge=1)
+    rated_times: int | None = key(
+        "validation times whose optimum is solved for the reported ratio; by size when unset", default=None, ge=0
+    )
     bf16: bool = key("run the network's layers in bfloat16; the objective stays in float32", default=False)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import safetensors.torch
 import torch
@@ -34,7 +35,7 @@ class TrainingState:
     def from_bytes(cls, data: bytes) -> TrainingState:
         tensors = safetensors.torch.load(data)
         rest = json.loads(tensors.pop("rest").numpy().tobytes())
-        groups: dict[str, Weights] = {group: {} for group in _GROUPS}
+        groups: dict[str, Any] = {group: {} for group in _GROUPS}
         for name, value in tensors.items():
             group, _, inner = name.partition(":")
             groups[group][inner] = value

@@ -17,7 +17,7 @@ from dote.models.price.tree import Tree
 
 def fast_balance(tree: Tree, problem: Problem) -> Tensor:
     if torch.is_grad_enabled() and any(part.requires_grad for part in problem):
-        splits: Tensor = _Rounds.apply(tree, *problem)
+        splits: Tensor = _Rounds.apply(tree, *problem)  # type: ignore[no-untyped-call]
         return splits
     return _run(tree, _windows(problem), keep_tapes=False)[0]
 
@@ -35,7 +35,9 @@ class _Rounds(torch.autograd.Function):
         d_windows, d_results = _windows(gradient), d_splits.contiguous().numpy()
         windows, tapes = ctx.windows, ctx.tapes
         del ctx.windows, ctx.tapes  # they are large, and the graph may outlive this call
-        _for_each(len(windows), lambda i: run_rounds_backward(ctx.tree, windows[i], tapes[i], d_results[i], d_windows[i]))
+        _for_each(
+            len(windows), lambda i: run_rounds_backward(ctx.tree, windows[i], tapes[i], d_results[i], d_windows[i])
+        )
         return None, gradient.scenarios, gradient.prior, gradient.leak, None, gradient.schedule
 
 

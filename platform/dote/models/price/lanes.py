@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from dote.models.settings import SCENARIOS_PER_BANK
+from dote.network.compiled import kernel
 
 WIDTH = SCENARIOS_PER_BANK
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 
-compiled: Callable[[Callable[..., Any]], Any] = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+compiled: Callable[[Callable[..., Any]], Any] = partial(kernel, fastmath=True, error_model="numpy")
 _inlined: Callable[[Callable[..., Any]], Any] = njit(inline="always", fastmath=True, error_model="numpy")
 _intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
 
@@ -107,7 +109,12 @@ def _define(symbol: Any, name: str) -> None:
     overload(symbol)(lambda a, b: (lambda a, b: operation(a, b)) if _LANES in (a, b) else None)
 
 
-for _symbol, _name in {operator.add: "fadd", operator.sub: "fsub", operator.mul: "fmul", operator.truediv: "fdiv"}.items():
+for _symbol, _name in {
+    operator.add: "fadd",
+    operator.sub: "fsub",
+    operator.mul: "fmul",
+    operator.truediv: "fdiv",
+}.items():
     _define(_symbol, _name)
 
 larger = _lanewise(lambda builder, left, right: builder.select(builder.fcmp_ordered(">", left, right), left, right))

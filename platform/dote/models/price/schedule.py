@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import torch
 from torch import Tensor, nn
 
@@ -17,7 +19,7 @@ class Schedule(nn.Module):
 
     def __init__(self, rounds: int, first_temperature: float, last_temperature: float) -> None:
         super().__init__()
-        temperatures = torch.linspace(*torch.tensor([first_temperature, last_temperature]).log().tolist(), _KNOTS)
+        temperatures = torch.linspace(math.log(first_temperature), math.log(last_temperature), _KNOTS)
         start = [torch.full((_KNOTS,), 0.5), temperatures, torch.full((_KNOTS,), 1.2), torch.linspace(-14, 0, _KNOTS)]
         self.knots = nn.Parameter(torch.stack(start) / _PACE)
         distance = torch.arange(_KNOTS)[:, None] - torch.linspace(_KNOTS - 1, 0, rounds).flip(0)
@@ -25,8 +27,8 @@ class Schedule(nn.Module):
 
     def forward(self) -> Tensor:
         """4 × rounds: step, temperature, momentum, and the round's weight in the result."""
-        with torch.autocast(self.knots.device.type if not self.knots.is_meta else "cpu", enabled=False):
-            gain, temperature, momentum, weight = self.knots @ self.interpolation * _PACE
+        # Not a matrix product, which would run in bfloat16 where that is on.
+        gain, temperature, momentum, weight = (self.knots[:, :, None] * self.interpolation).sum(dim=1) * _PACE
         temperature = _LEAST_TEMPERATURE + temperature.clamp_max(0).exp()
         momentum = _MOST_MOMENTUM * momentum.sigmoid()
         step = 2 * (1 + momentum) * gain.sigmoid() * temperature

@@ -75,13 +75,15 @@ class PriceSplits(PriceModel):
         """batch × pairs × scenarios"""
         noise, shift, residual_gain, _ = forecast.traits.split([_SHAPES, 1, 1, 1], dim=2)
         variation = forecast.variation[:, :, None]
-        widths = torch.cat([0.7 * variation.clamp_max(1).expand(-1, -1, 2), torch.full_like(noise[..., 2:], 0.1)], dim=2)
+        widths = torch.cat(
+            [0.7 * variation.clamp_max(1).expand(-1, -1, 2), torch.full_like(noise[..., 2:], 0.1)], dim=2
+        )
         logs = (widths * noise.exp()).clamp_max(4) @ self.shapes
         quantiles = (logs.to(noise.dtype).clamp(-8, 8) + (0.2 * shift + forecast.expected.log()[:, :, None])).exp()
         own = quantiles.gather(2, self.rank.long().expand_as(quantiles))
         mix = torch.stack([self.mix, -self.mix], dim=2).flatten(1)
         shared = (forecast.residuals * (residual_gain - 1).sigmoid() * 2) @ mix
-        return (own + shared).clamp_min(LEAST_DEMAND)
+        return torch.clamp_min(own + shared, LEAST_DEMAND)
 
 
 def _ranks(pairs: int, banks: int) -> Tensor:

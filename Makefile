@@ -1,0 +1,34 @@
+PYTHON ?= python3
+DATA ?= $(DOTE_DATA)
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: install run test test-cluster lint bench wheel
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+run: install
+	$(BIN)/dote run
+
+test: install
+	$(BIN)/pytest
+
+test-cluster: install
+	$(BIN)/pytest -m cluster
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+bench: install
+	$(BIN)/python -m benchmarks.run --data "$(DATA)" $(ONLY)
+
+wheel: install
+	$(BIN)/python -m build --wheel

@@ -1,0 +1,5 @@
+import sys
+
+from dote.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,29 @@
+"""Every pair's traffic in equal parts over its tunnels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dote.baselines.lp import floored
+from dote.core.arrays import Floats
+from dote.network.tunnels import Tunnels
+from dote.objectives.routing import Routing, fill_spare_capacity
+from dote.objectives.settings import ObjectiveName
+
+
+@dataclass(frozen=True, eq=False)
+class Equal:
+    """A cap, where there are any, is the tunnel's part of the last demand, scaled to fill its path."""
+
+    tunnels: Tunnels
+    objective: ObjectiveName
+    history: int = 1
+
+    def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
+        routing = Routing.from_weights(self.tunnels, np.ones(len(self.tunnels)), capacity_bps)
+        if self.objective == "mlu":
+            return routing
+        wanted_bps = routing.split * floored(windows_bps[:, -1])[:, self.tunnels.pair_of]
+        return Routing(self.tunnels, routing.split, fill_spare_capacity(self.tunnels, wanted_bps, capacity_bps))

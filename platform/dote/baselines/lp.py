@@ -1,0 +1,41 @@
+"""An LP on the last matrix, as most networks with central traffic engineering run today."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dote.core.arrays import Floats
+from dote.network.tunnels import Tunnels
+from dote.objectives.routing import Routing, fill_spare_capacity
+from dote.objectives.settings import ObjectiveName
+from dote.solvers.oracle import Oracle
+from dote.solvers.settings import SolverName
+
+_FLOOR_SHARE = 0.01
+
+
+class LastMatrixLp:
+    history = 1
+
+    def __init__(self, tunnels: Tunnels, objective: ObjectiveName, solver: SolverName) -> None:
+        self.tunnels, self.objective, self.solver = tunnels, objective, solver
+        self._oracle: Oracle | None = None
+
+    def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
+        tunnels, oracle = self.tunnels, self._oracle_for(capacity_bps)
+        routings = [oracle.routing(forecast_bps) for forecast_bps in floored(windows_bps[:, -1])]
+        if self.objective == "mlu":
+            return Routing(tunnels, np.stack([routing.split for routing in routings]))
+        caps_bps = [fill_spare_capacity(tunnels, np.asarray(routing.cap_bps), capacity_bps) for routing in routings]
+        return Routing.from_caps(tunnels, np.stack(caps_bps), capacity_bps)
+
+    def _oracle_for(self, capacity_bps: Floats | None) -> Oracle:
+        wanted_bps = self.tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
+        if self._oracle is None or not np.array_equal(self._oracle.capacity_bps, wanted_bps):
+            self._oracle = Oracle(self.tunnels, self.objective, self.solver, wanted_bps)
+        return self._oracle
+
+
+def floored(forecast_bps: Floats) -> Floats:
+    """At least 1% of the matrix's mean demand for every pair, so that each gets a split and a cap."""
+    return np.asarray(np.maximum(forecast_bps, _FLOOR_SHARE * forecast_bps.mean(axis=-1, keepdims=True)))

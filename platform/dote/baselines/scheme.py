@@ -1,0 +1,20 @@
+"""The one interface behind which a policy and its rivals are scored."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from dote.core.arrays import Floats
+from dote.objectives.routing import Routing
+
+
+class Scheme(Protocol):
+    @property
+    def history(self) -> int:
+        """How many past matrices it reads."""
+
+    def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
+        """A routing for each window (batch × history × pairs), or one that serves them all.
+
+        `capacity_bps` is the state of the links, where that is not the topology's.
+        """

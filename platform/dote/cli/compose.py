@@ -1,0 +1,106 @@
+"""From `key=value` words, through Hydra, to a command's checked config."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import hydra
+import pydantic
+import yaml
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from dote.cli.commands import Command
+from dote.cli.keys import Key, keys_of
+from dote.core.errors import InputError, did_you_mean
+from dote.core.shipped import shipped
+from dote.workflows.settings.common import CommonConfig
+from dote.workflows.settings.train import LearningConfig
+
+log = logging.getLogger(__name__)
+_GROUPS = "tunnels", "model", "experiment"
+_OVERRIDE = re.compile(r"\+{0,2}([\w.]+)=(.*)", re.DOTALL)
+_LIST_ITEM = re.compile(r"""\s*("[^"]*"|'[^']*'|[^,]+?)\s*(?:,|$)""")
+# Scripts pass one set of these to every command, so a command that has no use for one only says so.
+_SHARED = {*keys_of(LearningConfig), *_GROUPS, "policy"}
+
+
+def compose(command: Command, words: Sequence[str], config_dirs: Sequence[str] = ()) -> CommonConfig:
+    keys = keys_of(command.config)
+    folders = [shipped("conf"), *map(_config_dir, config_dirs)]
+    overrides = [override for word in words if (override := _override(word, command, keys, folders))]
+    overrides.append(f"hydra.searchpath=[{','.join(_quoted(f'file://{folder}') for folder in folders[1:])}]")
+    try:
+        with hydra.initialize_config_dir(str(folders[0]), version_base="1.3"):
+            tree: Any = OmegaConf.to_container(hydra.compose("config", overrides), resolve=True)
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
+        raise InputError(
+            f"the config cannot be composed: {' '.join(str(error).split('See https')[0].split())}"
+        ) from None
+    unused = {name.partition(".")[0] for name in _SHARED} - {name.partition(".")[0] for name in keys}
+    try:
+        return command.config(**{name: value for name, value in tree.items() if name not in unused})
+    except pydantic.ValidationError as error:
+        raise InputError("; ".join(_explained(problem, command, keys) for problem in error.errors())) from None
+
+
+def _override(word: str, command: Command, keys: dict[str, Key], folders: list[Path]) -> str | None:
+    """The word in Hydra's grammar. Text is quoted, so that a path may hold spaces, commas, `=` or accents."""
+    match = _OVERRIDE.fullmatch(word)
+    if not match:
+        raise InputError(f"{word!r} is not of the form key=value. See `dote {command.name} --help`")
+    name, value = match[1].removesuffix(".kind"), match[2]
+    is_used = name in keys or f"{name}.kind" in keys or (name == "experiment" and "training.lr" in keys)
+    if not is_used:
+        if name not in _SHARED:
+            known = [*(key.removesuffix(".kind") for key in keys), *_GROUPS]
+            raise InputError(f"{word}: dote {command.name} has no key {name!r}.{did_you_mean(name, known)}")
+        log.warning("dote %s has no use for %s", command.name, word)
+        return None
+    if name in _GROUPS:
+        options = sorted({path.stem for folder in folders for path in (folder / name).glob("*.yaml")})
+        if value not in options:
+            raise InputError(f"{word}: {name} is one of {', '.join(options)}.{did_you_mean(value, options)}")
+        return f"{name}={_quoted(value)}"
+    if value in ("", "null"):
+        return f"++{name}=null"
+    if keys[name].is_list:
+        inside = _unquoted(value).strip()
+        inside = inside[1:-1] if inside.startswith("[") and inside.endswith("]") else inside
+        return f"++{name}=[{','.join(_quoted(_unquoted(item)) for item in _LIST_ITEM.findall(inside.strip()))}]"
+    return f"++{name}={_quoted(_unquoted(value))}"  # the config classes turn text into numbers
+
+
+def _quoted(text: str) -> str:
+    return str(QuotedString(text, Quote.single).with_quotes())
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
+
+
+def _config_dir(name: str) -> Path:
+    if not Path(name).is_dir():
+        raise InputError.at(name, None, "--config-dir needs a folder")
+    return Path(name).resolve()
+
+
+def _explained(problem: Any, command: Command, keys: dict[str, Key]) -> str:
+    place = [part for part in problem["loc"] if isinstance(part, str)]
+    # Under a group with several classes, pydantic puts the class's kind after the group's name.
+    kind = place.pop(1) if len(place) > 2 and place[0] in _GROUPS else None
+    name = ".".join(place)
+    if problem["type"] == "value_error":
+        return str(problem["ctx"]["error"])
+    if problem["type"] == "missing":
+        return f"dote {command.name} needs {name}=" + (f" ({keys[name].help})" if name in keys else "")
+    if problem["type"] == "unexpected_keyword_argument":
+        owner = f"{place[0]}={kind}" if kind else f"dote {command.name}"
+        return f"{owner} has no key {name!r}.{'' if name in keys else did_you_mean(name, keys)}"
+    return f"{name}={'' if problem['input'] is None else problem['input']}: {problem['msg'].replace('Input', 'it', 1)}"

@@ -1,0 +1,55 @@
+"""The dotted keys of a config class, for checking overrides and for `--help`."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+
+@dataclass(frozen=True)
+class Key:
+    name: str
+    help: str
+    types: tuple[Any, ...]  # any one of them
+    defaults: tuple[Any, ...]  # none if the key must be set, and several if they depend on the model
+
+    @property
+    def is_list(self) -> bool:
+        return any(get_origin(kind) is tuple for kind in self.types)
+
+    @property
+    def choices(self) -> list[str]:
+        inner = [get_args(kind)[0] if get_origin(kind) is tuple else kind for kind in self.types]
+        return [choice for kind in inner if get_origin(kind) is Literal for choice in get_args(kind)]
+
+
+def keys_of(config: Any) -> dict[str, Key]:
+    """A subclass's own keys come before those that it inherits."""
+    keys: dict[str, Key] = {}
+    for key in _walk(config, ""):
+        twin = keys.get(key.name)
+        keys[key.name] = Key(key.name, key.help, twin.types + key.types, twin.defaults + key.defaults) if twin else key
+    return keys
+
+
+def _walk(config: Any, prefix: str) -> Iterator[Key]:
+    fields = config.__pydantic_fields__
+    for name in dict.fromkeys(name for cls in config.__mro__ for name in vars(cls).get("__annotations__", ())):
+        field, types = fields[name], _alternatives(fields[name].annotation)
+        sections = [kind for kind in types if dataclasses.is_dataclass(kind)]
+        for section in sections:
+            yield from _walk(section, f"{prefix}{name}.")
+        if not sections:
+            defaults = () if field.is_required() else (field.get_default(call_default_factory=True),)
+            yield Key(prefix + name, field.description or "", types, defaults)
+
+
+def _alternatives(annotation: Any) -> tuple[Any, ...]:
+    if get_origin(annotation) is Annotated:
+        return _alternatives(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, UnionType):
+        return tuple(kind for part in get_args(annotation) for kind in _alternatives(part) if kind is not NoneType)
+    return (annotation,)

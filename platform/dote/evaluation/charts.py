@@ -1,0 +1,83 @@
+"""Charts as SVG, drawn without pyplot so that no window system or global state is involved."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Mapping
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from dote.core.arrays import Floats, Times
+
+# Okabe and Ito's palette, which readers with colour blindness can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#7f7f7f", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_MOST_POINTS = 400
+
+
+def new_chart(x_label: str, y_label: str, height: float = 3.4) -> Axes:
+    axes = Figure(figsize=(9, height), layout="constrained").add_subplot()
+    axes.set_xlabel(x_label)
+    axes.set_ylabel(y_label)
+    axes.grid(color="#e6e6e6", linewidth=0.8)
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.set_prop_cycle(color=COLOURS * 2, linestyle=["-"] * len(COLOURS) + ["--"] * len(COLOURS))
+    return axes
+
+
+def svg(axes: Axes) -> bytes:
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    if axes.get_legend_handles_labels()[0]:
+        figure.legend(loc="outside right upper", frameon=False)
+    image = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "dote"}):
+        figure.savefig(image, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    return image.getvalue()
+
+
+def data_uri(axes: Axes) -> str:
+    """For an `img`, inside which a browser runs no script and fetches nothing."""
+    return "data:image/svg+xml;base64," + base64.b64encode(svg(axes)).decode()
+
+
+def distribution(ratios: Mapping[str, Floats]) -> Axes:
+    axes = new_chart("Ratio to the optimum", "Share of times at or below")
+    shares = np.linspace(0, 1, _MOST_POINTS)
+    for name, ratio in ratios.items():
+        axes.plot(np.quantile(ratio, shares), shares, label=name, linewidth=1.8)
+    if max(ratio.max() for ratio in ratios.values()) > 3:
+        axes.set_xscale("log", base=2)
+        axes.xaxis.set_major_formatter("{x:g}")
+    return axes
+
+
+def course(times: Times, interval_s: int, ratios: Mapping[str, Floats]) -> Axes:
+    """Means over equal periods, with the range of each period shaded. A period with no score is a break."""
+    seconds = (times - times[0]).astype(np.int64)
+    period_s = max(interval_s, 1) * -(-(int(seconds[-1]) // max(interval_s, 1) + 1) // _MOST_POINTS)
+    periods, starts = np.unique(seconds // period_s, return_index=True)
+    when = times[0] + np.arange(periods[-1] + 1) * period_s
+    axes = new_chart("Time (UTC)", "Ratio to the optimum")
+    for place, (name, ratio) in enumerate(ratios.items()):
+        mean, low, high = np.full((3, len(when)), np.nan)
+        mean[periods] = np.add.reduceat(ratio, starts) / np.diff([*starts, len(ratio)])
+        low[periods], high[periods] = np.minimum.reduceat(ratio, starts), np.maximum.reduceat(ratio, starts)
+        (line,) = axes.plot(when, mean, label=name, linewidth=1.1, marker=".", markersize=1.5, zorder=40 - place)
+        axes.fill_between(when, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
+    if max(ratio.max() for ratio in ratios.values()) > 3:
+        axes.set_yscale("log", base=2)
+        axes.yaxis.set_major_formatter("{x:g}")
+    date_axis(axes)
+    return axes
+
+
+def date_axis(axes: Axes) -> None:
+    locator = AutoDateLocator()  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

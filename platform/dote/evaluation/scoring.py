@@ -1,0 +1,68 @@
+"""A scheme's scores at chosen times, and their ratios to the optimum."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dote.baselines.scheme import Scheme
+from dote.core.arrays import Floats, Ints
+from dote.core.progress import Advance
+from dote.objectives.scores import lower_is_better, score
+from dote.objectives.settings import ObjectiveName
+from dote.traffic.trace import Trace
+
+# Deciding takes far more memory per window than the window itself.
+_MATRICES_PER_DECISION = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """From batch × (history + 1) × pairs to the scheme's score on each last matrix, which it is not shown."""
+
+    scheme: Scheme
+    objective: ObjectiveName
+    capacity_bps: Floats | None = None
+
+    def __call__(self, matrices_bps: Floats) -> Floats:
+        routing = self.scheme.decide(matrices_bps[:, :-1], self.capacity_bps)
+        return score(self.objective, routing, matrices_bps[:, -1], self.capacity_bps)
+
+
+def scores_at(scorer: Scorer, trace: Trace, targets: Ints, advance: Advance = lambda _: None) -> Floats:
+    """In this process. Every target must follow a full window."""
+    length = scorer.scheme.history + 1
+    scores = []
+    for block in trace.blocks(targets, max(length, _MATRICES_PER_DECISION)):
+        scores.append(scorer(trace.windows(block + 1, length)))
+        advance(len(block))
+    return np.concatenate(scores)
+
+
+def ratios(scores: Floats, optima: Floats) -> Floats:
+    """Where the optimum is 0, as when a failure cuts off a pair, no scheme can differ from it."""
+    return np.asarray(np.divide(scores, optima, out=np.ones(len(scores)), where=optima > 0))
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Of ratios. Percentiles count from the good end: 99% of the times are no worse than `p99`."""
+
+    mean: float
+    p50: float
+    p90: float
+    p99: float
+    worst: float
+    count: int
+
+    @classmethod
+    def of(cls, objective: ObjectiveName, ratio: Floats) -> Summary:
+        shares = np.array([0.5, 0.9, 0.99, 1])
+        p50, p90, p99, worst = np.quantile(ratio, shares if lower_is_better(objective) else 1 - shares).tolist()
+        return cls(float(ratio.mean()), p50, p90, p99, worst, len(ratio))
+
+    @property
+    def gap(self) -> float:
+        """The mean distance from the optimum, under any objective."""
+        return abs(self.mean - 1)

@@ -1,0 +1,124 @@
+"""A trained model together with the network that it routes."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+
+from dote.core.arrays import Floats
+from dote.core.errors import DoteError, InputError
+from dote.core.manifest import Record
+from dote.models.base import Model
+from dote.models.settings import ModelSettings
+from dote.network.failures import link_capacities
+from dote.network.topology import Link, Topology
+from dote.network.tunnels import Tunnels
+from dote.objectives.routing import Routing
+from dote.objectives.settings import ObjectiveName
+
+log = logging.getLogger(__name__)
+
+
+class Lineage(Record, frozen=True):
+    """Where a policy came from."""
+
+    dataset: str
+    dataset_version: int
+    dataset_fingerprint: str
+    interval_s: int
+    scale: float
+    last_seen: str  # the latest time that it was trained or validated on, in ISO 8601
+    run_id: str | None = None
+    config: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    model: Model
+    options: ModelSettings
+    lineage: Lineage
+
+    @property
+    def tunnels(self) -> Tunnels:
+        return self.model.wiring.tunnels
+
+    @property
+    def topology(self) -> Topology:
+        return self.tunnels.topology
+
+    @property
+    def objective(self) -> ObjectiveName:
+        return self.model.objective
+
+    @property
+    def history(self) -> int:
+        return self.model.history
+
+    @cached_property
+    def pairs(self) -> list[Link]:
+        """The order of the columns that `route` takes."""
+        return self.topology.named(self.tunnels.pairs)
+
+    def route(
+        self, demands_bps: ArrayLike, failed: Iterable[Link] = (), capacities: Mapping[Link, float] | None = None
+    ) -> Routing:
+        """The routing for the next interval, from the last `history` matrices: history × pairs, oldest first.
+
+        `failed` takes down both directions of each link. `capacities` sets the direction named, in bit/s.
+        """
+        failed = list(failed)
+        capacity_bps = link_capacities(self.topology, failed, capacities) if failed or capacities else None
+        routing = self.decide(self._checked(demands_bps)[None], capacity_bps)
+        return Routing(self.tunnels, routing.split[0], None if routing.cap_bps is None else routing.cap_bps[0])
+
+    def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
+        """A batch of routings, for windows that are known to be valid, and one state of the links."""
+        if capacity_bps is not None and not self.model.reads_capacity:
+            self._refuse_new_capacities(capacity_bps)
+        capacity = None if capacity_bps is None else self.model.tensor(capacity_bps[:, None])
+        with torch.inference_mode():
+            outputs = self.model.forward(self.model.tensor(windows_bps), capacity)
+        weights = outputs.cpu().numpy().T.astype(np.float64, order="C")
+        if not np.isfinite(weights.sum()):
+            raise DoteError("the policy's output is not finite, so its weights are damaged. Use another policy")
+        if self.objective == "mlu":
+            return Routing.from_weights(self.tunnels, weights, capacity_bps)
+        return Routing.from_caps(self.tunnels, weights * self.model.wiring.unit_bps, capacity_bps)
+
+    def require_network(self, topology: Topology, where: str) -> None:
+        changes = self.topology.changes_to(topology)
+        if changes:
+            advice = "Train a policy for it" + (", from this one with init=" if self.model.reads_capacity else "")
+            raise InputError.at(where, None, f"is not the policy's own network ({'; '.join(changes)}). {advice}")
+
+    def warn_of_other_interval(self, interval_s: int, where: str) -> None:
+        if interval_s not in (0, self.lineage.interval_s):
+            message = "%s: its matrices are %d s apart, and the policy learned from ones %d s apart"
+            log.warning(message, where, interval_s, self.lineage.interval_s)
+
+    def _refuse_new_capacities(self, capacity_bps: Floats) -> None:
+        changed = np.flatnonzero((capacity_bps > 0) & (capacity_bps != self.topology.capacity_bps))
+        if len(changed):
+            link = ">".join(self.topology.named(self.topology.links[changed[:1]])[0])
+            raise InputError(f"the capacity of {link} is not the one this MLP learned; only model=price takes new ones")
+
+    def _checked(self, demands_bps: ArrayLike) -> Floats:
+        try:
+            window = np.asarray(demands_bps, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"demands_bps is not an array of numbers: {error}") from None
+        shape = self.history, len(self.tunnels.pairs)
+        if window.shape != shape:
+            raise InputError(f"demands_bps has shape {window.shape}, and this policy takes history × pairs, {shape}")
+        if not (window.min() >= 0 and window.max() < np.inf):
+            row, column = np.argwhere(~(np.isfinite(window) & (window >= 0)))[0]
+            place = f"row {row}, pair {'>'.join(self.pairs[column])}"
+            raise InputError.at("demands_bps", place, f"{window[row, column]} is not a finite demand of 0 or more")
+        return window

@@ -1,0 +1,72 @@
+"""A policy on disk: `policy.json`, its weights as safetensors, and its tunnels as Arrow."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import safetensors.torch
+
+from dote.core.errors import InputError
+from dote.core.manifest import Record, StoredFile, read_manifest, write_manifest
+from dote.core.storage import Location, from_ipc, to_ipc
+from dote.models.factory import build_model
+from dote.models.settings import ModelSettings
+from dote.network.record import TopologyRecord
+from dote.network.tunnels import Tunnels
+from dote.objectives.settings import ObjectiveName
+from dote.policy.policy import Lineage, Policy
+
+FORMAT_VERSION = 1
+MANIFEST = "policy.json"
+
+
+class PolicyManifest(Record, frozen=True):
+    objective: ObjectiveName
+    history: int
+    model: ModelSettings
+    lineage: Lineage
+    weights: StoredFile
+    tunnels: StoredFile
+    topology: TopologyRecord
+
+
+def save_policy(policy: Policy, folder: Location) -> list[Location]:
+    """Return the files written. A policy that is already there is replaced in one step; other files are left alone."""
+    replaced: set[str] = set()
+    with suppress(InputError):
+        previous = _manifest(folder)
+        replaced = {previous.weights.name, previous.tunnels.name}
+    weights = {name: value.cpu().contiguous() for name, value in policy.model.state_dict().items()}
+    manifest = PolicyManifest(
+        objective=policy.objective,
+        history=policy.history,
+        model=policy.options,
+        lineage=policy.lineage,
+        weights=StoredFile.put(folder, "weights", ".safetensors", safetensors.torch.save(weights)),
+        tunnels=StoredFile.put(folder, "tunnels", ".arrow", to_ipc(policy.tunnels.to_arrow())),
+        topology=TopologyRecord.of(policy.topology),
+    )
+    write_manifest(folder / MANIFEST, manifest, "policy", FORMAT_VERSION)
+    names = [manifest.weights.name, manifest.tunnels.name, MANIFEST]
+    for name in replaced.difference(names):
+        (folder / name).remove()
+    return [folder / name for name in names]
+
+
+def read_policy(folder: Location) -> Policy:
+    manifest = _manifest(folder)
+    tunnels = Tunnels.from_arrow(manifest.topology.topology(), from_ipc(manifest.tunnels.get(folder)))
+    weights = safetensors.torch.load(manifest.weights.get(folder).to_pybytes())
+    try:
+        model = build_model(tunnels, manifest.objective, manifest.history, manifest.model)
+        model.load_state_dict(weights)
+    except (RuntimeError, IndexError) as error:
+        cause = f"does not describe the weights and tunnels that it lists ({' '.join(str(error).split())[:200]})"
+        raise InputError.at(folder / MANIFEST, None, cause) from None
+    return Policy(model.eval(), manifest.model, manifest.lineage)
+
+
+def _manifest(folder: Location) -> PolicyManifest:
+    if not (folder / MANIFEST).exists():
+        raise InputError.at(folder, None, f"is not a policy: there is no {MANIFEST} in it")
+    return read_manifest(folder / MANIFEST, PolicyManifest, "policy", FORMAT_VERSION)

@@ -1,0 +1,118 @@
+"""One MLflow run. Once it has started, losing the server costs the record and never the work."""
+
+from __future__ import annotations
+
+import json
+import logging
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dote.core.storage import Location
+from dote.tracking.client import Connection, TrackingError, without_password
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+log = logging.getLogger(__name__)
+_LONGEST_PARAMETER = 6000
+
+
+class Run:
+    def __init__(self, connection: Connection, run_id: str) -> None:
+        self.connection, self.id = connection, run_id
+        self.failure: TrackingError | None = None
+        self._saved: list[str] = []
+
+    def log_config(self, config: Mapping[str, Any]) -> None:
+        """As parameters with dotted names, and whole as config.json."""
+        from mlflow.entities import Param
+
+        parameters = [Param(name, without_password(str(value))[:_LONGEST_PARAMETER]) for name, value in _flat(config)]
+        self._send(lambda client: client.log_batch(self.id, params=parameters))
+        text = without_password(json.dumps(config, indent=1, ensure_ascii=False))
+        self._send(lambda client: client.log_text(self.id, text, "config.json"))
+
+    def log_metrics(self, metrics: Mapping[str, float], step: int = 0) -> None:
+        from mlflow.entities import Metric
+
+        batch = [Metric(name, float(value), int(time.time() * 1000), step) for name, value in metrics.items()]
+        self._send(lambda client: client.log_batch(self.id, metrics=batch))
+
+    def set_tags(self, tags: Mapping[str, object]) -> None:
+        from mlflow.entities import RunTag
+
+        self._send(lambda client: client.log_batch(self.id, tags=[RunTag(*map(str, tag)) for tag in tags.items()]))
+
+    def log_files(self, files: Iterable[Location], folder: str | None = None) -> None:
+        """The files are already stored, which is what the user is told if they cannot be logged."""
+        with tempfile.TemporaryDirectory() as scratch:
+            for file in files:
+                self._saved.append(str(file.parent))
+                Path(scratch, file.parts[-1]).write_bytes(file.read())
+            self._send(lambda client: client.log_artifacts(self.id, scratch, folder))
+
+    def end(self, status: str) -> None:
+        """FINISHED, FAILED or KILLED."""
+        self._send(lambda client: client.set_terminated(self.id, status))
+
+    def raise_if_incomplete(self) -> None:
+        if self.failure:
+            saved = f" The results are safe in {self._saved[-1]}" if self._saved else ""
+            raise TrackingError(f"{self.failure}. Run {self.id} is not fully recorded.{saved}") from self.failure
+
+    def _send(self, request: Callable[[MlflowClient], object]) -> None:
+        if self.failure:
+            return
+        try:
+            with self.connection.calling() as client:
+                request(client)
+        except TrackingError as error:
+            self.failure = error
+            log.warning("%s. The work goes on, and will be saved", error)
+
+
+def start_run(connection: Connection, experiment: str, name: str, parent: Run | None = None) -> Run:
+    tags = {"mlflow.parentRunId": parent.id} if parent else {}
+    experiment_id = connection.experiment_id(experiment)
+    with connection.calling() as client:
+        return Run(connection, client.create_run(experiment_id, tags=tags, run_name=name).info.run_id)
+
+
+def reopen_run(connection: Connection, run_id: str) -> Run | None:
+    """None if this store does not have the run, or has deleted it."""
+    with connection.calling() as client:
+        from mlflow.exceptions import MlflowException
+
+        try:
+            if client.get_run(run_id).info.lifecycle_stage != "active":
+                return None
+        except MlflowException as error:
+            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+                return None
+            raise
+        client.update_run(run_id, "RUNNING")
+    return Run(connection, run_id)
+
+
+@contextmanager
+def closing_run(run: Run) -> Iterator[Run]:
+    """End the run with a status that says how the block ended."""
+    try:
+        yield run
+    except BaseException as error:
+        run.end("FAILED" if isinstance(error, Exception) else "KILLED")
+        raise
+    run.end("FINISHED")
+    run.raise_if_incomplete()
+
+
+def _flat(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in tree.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value

@@ -1,0 +1,59 @@
+"""A training as a value that any process can pick up, and continue from its checkpoint."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from safetensors import SafetensorError
+
+from dote.core.errors import InputError
+from dote.core.storage import Location
+from dote.models.base import Model
+from dote.models.factory import build_model
+from dote.models.settings import ModelSettings
+from dote.network.tunnels import Tunnels
+from dote.objectives.settings import ObjectiveName
+from dote.training.loop import Course, Trainer
+from dote.training.state import TrainingState, Weights, snapshot
+from dote.training.team import Team
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingJob:
+    tunnels: Tunnels
+    objective: ObjectiveName
+    history: int
+    options: ModelSettings
+    course: Course
+    checkpoint: Location
+
+    def new_model(self) -> Model:
+        return build_model(self.tunnels, self.objective, self.history, self.options, self.course.seed)
+
+    def start(self, parameters: Weights | None = None) -> None:
+        """Write the checkpoint of step 0: fresh weights, or the parameters of another model."""
+        model = self.new_model()
+        model.observe(self.course.trace, self.course.split.training)
+        self.checkpoint.write(TrainingState(snapshot({**model.state_dict(), **(parameters or {})})).to_bytes())
+
+    def state(self) -> TrainingState:
+        try:
+            return TrainingState.from_bytes(self.checkpoint.read().to_pybytes())
+        except (SafetensorError, KeyError, ValueError) as error:
+            raise InputError.at(
+                self.checkpoint, None, "the checkpoint is damaged; start anew with resume=false"
+            ) from error
+
+    def run(self, team: Team | None = None, advance: Callable[[int], None] = lambda _: None) -> Iterator[TrainingState]:
+        """Go on from the checkpoint, and yield each later state once it is saved."""
+        trainer = Trainer(self.new_model(), self.course, team)
+        for state in trainer.run(self.state(), advance):
+            if trainer.team.rank == 0:
+                self.checkpoint.write(state.to_bytes())
+            yield state
+
+    def best_model(self) -> Model:
+        model = self.new_model()
+        model.load_state_dict(self.state().best_weights)
+        return model.eval()

@@ -1,0 +1,122 @@
+"""`dote inspect`: what a dataset or a topology holds, and what is odd about it."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from dote.core.arrays import Ints, iso
+from dote.core.errors import InputError
+from dote.network.topology import Topology
+from dote.traffic import faults
+from dote.traffic.dataset import Dataset
+from dote.traffic.trace import Trace
+from dote.traffic.windows import first_test_index
+from dote.workflows.settings.data import InspectConfig
+from dote.workflows.workspace import Workspace
+
+log = logging.getLogger(__name__)
+_PLAUSIBLE_MLU = 5e-4, 5
+_MOST_TIMES_LISTED = 20
+
+
+@dataclass(frozen=True)
+class TopologyFacts:
+    nodes: int
+    links: int
+    total_capacity_bps: float
+    pairs: int
+    pairs_without_path: int
+
+
+@dataclass(frozen=True)
+class TraceFacts(TopologyFacts):
+    """The lists of times hold the first few; the counts are whole."""
+
+    matrices: int
+    interval_s: int
+    first_time: str
+    last_time: str
+    first_test_time: str
+    mean_total_demand_bps: float
+    empty_matrices: int
+    gaps: int
+    repeats: int
+    outliers: int
+    gaps_end_at: list[str]
+    repeats_at: list[str]
+    outliers_at: list[str]
+
+
+@dataclass(frozen=True)
+class DatasetFacts(TraceFacts):
+    dataset: str
+    version: int
+    fingerprint: str
+
+
+def inspect(config: InspectConfig) -> TopologyFacts:
+    if not config.topology:
+        dataset = Workspace.of(config).dataset(config.dataset)
+        dataset.verify()
+        return dataset_facts(dataset)
+    from dote.formats.read import read_demands, read_topology
+
+    topology = read_topology(config.topology, config)
+    if not config.demands:
+        return topology_facts(topology)
+    matrices = read_demands(config.demands, topology, config)
+    trace = Trace.in_memory(topology, matrices, config.demands)
+    if not len(trace):
+        raise InputError.at(config.demands, None, "every matrix is all zero")
+    return trace_facts(trace, len(matrices.times) - len(trace))
+
+
+def topology_facts(topology: Topology) -> TopologyFacts:
+    nodes, pairs = len(topology.nodes), len(topology.pairs)
+    return TopologyFacts(
+        nodes, len(topology.links), float(topology.capacity_bps.sum()), pairs, nodes**2 - nodes - pairs
+    )
+
+
+def trace_facts(trace: Trace, empty_matrices: int) -> TraceFacts:
+    def listed(indices: Ints) -> list[str]:
+        return [iso(time) for time in trace.times[indices[:_MOST_TIMES_LISTED]]]
+
+    _warn_if_implausible(trace)
+    gaps, repeats, outliers = faults.gaps(trace), faults.repeats(trace), faults.outliers(trace.stored_total_bps)
+    return TraceFacts(
+        **vars(topology_facts(trace.topology)),
+        matrices=len(trace),
+        interval_s=trace.interval_s,
+        first_time=iso(trace.times[0]),
+        last_time=iso(trace.times[-1]),
+        first_test_time=iso(trace.times[first_test_index(trace)]),
+        mean_total_demand_bps=float(trace.stored_total_bps.mean()),
+        empty_matrices=empty_matrices,
+        gaps=len(gaps),
+        repeats=len(repeats),
+        outliers=len(outliers),
+        gaps_end_at=listed(gaps),
+        repeats_at=listed(repeats),
+        outliers_at=listed(outliers),
+    )
+
+
+def dataset_facts(dataset: Dataset) -> DatasetFacts:
+    facts = trace_facts(dataset.trace, dataset.manifest.empty_matrices)
+    return DatasetFacts(**vars(facts), dataset=dataset.name, version=dataset.version, fingerprint=dataset.fingerprint)
+
+
+def _warn_if_implausible(trace: Trace) -> None:
+    median = np.argsort(trace.stored_total_bps)[len(trace) // 2 :][:1]
+    mlu = faults.least_mlu(trace.topology, trace.take(median)[0])
+    if not _PLAUSIBLE_MLU[0] <= mlu <= _PLAUSIBLE_MLU[1]:
+        log.warning(
+            "%s: the optimal MLU is implausible, since the median matrix fills the busiest node's links to %.3g times "
+            "their capacity. Check the units of demands and capacities (unit=, capacity=)",
+            trace.name,
+            mlu,
+        )

@@ -1,0 +1,32 @@
+"""`dote oracle`: the optimum of each matrix of a trace."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from dote.core.storage import Location
+from dote.formats.write import check_table_path, write_table
+from dote.traffic.shards import TIME_TYPE
+from dote.workflows.problem import Problem
+from dote.workflows.settings.data import OracleConfig
+
+
+@dataclass(frozen=True)
+class OracleResult:
+    solved: int
+    cached: int
+    median_optimum: float
+    out: str
+
+
+def oracle(config: OracleConfig) -> OracleResult:
+    check_table_path(config.out)
+    problem = Problem.configured(config)
+    indices = np.arange(0, len(problem.trace), config.every)
+    optima = problem.optima(indices, config)
+    times = pa.array(problem.trace.times[indices], TIME_TYPE)
+    write_table(pa.table({"time": times, "optimum": optima.value, "bound": optima.bound}), config.out)
+    return OracleResult(optima.solved, optima.cached, float(np.median(optima.value)), str(Location.of(config.out)))

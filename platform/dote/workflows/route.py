@@ -1,0 +1,72 @@
+"""`dote route`: the next interval's splits, from the latest matrices."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from dote.core.arrays import Floats, iso
+from dote.core.errors import InputError, first_few
+from dote.core.storage import Location
+from dote.formats.read import read_capacities, read_demands, read_topology
+from dote.formats.write import check_table_path, write_table
+from dote.network.failures import parse_link
+from dote.policy.policy import Policy
+from dote.traffic.trace import Matrices, Trace, summarise
+from dote.workflows.policies import open_policy
+from dote.workflows.settings.route import RouteConfig
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class RouteResult:
+    time: str  # of the interval that the routing is for
+    tunnels: int
+    unroutable: int  # pairs with no live tunnel
+    unroutable_pairs: list[tuple[str, str]]
+    out: str
+
+
+def route(config: RouteConfig) -> RouteResult:
+    check_table_path(config.out)
+    policy = open_policy(config.policy, config)
+    if config.topology:
+        policy.require_network(read_topology(config.topology, config), config.topology)
+    matrices = read_demands(config.demands, policy.topology, config)
+    failed = [parse_link(policy.topology, text) for text in config.failed]
+    capacities = read_capacities(config.capacities, policy.topology, config) if config.capacities else None
+    routing = policy.route(_latest_window(policy, matrices, config), failed, capacities)
+    write_table(routing.to_arrow(), config.out)
+    unroutable = routing.unroutable
+    if unroutable:
+        log.warning("no tunnel is left for %s", first_few(">".join(pair) for pair in unroutable))
+    time = iso(matrices.times[-1] + policy.lineage.interval_s)
+    return RouteResult(time, len(policy.tunnels), len(unroutable), unroutable, str(Location.of(config.out)))
+
+
+def _latest_window(policy: Policy, matrices: Matrices, config: RouteConfig) -> Floats:
+    history = policy.history
+    times, demand_bps = matrices.times[-history:], matrices.demand_bps[-history:]
+    if len(times) < history:
+        raise InputError.at(
+            config.demands, None, f"it holds {len(times)} matrices, and the policy needs history={history}"
+        )
+    total_bps, digests = summarise(demand_bps)
+    steps_s = np.diff(times).astype(np.int64)
+    # Evenly spaced matrices have no gap, whatever their interval.
+    interval_s = int(steps_s.min()) if history > 1 else 0
+    gaps = np.flatnonzero((total_bps == 0) | np.concatenate([[False], steps_s > interval_s]))
+    if len(gaps):
+        what = "this matrix is all zero" if total_bps[gaps[-1]] == 0 else "the matrix before this one is missing"
+        cause = f"{what}, so the latest {history} span a gap"
+        if not config.allow_gaps:
+            raise InputError.at(
+                config.demands, f"time {iso(times[gaps[-1]])}", f"{cause}. allow_gaps=true routes anyway"
+            )
+        log.warning("%s, time %s: %s", config.demands, iso(times[gaps[-1]]), cause)
+    policy.warn_of_other_interval(interval_s, config.demands)
+    trace = Trace(config.demands, policy.topology, times, interval_s, demand_bps, total_bps, digests)
+    return trace.on(policy.tunnels, config.scale).take(np.arange(history))

@@ -1,0 +1,48 @@
+"""`dote run`: ingest, train and evaluate in one command."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from dote.core.settings import narrowed
+from dote.core.shipped import shipped
+from dote.evaluation.results import TestTimes
+from dote.workflows.evaluate import EvaluateResult, evaluate
+from dote.workflows.ingest import ingest
+from dote.workflows.settings.data import IngestConfig, SynthConfig
+from dote.workflows.settings.evaluate import EvaluateConfig
+from dote.workflows.settings.run import RunConfig
+from dote.workflows.settings.train import TrainConfig
+from dote.workflows.synth import synth
+from dote.workflows.train import train
+from dote.workflows.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class RunResult(EvaluateResult):
+    dataset: str
+    validation: float | None
+    policy: str
+
+
+def run(config: RunConfig) -> RunResult:
+    workspace = Workspace.of(config)
+    out = workspace.results_folder(config.out, "run")
+    dataset = _dataset(config)
+    TestTimes.of(workspace.dataset(dataset).trace, config.history)  # so that no training is spent on too short a trace
+    policy_out = str(out / "policy") if config.out else None
+    trained = train(narrowed(config, TrainConfig, dataset=dataset, out=policy_out))
+    evaluated = evaluate(
+        narrowed(config, EvaluateConfig, dataset=dataset, policy=trained.policy, tunnels=None, out=str(out))
+    )
+    return RunResult(**vars(evaluated), dataset=dataset, validation=trained.validation, policy=trained.policy)
+
+
+def _dataset(config: RunConfig) -> str:
+    if config.topology:
+        return ingest(narrowed(config, IngestConfig)).dataset
+    if config.dataset:
+        return config.dataset
+    links = shipped("datasets/example/links.csv")
+    # `seed` is for training here, so that runs with several seeds meet the same traffic.
+    return synth(narrowed(config, SynthConfig, topology=str(links), dataset="example", seed=0)).dataset

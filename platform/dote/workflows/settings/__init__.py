@@ -1,0 +1,1 @@
+"""The config of each command. Its keys are those of the command line."""

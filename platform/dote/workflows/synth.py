@@ -1,0 +1,35 @@
+"""`dote synth`: a dataset of synthetic traffic for a topology."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from dote.core.arrays import fingerprint
+from dote.core.progress import progress
+from dote.formats.read import read_topology
+from dote.formats.units import parse_duration
+from dote.traffic.ingestion import create_dataset
+from dote.traffic.synth import gravity_traffic
+from dote.traffic.trace import Matrices
+from dote.workflows.ingest import name_for
+from dote.workflows.inspect import DatasetFacts, dataset_facts
+from dote.workflows.settings.data import SynthConfig
+from dote.workflows.workspace import Workspace
+
+
+def synth(config: SynthConfig) -> DatasetFacts:
+    workspace = Workspace.of(config)
+    topology = read_topology(config.topology, config)
+    recipe = config.matrices, parse_duration(config.interval or "5min"), config.synth, config.seed
+    name = config.dataset or name_for(config.topology, fingerprint(topology.fingerprint, repr(recipe)))
+    folder = workspace.dataset_folder(name)
+    blocks = _with_progress(gravity_traffic(topology, *recipe), config.matrices)
+    with workspace.lock("dataset", name):
+        return dataset_facts(create_dataset(folder, name, topology, blocks, f"synthetic traffic of seed {config.seed}"))
+
+
+def _with_progress(blocks: Iterable[Matrices], matrices: int) -> Iterator[Matrices]:
+    with progress("Making traffic", matrices) as advance:
+        for block in blocks:
+            yield block
+            advance(len(block.times))

@@ -1,0 +1,62 @@
+"""`dote train`: a policy for a dataset, as one MLflow run."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+from dataclasses import dataclass
+
+from dote.policy.store import save_policy
+from dote.tracking.runs import Run, closing_run, reopen_run, start_run
+from dote.workflows.learning import Learning
+from dote.workflows.settings.train import TrainConfig
+from dote.workflows.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class TrainResult:
+    policy: str
+    run_id: str
+    validation: float | None  # the mean ratio; None with training.rated_times=0
+    steps: int
+    training_s: float
+    parameters: int
+
+
+def train(config: TrainConfig) -> TrainResult:
+    workspace = Workspace.of(config)
+    out = workspace.results_folder(config.out, "train")
+    learning = Learning.configured(config, purpose=str(out) if config.out else "")
+    # Two runs of one command would share a checkpoint, so the second waits.
+    with workspace.lock("train", str(learning.job.checkpoint)), closing_run(_begin(learning, config, workspace)) as run:
+        policy = learning.fit(run)
+        run.log_files(save_policy(policy, out), "policy")
+        validation = learning.validation_ratio(policy)
+        if validation is not None:
+            run.log_metrics({"validation_ratio": validation})
+    end = learning.job.state().curve[-1]
+    parameters = sum(parameter.numel() for parameter in policy.model.parameters())
+    return TrainResult(str(out), run.id, validation, int(end["step"]), end["seconds"], parameters)
+
+
+def _begin(learning: Learning, config: TrainConfig, workspace: Workspace) -> Run:
+    """Leave a checkpoint to go on from, and return the run that it belongs to."""
+    checkpoint = learning.job.checkpoint
+    run_file = checkpoint.parent / "run-id"
+    resuming = config.resume and checkpoint.exists()
+    if resuming:
+        log.info("resuming from step %d of %d", learning.job.state().step, learning.job.course.plan.steps)
+        if run_file.exists() and (run := reopen_run(workspace.mlflow, run_file.read().to_pybytes().decode())):
+            return run
+    elif config.resume:
+        log.warning("there is no checkpoint for this dataset and config, so training starts from the beginning")
+    workspace.mlflow.experiment_id(config.tracking.experiment)  # a server that is down must not cost the old checkpoint
+    if not resuming:
+        learning.start()
+    run = start_run(workspace.mlflow, config.tracking.experiment, f"train {learning.problem.dataset.name}")
+    run_file.write(run.id.encode())
+    run.log_config(dataclasses.asdict(config))
+    run.set_tags({"command": "train", **learning.problem.tags()})
+    return run
