@@ -21,6 +21,9 @@ class LastMatrixLp:
         self.tunnels, self.objective, self.solver = tunnels, objective, solver
         self._oracle: Oracle | None = None
 
+    def forecast(self, windows_bps: Floats) -> Floats:
+        return windows_bps[:, -1]
+
     def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
         tunnels, oracle = self.tunnels, self._oracle_for(capacity_bps)
         routings = [oracle.routing(forecast_bps) for forecast_bps in floored(windows_bps[:, -1])]

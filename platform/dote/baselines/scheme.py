@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from dote.core.arrays import Floats
+from dote.network.tunnels import Tunnels
 from dote.objectives.routing import Routing
 
 
@@ -18,3 +19,15 @@ class Scheme(Protocol):
 
         `capacity_bps` is the state of the links, where that is not the topology's.
         """
+
+
+class Rival(Scheme, Protocol):
+    @property
+    def tunnels(self) -> Tunnels:
+        """Those that its routings use. They serve the same pairs as the tunnels that it was fitted on."""
+
+
+@runtime_checkable
+class Forecasting(Protocol):
+    def forecast(self, windows_bps: Floats) -> Floats:
+        """batch × history × pairs to batch × pairs: the next matrix, before any floor."""

@@ -1,0 +1,39 @@
+"""What a rival may be fitted on, and what comes of fitting it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from dote.baselines.scheme import Rival
+from dote.baselines.settings import RivalSettings
+from dote.core.arrays import Floats, Ints
+from dote.network.tunnels import Tunnels
+from dote.objectives.settings import ObjectiveName
+from dote.solvers.settings import SolverName
+from dote.traffic.trace import Trace
+from dote.traffic.windows import TimeSplit
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    trace: Trace  # on the tunnels, and scaled
+    split: TimeSplit  # for this history; no later matrix is read
+    tunnels: Tunnels
+    objective: ObjectiveName
+    history: int
+    solver: SolverName
+    seed: int
+    options: RivalSettings
+    optima: Callable[[Ints], Floats]  # of the matrices at these indices
+    racke_tunnels: Callable[[], Tunnels]
+    cache: Path
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    scheme: Rival
+    preparation_s: float  # of the original fit, where that came from the cache
+    solves_lp: bool  # for every decision
+    note: str  # for the report; may be empty

@@ -1,0 +1,27 @@
+from typing import Literal
+
+from dote.core.settings import key, settings
+
+ForecastName = Literal["last", "linear", "ridge", "forest", "dnn", "autoregressive"]
+RivalName = Literal[
+    "last",
+    "equal",
+    "linear",
+    "ridge",
+    "forest",
+    "dnn",
+    "autoregressive",
+    "oblivious",
+    "cope",
+    "smore",
+    "rl",
+    "shortest",
+    "ecmp",
+]
+
+
+@settings
+class RivalSettings:
+    cope_envelope: float = key("cope's worst case may be this many times the oblivious ratio", default=1.5, ge=1)
+    smore_forecast: ForecastName = key("the forecast that smore routes", default="linear")
+    rl_steps: int = key("how many routings rl tries while it learns", default=200_000, ge=1)
