@@ -41,7 +41,7 @@ class OptimaCache:
         pinned_share: Floats | None = None,
     ) -> None:
         state = tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
-        numbers = [scale], state, [] if pinned_share is None else pinned_share
+        numbers = np.array([scale]), state, np.empty(0) if pinned_share is None else pinned_share
         key = fingerprint(_FORMAT, tunnels.fingerprint, objective, *(np.asarray(n, dtype=np.float64) for n in numbers))
         self.path = folder / f"{objective}-{key[:32]}.sqlite"
 

@@ -16,6 +16,8 @@ _OPTIONS = {
     "dual_feasibility_tolerance": FEASIBILITY_TOLERANCE,
     "small_matrix_value": 1e-12,
 }
+# Left to choose, HiGHS takes the primal simplex after new columns, which is faster, and the dual one after new rows.
+_CHOSEN_SIMPLEX, _DUAL_SIMPLEX = 0, 1
 
 
 class HighsBackend:
@@ -56,12 +58,20 @@ class HighsBackend:
         highs = self._highs
         # HiGHS's clock runs on from one solve to the next.
         highs.setOptionValue("time_limit", highs.getRunTime() + time_limit_s)
-        highs.run()
-        status = highs.getModelStatus()
+        status = self._run(_CHOSEN_SIMPLEX)
+        if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit):
+            # The primal simplex can go astray on numbers of very different sizes.
+            highs.clearSolver()
+            status = self._run(_DUAL_SIMPLEX)
         if status != highspy.HighsModelStatus.kOptimal:
             raise SolverError(f"HiGHS found no optimum: {highs.modelStatusToString(status).lower()}")
         solution = highs.getSolution()
         return Solution(highs.getObjectiveValue(), np.array(solution.col_value), np.array(solution.row_dual))
+
+    def _run(self, strategy: int) -> Any:
+        self._highs.setOptionValue("simplex_strategy", strategy)
+        self._highs.run()
+        return self._highs.getModelStatus()
 
 
 def _checked(status: highspy.HighsStatus) -> None:
