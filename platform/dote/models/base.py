@@ -8,22 +8,27 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from dote.core.arrays import Floats, Ints
+from dote.core.arrays import Floats, Ints, spread
 from dote.models.wiring import Wiring
 from dote.objectives.settings import ObjectiveName
 from dote.traffic.trace import Trace
 
 # A demand beyond this many typical links changes no decision, and its square would overflow float32.
 _LARGEST_DEMAND = 1e12
+_OBSERVED_VALUES = 2**25
+LEAST_DEMAND = 1e-5  # of the mean pair's
 
 
 class Model(nn.Module, ABC):
-    # Whether `forward` takes the state of the links into account. If not, the policy rescales around failures.
-    reads_capacity = False
+    reads_capacity = False  # if not, it only rescales around failed links
+    # 4 × pairs, over the training times: a pair's mean share of a matrix (1 is an average pair's), the standard
+    # deviation of that share, and the mean and root-mean-square of its change from one matrix to the next.
+    usual: Tensor
 
     def __init__(self, wiring: Wiring, objective: ObjectiveName, history: int) -> None:
         super().__init__()
         self.wiring, self.objective, self.history = wiring, objective, history
+        self.register_buffer("usual", torch.ones(4, len(wiring.tunnels.pairs)))
 
     @abstractmethod
     def forward(self, windows: Tensor, capacity: Tensor | None = None) -> Tensor:
@@ -33,7 +38,16 @@ class Model(nn.Module, ABC):
         """
 
     def observe(self, trace: Trace, targets: Ints) -> None:
-        """Take whatever long-run statistics the model keeps from these training times."""
+        """Take `usual` from a sample of these times. Shares, unlike demands, are not swayed by an outlier."""
+        sample = spread(targets, max(32, _OBSERVED_VALUES // self.usual.shape[1]))
+        sums = np.zeros(self.usual.shape)
+        for block in trace.blocks(sample, 2):
+            matrices = trace.windows(block + 1, 2)
+            before, share = (matrices / matrices.mean(axis=2, keepdims=True)).transpose(1, 0, 2)
+            sums += [part.sum(axis=0) for part in (share, share**2, abs(share - before), (share - before) ** 2)]
+        mean, square, change, squared_change = sums / len(sample)
+        usual = np.stack([mean, np.sqrt(np.maximum(square - mean**2, 0)), change, np.sqrt(squared_change)])
+        self.usual.copy_(torch.from_numpy(usual + LEAST_DEMAND))
 
     def tensor(self, values_bps: Floats) -> Tensor:
         """Demands or capacities in the model's unit, float type and device."""

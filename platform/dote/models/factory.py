@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import torch
 
+from dote.core.arrays import Floats
 from dote.models.base import Model
 from dote.models.mlp import Mlp, PublishedMlp, layer_sizes
 from dote.models.price.cap_model import PriceCaps
@@ -18,9 +19,14 @@ from dote.objectives.settings import ObjectiveName
 
 
 def build_model(
-    tunnels: Tunnels, objective: ObjectiveName, history: int, options: ModelSettings, seed: int = 0
+    tunnels: Tunnels,
+    objective: ObjectiveName,
+    history: int,
+    options: ModelSettings,
+    seed: int = 0,
+    pinned_share: Floats | None = None,
 ) -> Model:
-    wiring = Wiring(tunnels)
+    wiring = Wiring(tunnels, pinned_share)
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
         if isinstance(options, MlpSettings):

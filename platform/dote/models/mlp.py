@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from itertools import pairwise
 
 import torch
@@ -21,27 +22,33 @@ class Mlp(Model):
     def __init__(self, wiring: Wiring, objective: ObjectiveName, history: int, options: MlpSettings) -> None:
         super().__init__(wiring, objective, history)
         self.layers = _layers(wiring, history, options)
-        self.level = nn.Parameter(torch.zeros(options.width))
+        self.level = nn.Parameter(torch.zeros(options.width)) if objective == "flow" else None
+        # Adam moves every weight equally far, so without this a step would grow with the number of inputs.
+        self.gain = min(1.0, float(os.environ.get("G", 16)) / self.layers[0].in_features ** 0.5)
         with torch.no_grad():
+            self.layers[0].weight.div_(self.gain)
             self.layers[-1].weight.mul_(0.1)
             self.layers[-1].bias.copy_(-wiring.detour)
 
     def forward(self, windows: Tensor, capacity: Tensor | None = None) -> Tensor:
-        flat = windows.flatten(1)
-        mean = flat.mean(dim=1, keepdim=True) + TINY
-        features = torch.log1p(flat / mean)
+        wiring = self.wiring
+        mean = windows.mean(dim=(1, 2), keepdim=True) + TINY
+        shares = windows / mean
         first, *middle, last = self.layers
-        hidden = first(features - features.mean(dim=1, keepdim=True))
-        if self.objective == "flow":  # only here does the best routing depend on how much traffic there is
-            hidden = hidden + self.level * (mean * windows.shape[2] / self.wiring.capacity.sum()).log().clamp(-5, 5)
+        hidden = first(((shares + 1) / (self.usual[0] + 1)).log_().mul_(self.gain).flatten(1))
+        if self.level is not None:  # only for `flow` does the best routing depend on how much traffic there is
+            hidden = hidden + self.level * (mean[:, 0] * windows.shape[2] / wiring.capacity.sum()).log().clamp(-5, 5)
         for layer in middle:
             hidden = layer(hidden.relu())
         logits = torch.addmm(last.bias[:, None], last.weight, hidden.relu().T).to(windows.dtype)
-        weights = logits.clamp(-18, 18).exp()
+        weights = _without_dead(wiring, logits.clamp(-18, 18).exp(), capacity)
+        capacity = wiring.capacity[:, None] if capacity is None else capacity
+        floors = wiring.floors(capacity)
         if self.objective == "mlu":
-            return weights
-        recent = (windows[:, -1] + windows.mean(dim=1)) / (2 * mean) + 0.01
-        return self.wiring.fill(weights * self.wiring.per_tunnel(recent.T), self.wiring.capacity[:, None], _FILL_ROUNDS)
+            return wiring.pin(weights, floors)
+        recent = (shares[:, -1] + shares.mean(dim=1)) / 2 + 0.01
+        caps = wiring.pin(weights * wiring.per_tunnel(recent.T), floors)
+        return wiring.trim(wiring.fill(caps, capacity, _FILL_ROUNDS), floors)
 
 
 class PublishedMlp(Model):
@@ -57,11 +64,18 @@ class PublishedMlp(Model):
         hidden: Tensor = first(windows.flatten(1) * (self.wiring.unit_bps / 1e9))
         for layer in rest:
             hidden = layer(hidden.relu())
-        weights = hidden.sigmoid().T + 1e-16
+        weights = _without_dead(self.wiring, hidden.sigmoid().T + 1e-16, capacity)
+        weights = self.wiring.pin(
+            weights, self.wiring.floors(self.wiring.capacity[:, None] if capacity is None else capacity)
+        )
         if self.objective == "mlu":
             return weights
         caps = weights * self.wiring.capacity.max()
         return caps / (self.wiring.link_sum(caps) / self.wiring.capacity[:, None]).amax(dim=0).clamp_min(1)
+
+
+def _without_dead(wiring: Wiring, weights: Tensor, capacity: Tensor | None) -> Tensor:
+    return weights if capacity is None else weights * wiring.alive(capacity)
 
 
 def layer_sizes(pairs: int, tunnels: int, history: int, options: MlpSettings) -> list[int]:

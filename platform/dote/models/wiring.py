@@ -13,7 +13,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import embedding_bag
 
-from dote.core.arrays import Ints
+from dote.core.arrays import Floats, Ints
 from dote.network.tunnels import Tunnels
 
 TINY = 1e-20
@@ -50,9 +50,10 @@ class _Sum(torch.autograd.Function):
 class Wiring(nn.Module):
     capacity: Tensor  # links
     detour: Tensor  # tunnels: hops beyond those of the pair's shortest
-    hops: Tensor  # tunnels
+    place: Tensor  # tunnels: 0 for a pair's first, 1 for its second, ...
+    pinned: Tensor | None  # pairs: the share of demand that has to take the shortest live tunnel
 
-    def __init__(self, tunnels: Tunnels) -> None:
+    def __init__(self, tunnels: Tunnels, pinned_share: Floats | None = None) -> None:
         super().__init__()
         self.tunnels = tunnels
         self.unit_bps = float(np.median(tunnels.topology.capacity_bps))
@@ -62,11 +63,11 @@ class Wiring(nn.Module):
         self.tunnels_of_link = Groups(by_link.indices, by_link.indptr)
         self.tunnels_of_pair = Groups(each[:-1], tunnels.pair_start)
         self.pair_of_tunnel = Groups(tunnels.pair_of, each)
-        shortest = np.minimum.reduceat(tunnels.hops, tunnels.pair_start[:-1])[tunnels.pair_of]
+        self.register_buffer("pinned", None if pinned_share is None else torch.tensor(pinned_share))
         constants = {
             "capacity": tunnels.topology.capacity_bps / self.unit_bps,
-            "detour": tunnels.hops - shortest,
-            "hops": tunnels.hops,
+            "detour": tunnels.hops - tunnels.least_hops,
+            "place": np.arange(len(tunnels)) - tunnels.pair_start[tunnels.pair_of],
         }
         for name, values in constants.items():
             self.register_buffer(name, torch.tensor(values, dtype=torch.float32), persistent=False)
@@ -97,6 +98,30 @@ class Wiring(nn.Module):
     def alive(self, capacity: Tensor) -> Tensor:
         """tunnels × batch: whether no link on the way has failed."""
         return self.path_sum((capacity <= 0).to(capacity.dtype)) == 0
+
+    def floors(self, capacity: Tensor) -> Tensor | None:
+        """tunnels × batch: the split that pinned traffic alone gives each tunnel. None where nothing is pinned."""
+        if self.pinned is None:
+            return None
+        alive = self.alive(capacity)
+        merit = torch.where(alive, -(self.detour * (self.place.max() + 1) + self.place)[:, None], -1e30)
+        is_shortest = alive & (merit == self.per_tunnel(self.tunnels_of_pair.forward(merit, "max")))
+        return is_shortest * self.per_tunnel(self.pinned[:, None].to(merit.dtype))
+
+    def pin(self, weights: Tensor, floors: Tensor | None) -> Tensor:
+        """Move the pinned share of each pair's weight onto its shortest tunnel."""
+        if floors is None:
+            return weights
+        return floors * self.per_tunnel(self.pair_sum(weights)) + (1 - self.per_tunnel(self.pair_sum(floors))) * weights
+
+    def trim(self, caps: Tensor, floors: Tensor | None) -> Tensor:
+        """Lower a pair's other caps until the shortest tunnel has the pinned share of their total."""
+        if floors is None:
+            return caps
+        share, shortest = self.pair_sum(floors), self.pair_sum(caps * (floors > 0))
+        allowed, wanted = shortest * (1 - share), self.pair_sum(caps * (floors == 0)) * share
+        kept = torch.where(wanted > allowed, allowed / wanted.clamp_min(1e-15), 1)
+        return torch.where(floors > 0, caps, caps * self.per_tunnel(kept))
 
     def fill(self, caps: Tensor, capacity: Tensor, rounds: int) -> Tensor:
         """Divide each cap by the utilisation of its fullest link. One round makes caps fit; more use what is spare."""

@@ -49,6 +49,11 @@ class Topology:
         return {link: i for i, link in enumerate(self.named(self.links))}
 
     @cached_property
+    def cable_of(self) -> Ints:
+        """links: a number from 0 that the two directions of a link share."""
+        return np.unique(np.sort(self.links, axis=1), axis=0, return_inverse=True)[1].reshape(-1)
+
+    @cached_property
     def pairs(self) -> Ints:
         """pairs × 2, sorted: every ordered pair of nodes with a path. A trace has one column for each."""
         return np.argwhere(self.reachable()).astype(np.int32)

@@ -55,6 +55,11 @@ class Tunnels:
         return np.diff(self.link_start)
 
     @cached_property
+    def least_hops(self) -> Ints:
+        """tunnels: the hops of the shortest tunnel of each one's pair."""
+        return np.minimum.reduceat(self.hops, self.pair_start[:-1])[self.pair_of]
+
+    @cached_property
     def ends(self) -> Ints:
         """tunnels × 2: the source and target node of each."""
         first, last = self.links[self.link_start[:-1]], self.links[self.link_start[1:] - 1]

@@ -1,3 +1,14 @@
 from typing import Literal
 
+from dote.core.settings import key, settings
+
 ObjectiveName = Literal["mlu", "flow", "concurrent"]
+
+
+@settings
+class RouterLimits:
+    """What routers can install, and how much an operator lets change at once."""
+
+    weights: int | None = key("round each pair's splits to integer weights of this sum", default=None, ge=1, le=2**24)
+    max_tunnels: int | None = key("the most tunnels that carry a pair's traffic", default=None, ge=1)
+    max_churn: float | None = key("the largest share of traffic that may move at once", default=None, ge=0, le=1)

@@ -61,6 +61,12 @@ class Policy:
     def history(self) -> int:
         return self.model.history
 
+    @property
+    def pinned_share(self) -> Floats | None:
+        """pairs: the share of demand that its routings keep on the shortest live tunnel."""
+        pinned = self.model.wiring.pinned
+        return None if pinned is None else pinned.cpu().numpy()
+
     @cached_property
     def pairs(self) -> list[Link]:
         """The order of the columns that `route` takes."""

@@ -57,8 +57,9 @@ def read_policy(folder: Location) -> Policy:
     manifest = _manifest(folder)
     tunnels = Tunnels.from_arrow(manifest.topology.topology(), from_ipc(manifest.tunnels.get(folder)))
     weights = safetensors.torch.load(manifest.weights.get(folder).to_pybytes())
+    pinned_share = weights["wiring.pinned"].numpy() if "wiring.pinned" in weights else None
     try:
-        model = build_model(tunnels, manifest.objective, manifest.history, manifest.model)
+        model = build_model(tunnels, manifest.objective, manifest.history, manifest.model, pinned_share=pinned_share)
         model.load_state_dict(weights)
     except (RuntimeError, IndexError) as error:
         cause = f"does not describe the weights and tunnels that it lists ({' '.join(str(error).split())[:200]})"

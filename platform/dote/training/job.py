@@ -29,7 +29,9 @@ class TrainingJob:
     checkpoint: Location
 
     def new_model(self) -> Model:
-        return build_model(self.tunnels, self.objective, self.history, self.options, self.course.seed)
+        return build_model(
+            self.tunnels, self.objective, self.history, self.options, self.course.seed, self.course.pinned_share
+        )
 
     def start(self, parameters: Weights | None = None) -> None:
         """Write the checkpoint of step 0: fresh weights, or the parameters of another model."""

@@ -11,12 +11,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dote.core.arrays import Ints, spread
+from dote.core.arrays import Floats, Ints, spread
 from dote.core.errors import DoteError
 from dote.models.base import Model
 from dote.traffic.trace import Trace
 from dote.traffic.windows import TimeSplit
-from dote.training.losses import window_losses
+from dote.training.failures import random_failures
+from dote.training.losses import leaning, window_losses
 from dote.training.plan import Plan
 from dote.training.sampler import Sampler
 from dote.training.settings import TrainingSettings
@@ -39,6 +40,7 @@ class Course:
     recipe: TrainingSettings
     plan: Plan
     seed: int
+    pinned_share: Floats | None = None
 
 
 class Trainer:
@@ -85,7 +87,7 @@ class Trainer:
             if factors is not None:
                 matrices *= torch.from_numpy(factors[part, None]).to(matrices)
             with self.team.accumulating(self.wrapped, start + at_once < len(targets)):
-                losses = self._losses(self.wrapped, matrices, recipe.smoothing)
+                losses = self._losses(self.wrapped, matrices, self._failures(targets[part], step + 1), recipe.smoothing)
                 loss = losses @ torch.from_numpy(weights[part]).to(losses)
                 (loss * self.team.size).backward()  # the workers' gradients are averaged, and we want their sum
             total += loss.detach()
@@ -114,10 +116,20 @@ class Trainer:
         windows = self.course.trace.windows(targets + 1, self.model.history + 1, np.float64 if wide else np.float32)
         return self.model.tensor(windows)
 
-    def _losses(self, network: torch.nn.Module, matrices: Tensor, smoothing: float) -> Tensor:
-        with torch.autocast("cuda" if matrices.is_cuda else "cpu", torch.bfloat16, enabled=self.course.recipe.bf16):
-            outputs = network(matrices[:, :-1])
-        return window_losses(self.model.wiring, self.model.objective, outputs, matrices[:, -1].T, smoothing)
+    def _failures(self, targets: Ints, draw: int) -> Tensor | None:
+        """links × targets. Validation is draw 0, so that every check meets the same failures."""
+        recipe, topology = self.course.recipe, self.model.wiring.tunnels.topology
+        if not recipe.failures:
+            return None
+        seeds = [(self.course.seed, draw, target) for target in targets.tolist()]
+        return self.model.tensor(random_failures(topology, recipe.failures, recipe.failed_links, seeds))
+
+    def _losses(self, network: torch.nn.Module, matrices: Tensor, capacity: Tensor | None, smoothing: float) -> Tensor:
+        model, recipe = self.model, self.course.recipe
+        with torch.autocast("cuda" if matrices.is_cuda else "cpu", torch.bfloat16, enabled=recipe.bf16):
+            outputs = network(matrices[:, :-1], capacity if recipe.failures_known else None)
+        losses = window_losses(model.wiring, model.objective, outputs, matrices[:, -1].T, smoothing, capacity)
+        return losses + recipe.hedging * leaning(model.wiring, outputs, model.usual[1]) if recipe.hedging else losses
 
     @torch.no_grad()
     def _validation_loss(self) -> float:
@@ -127,7 +139,8 @@ class Trainer:
         total = torch.zeros((), dtype=torch.float64, device=self.team.device)
         at_once = min(plan.at_once, 64)
         for start in range(0, len(own), at_once):
-            total += self._losses(self.model, self._matrices(own[start : start + at_once]), 0).sum()
+            part = own[start : start + at_once]
+            total += self._losses(self.model, self._matrices(part), self._failures(part, 0), 0).sum()
         return self.team.total(total) / len(targets)
 
     def _check(self, state: TrainingState, step: int, figures: dict[str, float]) -> TrainingState:

@@ -17,7 +17,13 @@ def window_losses(
     smoothing: float = 0,
     capacity: Tensor | None = None,
 ) -> Tensor:
-    """batch, lower being better, for a model's outputs (tunnels × batch) and the demand that came (pairs × batch)."""
+    """batch, lower being better, for a model's outputs (tunnels × batch) and the demand that came (pairs × batch).
+
+    With `capacity`, the outputs are rescaled around the failed links, and a pair that is cut off is left out.
+    """
+    if capacity is not None:
+        alive = wiring.alive(capacity)
+        outputs, demand = (outputs + 1e-15) * alive, demand * (wiring.pair_sum(alive.to(demand.dtype)) > 0)
     if objective == "mlu":
         demand = demand / (demand.mean(dim=0) + TINY)
         loads = wiring.link_sum(outputs * wiring.per_tunnel(demand / wiring.pair_sum(outputs).clamp_min(TINY)))
@@ -28,6 +34,11 @@ def window_losses(
         return -(torch.minimum(caps, demand).sum(dim=0) / (demand.sum(dim=0) + TINY) + 1e-12).log()
     # This goes on rewarding headroom once all demand fits, where the score itself is flat at 1.
     return _log_maximum(demand / (caps + 1e-12), smoothing)
+
+
+def leaning(wiring: Wiring, outputs: Tensor, deviation: Tensor) -> Tensor:
+    """batch: the mean over pairs of the demand's standard deviation times the largest split (FIGRET, SIGCOMM 2024)."""
+    return (deviation[:, None] * wiring.tunnels_of_pair.forward(wiring.shares(outputs), "max")).mean(dim=0)
 
 
 def _log_maximum(values: Tensor, smoothing: float) -> Tensor:

@@ -22,6 +22,7 @@ LEAST_PEAK = 1e-12
 
 class Problem(NamedTuple):
     scenarios: Tensor  # batch × banks × pairs × 16
+    background: Tensor  # batch × banks × links × 16: the load of traffic that the rounds cannot move
     prior: Tensor  # batch × tunnels: the logits to start from
     leak: Tensor  # batch × pairs: how strongly a pair is drawn back to its prior
     inverse_capacity: Tensor  # batch × links
@@ -41,7 +42,8 @@ def balance(wiring: Wiring, problem: Problem) -> Tensor:
     split = wiring.softmax(prior)
     for number, (step, temperature, momentum, weight) in enumerate(problem.schedule.permute(2, 1, 0)):
         demand = demands[number % banks]
-        utilisation = wiring.link_sum((split[:, :, None] * demand).flatten(1)).view(-1, batch, width) * inverse_capacity
+        loads = wiring.link_sum((split[:, :, None] * demand).flatten(1)).view(-1, batch, width)
+        utilisation = (loads + problem.background[:, number % banks].transpose(0, 1)) * inverse_capacity
         peak = utilisation.amax(dim=0) + LEAST_PEAK
         pressure = torch.softmax(utilisation / (peak * temperature[:, None]), dim=0)
         prices = (pressure + PRICE_FLOOR) * inverse_capacity / peak

@@ -5,14 +5,12 @@ from __future__ import annotations
 import torch
 from torch import Tensor, nn
 
-from dote.core.arrays import Ints
 from dote.models.base import Model
 from dote.models.price.forecaster import Forecaster
 from dote.models.price.schedule import Schedule
 from dote.models.settings import PriceSettings
 from dote.models.wiring import Wiring
 from dote.objectives.settings import ObjectiveName
-from dote.traffic.trace import Trace
 
 
 class PriceModel(Model):
@@ -33,9 +31,6 @@ class PriceModel(Model):
         self.forecaster = Forecaster(wiring.tunnels, history, traits, options)
         self.schedule = Schedule(options.rounds, *temperatures)
         self.detour_weight = nn.Parameter(torch.zeros(()))
-
-    def observe(self, trace: Trace, targets: Ints) -> None:
-        self.forecaster.observe(trace, targets)
 
     def prior(self) -> Tensor:
         """tunnels × 1: the logits to start from. They are bounded, so that a long detour can still win."""

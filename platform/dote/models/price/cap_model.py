@@ -17,7 +17,7 @@ from dote.objectives.settings import ObjectiveName
 
 _FILL_ROUNDS = 5
 _LEAST_SPREAD = 0.02
-_INTEGRAL_GAIN = 0.1
+_INTEGRAL_GAIN = 0.3  # times 1 − momentum; at 1 the prices would oscillate for ever
 
 
 class PriceCaps(PriceModel):
@@ -25,10 +25,11 @@ class PriceCaps(PriceModel):
         super().__init__(wiring, objective, history, options, traits=3, temperatures=(0.3, 0.1))
 
     def forward(self, windows: Tensor, capacity: Tensor | None = None) -> Tensor:
-        wiring, forecast = self.wiring, self.forecaster(windows)
+        wiring, forecast = self.wiring, self.forecaster(windows, self.usual)
         capacity = wiring.capacity[:, None] if capacity is None else capacity
         alive, per_capacity = wiring.alive(capacity).to(windows.dtype), inverse(capacity)
         served = (wiring.pair_sum(alive) > 0).to(windows.dtype)
+        floors = wiring.floors(capacity)
         shift, widening, floor = forecast.traits.permute(2, 1, 0)
         # Below a millionth of a link the level changes no decision, and an all-zero window has none.
         median = (forecast.expected.T * (0.5 * shift).exp() + (2 * floor - 7).exp()).log()
@@ -43,21 +44,25 @@ class PriceCaps(PriceModel):
         velocity, result = torch.zeros_like(caps), torch.zeros_like(caps)
         caps = caps / peak
         for step, temperature, momentum, weight in self.schedule().T:
-            excess = (wiring.link_sum(caps) * per_capacity + 1e-6).log() / temperature
-            log_dual = (log_dual + _INTEGRAL_GAIN * excess.clamp(-3, 3)).clamp_min(-15)
-            log_cost = wiring.path_sum((log_dual + excess).clamp(-40, 40).exp()).log()
+            excess = (wiring.link_sum(wiring.pin(caps, floors)) * per_capacity + 1e-6).log() / temperature
+            log_dual = (log_dual + _INTEGRAL_GAIN * (1 - momentum) * excess.clamp(-3, 3)).clamp_min(-15)
+            cost = wiring.path_sum((log_dual + excess).clamp(-40, 40).exp())
+            if floors is not None:  # any cap brings pinned traffic onto the shortest tunnel with it
+                cost = cost * wiring.per_tunnel(1 - wiring.pair_sum(floors)) + wiring.per_tunnel(
+                    wiring.pair_sum(floors * cost)
+                )
             log_total = (wiring.pair_sum(caps) + TINY).log()
             if self.objective == "flow":
                 log_worth = -softplus((log_total - median) / spread)
             else:
                 log_worth, share = _worth_of_fairness(log_total, median, spread, share, served)
             pair_step = wiring.per_tunnel(step * spread / (spread + temperature))
-            move = pair_step * (wiring.per_tunnel(log_worth.clamp_min(-40)) - log_cost)
+            move = pair_step * (wiring.per_tunnel(log_worth.clamp_min(-40)) - cost.log())
             velocity = (momentum * velocity + move).clamp(-1, 1)
             log_caps = (log_caps + velocity).clamp(-35, 10)
             caps = log_caps.exp() * alive
             result = result + weight * caps
-        return wiring.fill(result, capacity, _FILL_ROUNDS)
+        return wiring.trim(wiring.fill(wiring.pin(result, floors), capacity, _FILL_ROUNDS), floors)
 
 
 def _worth_of_fairness(

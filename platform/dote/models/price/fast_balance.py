@@ -38,7 +38,7 @@ class _Rounds(torch.autograd.Function):
         _for_each(
             len(windows), lambda i: run_rounds_backward(ctx.tree, windows[i], tapes[i], d_results[i], d_windows[i])
         )
-        return None, gradient.scenarios, gradient.prior, gradient.leak, None, gradient.schedule
+        return None, gradient.scenarios, gradient.background, gradient.prior, gradient.leak, None, gradient.schedule
 
 
 def _windows(problem: tuple[Tensor, ...]) -> list[Window]:

@@ -9,14 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from dote.core.arrays import Ints, spread
+from dote.models.base import LEAST_DEMAND
 from dote.models.settings import PriceSettings
 from dote.network.tunnels import Tunnels
-from dote.traffic.trace import Trace
 
-LEAST_DEMAND = 1e-5  # of the mean pair's
 _OUTLIER_FACTOR = 4  # a matrix is scaled down to this many times the window's median total
-_OBSERVED_VALUES = 2**25
 _OTHER_FEATURES = 10
 
 
@@ -31,7 +28,6 @@ class Forecast(NamedTuple):
 
 
 class Forecaster(nn.Module):
-    usual: Tensor  # 4 × pairs: see `observe`
     source: Tensor
     target: Tensor
 
@@ -47,29 +43,17 @@ class Forecaster(nn.Module):
             last.bias.zero_()
             last.bias[:history] = -torch.arange(history, 0, -1).log()
             last.bias[history] = -2
-        self.register_buffer("usual", torch.ones(4, len(tunnels.pairs)))
         for name, nodes in zip(("source", "target"), tunnels.pairs.T, strict=True):
             self.register_buffer(name, torch.from_numpy(nodes.astype(np.int64)), persistent=False)
 
-    def observe(self, trace: Trace, targets: Ints) -> None:
-        """Keep each pair's mean share of a matrix, that share's deviation, and its mean and root-mean-square change."""
-        sample = spread(targets, max(32, _OBSERVED_VALUES // self.usual.shape[1]))
-        sums = np.zeros(self.usual.shape)
-        for block in trace.blocks(sample, 2):
-            matrices = trace.windows(block + 1, 2)
-            before, share = (matrices / matrices.mean(axis=2, keepdims=True)).transpose(1, 0, 2)
-            sums += [part.sum(axis=0) for part in (share, share**2, abs(share - before), (share - before) ** 2)]
-        mean, square, change, squared_change = sums / len(sample)
-        usual = np.stack([mean, np.sqrt(np.maximum(square - mean**2, 0)), change, np.sqrt(squared_change)])
-        self.usual.copy_(torch.from_numpy(usual + LEAST_DEMAND))
-
-    def forward(self, windows: Tensor) -> Forecast:
+    def forward(self, windows: Tensor, usual: Tensor) -> Forecast:
+        """`usual` is the model's long-run statistics of each pair."""
         level, lags = _without_level(windows)
         mean = lags.mean(dim=1) + LEAST_DEMAND
         relative = lags / mean[:, None]
         changes = relative.diff(dim=1).abs().sum(dim=1) / max(self.history - 1, 1)
-        variation = 0.8 * changes + 0.2 * self.usual[2] / self.usual[0] + 0.01
-        ratios = [mean, variation, *(self.usual[:, None] / mean)]
+        variation = 0.8 * changes + 0.2 * usual[2] / usual[0] + 0.01
+        ratios = [mean, variation, *(usual[:, None] / mean)]
         latest, whole = lags[:, -1], lags.mean(dim=1)
         trends = [self._node_trend(latest, whole, nodes) for nodes in (self.source, self.target)]
         trends.append(_ratio(latest.sum(dim=1, keepdim=True), whole.sum(dim=1, keepdim=True)).expand_as(mean))
@@ -80,7 +64,7 @@ class Forecaster(nn.Module):
         ]
         outputs = self.layers(torch.cat(features, dim=1).transpose(1, 2)).to(windows.dtype)
         attention = outputs[..., : self.history + 1].transpose(1, 2).softmax(dim=1)
-        expected = (attention[:, :-1] * lags).sum(dim=1) + attention[:, -1] * self.usual[0] + LEAST_DEMAND
+        expected = (attention[:, :-1] * lags).sum(dim=1) + attention[:, -1] * usual[0] + LEAST_DEMAND
         residuals = (lags - whole[:, None]).transpose(1, 2)
         return Forecast(level, expected, variation, residuals, outputs[..., self.history + 1 :].clamp(-8, 8))
 

@@ -16,6 +16,7 @@ class Window(NamedTuple):
     """One window's part of a `Problem`, or the gradient with respect to it."""
 
     scenarios: Floats
+    background: Floats
     prior: Floats
     leak: Floats
     inverse_capacity: Floats
@@ -46,6 +47,7 @@ def run_rounds(tree: Tree, window: Window, tape: Tape, result: Floats) -> None:
         demand = window.scenarios[number % len(window.scenarios)]
         cost, offset, new_offset, new_split = tape.cost[now], tape.offset[now], tape.offset[then], tape.split[then]
         link_loads(tree, tape.split[now], demand, tape.loads[now], scratch)
+        _add_rows(window.background[number % len(window.background)], tape.loads[now])
         _price_links(tape.loads[now], window.inverse_capacity, temperature, peak, pressure, prices)
         tunnel_costs(tree, prices, demand, cost, scratch)
         for p in range(tunnels):
@@ -95,6 +97,7 @@ def run_rounds_backward(tree: Tree, window: Window, tape: Tape, d_result: Floats
         d_temperature = _price_links_backward(
             tape.loads[number], window.inverse_capacity, temperature, peak, pressure, prices, d_links
         )
+        _add_rows(d_links, d.background[number % len(d.background)])
         add_pair_prices(tree, d_links, tape.split[number], d_demand, scratch)
         tunnel_costs(tree, d_links, demand, d_split, scratch)
         d.schedule[0, number], d.schedule[1, number] = d_step, d_temperature
@@ -193,6 +196,12 @@ def _softmax_backward(tree: Tree, split: Floats, gradient: Floats) -> None:
             mean += split[p] * gradient[p]
         for p in range(first, last):
             gradient[p] = split[p] * (gradient[p] - mean)
+
+
+@compiled
+def _add_rows(rows: Floats, sums: Floats) -> None:
+    for row in range(len(rows)):
+        store(sums, row, load(sums, row) + load(rows, row))
 
 
 @compiled

@@ -9,9 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from dote.models.base import LEAST_DEMAND
 from dote.models.price.balance import Problem, balance
 from dote.models.price.base import PriceModel
-from dote.models.price.forecaster import LEAST_DEMAND, Forecast
+from dote.models.price.forecaster import Forecast
 from dote.models.settings import SCENARIOS_PER_BANK, PriceSettings
 from dote.models.wiring import Wiring, inverse
 
@@ -50,7 +51,7 @@ class PriceSplits(PriceModel):
 
     def forward(self, windows: Tensor, capacity: Tensor | None = None) -> Tensor:
         wiring, batch = self.wiring, len(windows)
-        forecast = self.forecaster(windows)
+        forecast = self.forecaster(windows, self.usual)
         scenarios, prior = self._scenarios(forecast), self.prior()
         if capacity is None:
             capacity = wiring.capacity[:, None]
@@ -58,18 +59,31 @@ class PriceSplits(PriceModel):
             alive = wiring.alive(capacity)
             prior = torch.where(alive, prior, _DEAD)
             scenarios = scenarios * (wiring.pair_sum(alive.to(prior.dtype)) > 0).T[:, :, None]
+        floors = wiring.floors(capacity)
+        if floors is None:
+            background = scenarios.new_zeros(batch, len(capacity), scenarios.shape[2])
+        else:
+            flows = (
+                wiring.per_tunnel(scenarios.transpose(0, 1).flatten(1)).unflatten(1, (batch, -1)) * floors[..., None]
+            )
+            background = wiring.link_sum(flows.flatten(1)).unflatten(1, (batch, -1)).transpose(0, 1)
+            scenarios = scenarios * (1 - wiring.pair_sum(floors)).clamp_min(1e-6).T[:, :, None]
         problem = Problem(
-            scenarios.unflatten(2, (-1, SCENARIOS_PER_BANK)).transpose(1, 2),
+            _in_banks(scenarios),
+            _in_banks(background),
             prior.T.expand(batch, -1),
             0.3 * (forecast.traits[..., -1] - 3).sigmoid(),
             inverse(capacity).T.expand(batch, -1),
             self.schedule().expand(batch, -1, -1),
         )
-        if self.compiled and windows.is_cpu and windows.dtype == torch.float32:
+        return wiring.pin(self._balance(problem).T, floors)
+
+    def _balance(self, problem: Problem) -> Tensor:
+        if self.compiled and problem.prior.is_cpu and problem.prior.dtype == torch.float32:
             from dote.models.price.fast_balance import fast_balance
 
-            return fast_balance(self.tree, problem).T
-        return balance(wiring, problem).T
+            return fast_balance(self.tree, problem)
+        return balance(self.wiring, problem)
 
     def _scenarios(self, forecast: Forecast) -> Tensor:
         """batch × pairs × scenarios"""
@@ -84,6 +98,10 @@ class PriceSplits(PriceModel):
         mix = torch.stack([self.mix, -self.mix], dim=2).flatten(1)
         shared = (forecast.residuals * (residual_gain - 1).sigmoid() * 2) @ mix
         return torch.clamp_min(own + shared, LEAST_DEMAND)
+
+
+def _in_banks(per_scenario: Tensor) -> Tensor:
+    return per_scenario.unflatten(2, (-1, SCENARIOS_PER_BANK)).transpose(1, 2)
 
 
 def _ranks(pairs: int, banks: int) -> Tensor:

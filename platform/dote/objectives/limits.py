@@ -1,0 +1,127 @@
+"""A routing made fit to install: few tunnels, integer weights, little change, and pinned traffic in its place."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dote.core.arrays import Floats, Ints
+from dote.network.tunnels import Tunnels
+from dote.objectives.routing import Routing, fill_spare_capacity
+from dote.objectives.settings import RouterLimits
+
+_BISECTIONS = 16
+
+
+def restrict(
+    routing: Routing,
+    limits: RouterLimits,
+    demand_bps: Floats,
+    previous: Routing | None = None,
+    capacity_bps: Floats | None = None,
+    pinned_share: Floats | None = None,
+) -> Routing:
+    """One routing, within all the limits at once. `demand_bps`, the last matrix seen, weighs the churn.
+
+    Traffic that has to move, because its tunnel failed or `previous` breaks the other limits, moves whatever the churn.
+    """
+    tunnels = routing.tunnels
+    floor = np.zeros(len(tunnels)) if pinned_share is None else _pinned_splits(tunnels, pinned_share, capacity_bps)
+    split = _installable(tunnels, routing.split, limits, floor)
+    if previous is not None and limits.max_churn is not None:
+        before = Routing.from_weights(tunnels, previous.split, capacity_bps).split
+        before = floor + (1 - tunnels.pair_sum(floor))[tunnels.pair_of] * _unpinned(tunnels, before, floor)
+        # Pairs move at slightly different paces, or with one tunnel each they would all switch together or not at all.
+        pace = np.linspace(0.8, 1.25, len(tunnels.pairs))[tunnels.pair_of]
+        if churn(Routing(tunnels, split), previous, demand_bps) > limits.max_churn:
+            split, low, high = _installable(tunnels, before, limits, floor), 0.0, 1.0
+            for _ in range(_BISECTIONS):
+                part = (low + high) / 2
+                trial = _installable(tunnels, before + part**pace * (routing.split - before), limits, floor)
+                if churn(Routing(tunnels, trial), previous, demand_bps) <= limits.max_churn:
+                    split, low = trial, part
+                else:
+                    high = part
+    if routing.cap_bps is None:
+        return Routing(tunnels, split)
+    if np.array_equal(split, routing.split):
+        return routing
+    wanted_bps = split * tunnels.pair_sum(routing.cap_bps)[tunnels.pair_of]
+    return Routing(tunnels, split, _fitted(tunnels, wanted_bps, capacity_bps))
+
+
+def pinned(routing: Routing, share: Floats, capacity_bps: Floats | None = None) -> Routing:
+    """With this share of each pair's demand on its shortest live tunnel, and the rest split as before."""
+    tunnels = routing.tunnels
+    floor = _pinned_splits(tunnels, share, capacity_bps)
+    split = floor + (1 - share)[tunnels.pair_of] * routing.split
+    if routing.cap_bps is None:
+        return Routing(tunnels, split)
+    cap_bps = _fitted(tunnels, split * tunnels.pair_sum(routing.cap_bps)[..., tunnels.pair_of], capacity_bps)
+    # Splits follow caps, so the other tunnels give up what would leave the shortest less than its share.
+    shortest_bps, others_bps = tunnels.pair_sum(cap_bps * (floor > 0)), tunnels.pair_sum(cap_bps * (floor == 0))
+    is_short = others_bps * share > shortest_bps * (1 - share)
+    kept = np.divide(shortest_bps * (1 - share), others_bps * share, out=np.ones_like(others_bps), where=is_short)
+    return Routing.from_caps(tunnels, np.where(floor > 0, cap_bps, cap_bps * kept[..., tunnels.pair_of]), capacity_bps)
+
+
+def churn(routing: Routing, previous: Routing, demand_bps: Floats) -> Floats:
+    """[batch]: the share of the traffic that moves onto another tunnel."""
+    return _traffic_mean(routing.tunnels.pair_sum(np.maximum(routing.split - previous.split, 0)), demand_bps)
+
+
+def stretch(routing: Routing, demand_bps: Floats) -> Floats:
+    """[batch]: the hops that the routed traffic takes, over those of its pairs' shortest tunnels."""
+    tunnels = routing.tunnels
+    offered_bps = routing.split * demand_bps[..., tunnels.pair_of]
+    taken, least = offered_bps @ tunnels.hops, offered_bps @ tunnels.least_hops
+    return np.asarray(np.divide(taken, least, out=np.ones_like(taken), where=least > 0))
+
+
+def _traffic_mean(per_pair: Floats, demand_bps: Floats) -> Floats:
+    """With no traffic at all, pairs count equally."""
+    weights = np.where(demand_bps.any(axis=-1, keepdims=True), demand_bps, 1)
+    return np.asarray((per_pair * weights).sum(axis=-1) / weights.sum(axis=-1))
+
+
+def _pinned_splits(tunnels: Tunnels, share: Floats, capacity_bps: Floats | None) -> Floats:
+    alive = tunnels.alive(tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps)
+    is_shortest = _ranks(tunnels, np.where(alive, -tunnels.hops, -np.inf)) == 0
+    return np.asarray((is_shortest & alive) * share[tunnels.pair_of])
+
+
+def _unpinned(tunnels: Tunnels, split: Floats, floor: Floats) -> Floats:
+    """How the traffic that is not pinned is split."""
+    rest = np.maximum(split - floor, 0)
+    rest = np.where((tunnels.pair_sum(rest) > 0)[tunnels.pair_of], rest, split)
+    return _normalised(tunnels, rest)
+
+
+def _installable(tunnels: Tunnels, split: Floats, limits: RouterLimits, floor: Floats) -> Floats:
+    most = min(limit or len(tunnels) for limit in (limits.max_tunnels, limits.weights))
+    if most < np.diff(tunnels.pair_start).max():
+        split = _normalised(tunnels, split * (_ranks(tunnels, split + (floor > 0)) < most))
+    if limits.weights is None:
+        return split
+    # Largest remainders first, except that a pinned share is never rounded down.
+    exact = split * limits.weights
+    whole = np.floor(exact + 1e-9)
+    missing = np.round(tunnels.pair_sum(exact - whole))
+    priority = np.where(split > 0, exact - whole + (whole < floor * limits.weights - 1e-9), -1)
+    return np.asarray((whole + (_ranks(tunnels, priority) < missing[tunnels.pair_of])) / limits.weights)
+
+
+def _normalised(tunnels: Tunnels, weights: Floats) -> Floats:
+    total = tunnels.pair_sum(weights)
+    return np.asarray(weights / np.where(total > 0, total, 1)[tunnels.pair_of])
+
+
+def _ranks(tunnels: Tunnels, values: Floats) -> Ints:
+    """Each tunnel's place within its pair, from 0 for the largest value. The earlier tunnel wins a tie."""
+    ranks = np.empty(len(tunnels), dtype=np.int64)
+    ranks[np.lexsort((-values, tunnels.pair_of))] = np.arange(len(tunnels)) - tunnels.pair_start[tunnels.pair_of]
+    return ranks
+
+
+def _fitted(tunnels: Tunnels, wanted_bps: Floats, capacity_bps: Floats | None) -> Floats:
+    filled = Routing.from_caps(tunnels, fill_spare_capacity(tunnels, wanted_bps, capacity_bps), capacity_bps)
+    return np.asarray(filled.cap_bps)
