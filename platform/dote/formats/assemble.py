@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from dote.core.arrays import Bools, Floats, Ints, iso, starts_of
+from dote.core.arrays import Bools, Ints, iso, starts_of
 from dote.core.errors import InputError, first_few
 from dote.formats import limits
 from dote.formats.clock import on_the_beat
+from dote.formats.fill import Placed, filled
 from dote.formats.parts import Part, Reading
 from dote.formats.settings import ReadSettings
 from dote.formats.times import DEFAULT_INTERVAL_S, DEFAULT_START, LAST_S, start_s
@@ -24,15 +24,6 @@ log = logging.getLogger(__name__)
 _SPLIT_ORDER = {"train": "0", "val": "1", "valid": "1", "validation": "1", "test": "2"}
 
 
-@dataclass(frozen=True, eq=False)
-class _Placed:
-    """A part whose values have their rows and columns in the trace."""
-
-    part: Part
-    rows: Ints
-    columns: Ints  # -1 for the diagonal, and for pairs with no path
-
-
 def assemble(path: str, parts: list[Part], reading: Reading) -> Matrices:
     topology, options = reading.topology, reading.options
     parts = sorted(_without_design_matrices(parts), key=lambda part: _file_order(part.file))
@@ -42,7 +33,7 @@ def assemble(path: str, parts: list[Part], reading: Reading) -> Matrices:
     times_s, rows = _rows_of(path, parts, interval_s, forced=options.interval is not None)
     limits.check_count(path, len(times_s) * len(topology.pairs), limits.MAX_VALUES, "values (matrices × pairs)")
     placed = [
-        _Placed(part, part_rows, topology.pair_index[part.ends[:, 0], part.ends[:, 1]])
+        Placed(part, part_rows, topology.pair_index[part.ends[:, 0], part.ends[:, 1]])
         for part, part_rows in zip(parts, rows, strict=True)
     ]
     is_gap = np.zeros(len(times_s), dtype=bool)
@@ -54,7 +45,7 @@ def assemble(path: str, parts: list[Part], reading: Reading) -> Matrices:
         row, column = divmod(cell, len(topology.pairs))
         return f"{'>'.join(topology.named(topology.pairs[[column]])[0])} at {iso(times[row])}"
 
-    demand_bps = _filled(path, placed, (len(times), len(topology.pairs)), options, cell_name)
+    demand_bps = filled(path, placed, (len(times), len(topology.pairs)), options, cell_name)
     if is_gap.any():
         log.warning("%s: %d matrices have empty cells, and become gaps", path, is_gap.sum())
         demand_bps[is_gap] = 0
@@ -121,7 +112,7 @@ def _one_series_s(parts: list[Part], written: list[Ints]) -> Ints:
     return np.unique(np.concatenate(series))
 
 
-def _checked(item: _Placed, topology: Topology, options: ReadSettings, is_gap: Bools) -> _Placed:
+def _checked(item: Placed, topology: Topology, options: ReadSettings, is_gap: Bools) -> Placed:
     """Refuses bad values and stranded demand, turns empty cells into zeros, and marks the gaps that they make."""
     part, values = item.part, item.part.demand_bps
     is_between_nodes = part.ends[:, 0] != part.ends[:, 1]
@@ -134,6 +125,8 @@ def _checked(item: _Placed, topology: Topology, options: ReadSettings, is_gap: B
             raise _error(part, is_empty, cause)
         if options.empty_cells == "gap":
             is_gap[item.rows[is_empty.any(axis=1) if part.is_wide else is_empty]] = True
+        elif is_empty.any():
+            log.warning("%s: %d empty or NaN demands are read as zero", part.file, is_empty.sum())
         values = np.nan_to_num(values, nan=0.0)
     if (has_no_path := (item.columns < 0) & is_between_nodes).any() and (stranded := (values > 0) & has_no_path).any():
         pairs = topology.named(np.unique(part.ends[stranded.any(axis=0) if part.is_wide else stranded], axis=0))
@@ -151,82 +144,3 @@ def _error(part: Part, is_at_fault: Bools, cause: str) -> InputError:
 def _report_diagonal(path: str, parts: list[Part]) -> None:
     if any((part.demand_bps[..., part.ends[:, 0] == part.ends[:, 1]] > 0).any() for part in parts):
         log.warning("%s: demand from a node to itself crosses no link, and is dropped", path)
-
-
-def _filled(
-    path: str, placed: list[_Placed], shape: tuple[int, int], options: ReadSettings, cell_name: Callable[[int], str]
-) -> Floats:
-    """Rows that one part has to itself are copied whole. The rest go cell by cell, where duplicates are found."""
-    first = placed[0]
-    if len(placed) == 1 and first.part.demand_bps.shape == shape:
-        is_in_order = (first.rows == np.arange(shape[0])).all() and (first.columns == np.arange(shape[1])).all()
-        if is_in_order:
-            return first.part.demand_bps
-    demand_bps = np.zeros(shape, dtype=np.result_type(*{item.part.demand_bps.dtype for item in placed}))
-    claims = np.bincount(np.concatenate([item.rows for item in placed]), minlength=shape[0])
-    cells, values, origins = [], [], []
-    for item in placed:
-        kept = np.flatnonzero(item.columns >= 0)
-        columns, source = item.columns[kept], item.part.demand_bps
-        if item.part.is_wide:
-            is_own = (claims[item.rows] == 1) & (len(np.unique(columns)) == len(columns))
-            own, shared = np.flatnonzero(is_own), np.flatnonzero(~is_own)
-            demand_bps[np.ix_(item.rows[own], columns)] = source[np.ix_(own, kept)]
-            cells.append((item.rows[shared, None] * shape[1] + columns).ravel())
-            values.append(source[np.ix_(shared, kept)].ravel())
-            origins.append((item.part, shared, kept))
-        else:
-            cells.append(item.rows[kept] * shape[1] + columns)
-            values.append(source[kept])
-            origins.append((item.part, kept, kept))
-    starts = starts_of(np.array([len(some) for some in cells]))
-
-    def origin(entry: int) -> str:
-        which = int(np.searchsorted(starts, entry, side="right")) - 1
-        (part, rows, columns), offset = origins[which], entry - starts[which]
-        row, column = divmod(offset, len(columns)) if part.is_wide else (offset, offset)
-        return f"{part.file}, {part.place(int(rows[row]), int(columns[column]))}"
-
-    def clash(one: int, other: int, cell: int) -> InputError:
-        advice = "Set duplicates= to sum, mean, max, first or last"
-        return InputError(f"{origin(other)}: {cell_name(cell)} has another value already, in {origin(one)}. {advice}")
-
-    _put(path, demand_bps.reshape(-1), np.concatenate(cells), np.concatenate(values), options, clash)
-    return demand_bps
-
-
-def _put(
-    path: str,
-    target: Floats,
-    cells: Ints,
-    values: Floats,
-    options: ReadSettings,
-    clash: Callable[[int, int, int], InputError],
-) -> None:
-    """Write the values, and make one of those that share a cell."""
-    is_taken = np.zeros(len(target), dtype=bool)
-    is_taken[cells] = True
-    if not (repeats := len(cells) - np.count_nonzero(is_taken)):
-        target[cells] = values
-        return
-    order = np.argsort(cells, kind="stable")
-    cells, values = cells[order], values[order].astype(np.float64)
-    is_repeat = np.concatenate([[False], cells[1:] == cells[:-1]])
-    if options.duplicates is None and (differs := is_repeat[1:] & (values[1:] != values[:-1])).any():
-        at = int(differs.argmax())
-        raise clash(int(order[at]), int(order[at + 1]), int(cells[at]))
-    firsts = np.flatnonzero(~is_repeat)
-    counts = np.diff(firsts, append=len(cells))
-    with np.errstate(over="ignore"):
-        match options.duplicates:
-            case "sum" | "mean":
-                merged = np.add.reduceat(values, firsts) / (counts if options.duplicates == "mean" else 1)
-            case "max":
-                merged = np.maximum.reduceat(values, firsts)
-            case _:
-                merged = values[firsts + (counts - 1 if options.duplicates == "last" else 0)]
-    if merged.max() > np.finfo(target.dtype).max:
-        raise InputError.at(path, None, "repeated demands add up to an infinite one")
-    target[cells[firsts]] = merged
-    how = f"duplicates={options.duplicates} merges them" if options.duplicates else "as they are equal, they count once"
-    log.warning("%s: %d values repeat a pair and a time; %s", path, repeats, how)

@@ -81,7 +81,7 @@ def _with_units_row(header: _Header, next_line: bytes) -> _Header:
     cells = [cell.strip("()[] ") for cell in _cells(next_line.decode(), header.separator)]
     units = {i: cell for i, cell in enumerate(cells[: len(header.cells)]) if len(cell) > 2 and unit_bps(cell)}
     rest = {cell.lower() for i, cell in enumerate(cells) if i not in units}
-    if not units or not rest <= {"", "-", "utc", "s", "ms", "km", "%", "unit", "units"}:
+    if not (units or "-" in rest) or not rest <= {"", "-", "utc", "s", "ms", "km", "%", "unit", "units"}:
         return header
     named = [f"{parse_header(name).name} ({units[i]})" if i in units else name for i, name in enumerate(header.cells)]
     return _Header(named, header.separator, header.line + 1, header.end + len(next_line))
@@ -90,7 +90,7 @@ def _with_units_row(header: _Header, next_line: bytes) -> _Header:
 def _read_rows(source: Source, data: bytes, start: int, header: _Header) -> tuple[list[pa.ChunkedArray], Ints]:
     """Arrow reads the rows that are as wide as the first one, and the few others are fitted in."""
     width = len(header.cells)
-    first_row = re.compile(rb"[^\n]*[^\s][^\n]*").search(data, start)
+    first_row = re.compile(rb"(?m)^[ \t]*\S.*").search(data, start)
     if not first_row:
         return [pa.chunked_array([], pa.string())] * width, np.zeros(0, dtype=np.int64)
     trailing = len(first_row[0]) - len(first_row[0].rstrip(header.separator.encode() + b" "))
@@ -155,9 +155,11 @@ def _line_numbers(source: Source, table: pa.Table, lines: Ints, data: bytes) -> 
     """Counts in the line breaks inside quoted cells."""
     if b'"' not in data or not len(table):
         return lines
-    breaks = sum(pc.count_substring(column, "\n").to_numpy() for column in table.columns)
+    breaks = np.zeros(len(table), dtype=np.int64)
+    for column in table.columns:
+        breaks += pc.count_substring(column, "\n").to_numpy()
     lines = lines + np.cumsum(breaks) - breaks
-    if np.asarray(breaks)[-1] and data.count(b'"') % 2:
+    if breaks[-1] and data.count(b'"') % 2:
         raise source.error(f"line {lines[-1]}", "a quote is opened and never closed")
     return lines
 

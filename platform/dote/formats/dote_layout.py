@@ -20,10 +20,10 @@ _TUNNEL_LINE = re.compile(r"([0-9]+)\s+([0-9]+)\s*:(.*)")
 
 def number_rows(source: Source, options: ReadSettings, separator: str | None = None) -> tuple[list[str], Floats]:
     """The place of each line, and lines × values."""
-    numbered = list(lines_of(source, options))
+    numbered = [(place, line) for place, line in lines_of(source, options) if line.strip(separator)]
     places, lines = [place for place, _ in numbered], [line.rstrip(separator) for _, line in numbered]
     try:
-        if lines and all(lines):
+        if lines:
             return places, np.loadtxt(lines, delimiter=separator, ndmin=2, comments=None)
     except ValueError:
         pass

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from dote.core.errors import InputError, first_few
 from dote.formats import limits
 from dote.formats.headers import columns_for, stated_unit_bps
-from dote.formats.names import clean_name
+from dote.formats.names import clean_name, loose_name
 from dote.formats.numbers import parse_number
 from dote.formats.settings import ReadSettings
 from dote.formats.text import shown
@@ -95,6 +95,11 @@ class Graph:
         if one_way := [f"{source}>{target}" for source, target in capacities if (target, source) not in capacities]:
             message = "%s: %d links have no reverse link, so they are one-way (%s). mirror=true adds the reverse"
             log.warning(message, self.file, len(one_way), first_few(one_way))
+        spellings = Counter(loose_name(name).rstrip(".") for name in names.values())
+        if alike := [repr(name) for name in names.values() if spellings[loose_name(name).rstrip(".")] > 1]:
+            log.warning(
+                "%s: these are read as different nodes, though they look alike: %s", self.file, first_few(alike)
+            )
         return Topology.from_links(capacities, names.values())
 
     def names(self) -> dict[str, str]:

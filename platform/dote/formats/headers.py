@@ -20,15 +20,29 @@ def _ends(words: str) -> list[str]:
 
 # The first name that a table has wins. Case, spaces and punctuation do not count.
 _ALIASES = {
-    "source": [*_ends("source src origin ingress from"), "aend", "nodea", "sitea", "node1", "u", "a", "s", "o"],
+    "source": [*_ends("source src origin ingress from"), "aend", "nodea", "sitea", "node1"],
     "target": [
         *_ends("target dst dest destination egress to tgt"),
-        *["sink", "zend", "bend", "nodeb", "nodez", "siteb", "sitez", "node2", "v", "b", "z", "d"],
+        *["sink", "zend", "bend", "nodeb", "nodez", "siteb", "sitez", "node2"],
     ],
     "capacity": ["capacity", "linkcapacity", "cap", "linkspeedraw", "linkspeed", "speed", "bandwidth", "bw", "rate"],
     "demand": ["demand", "demandvalue", "traffic", "volume", "throughput", "value", "load"],
     "rate": ["rate", "bitrate", "bandwidth", "bw", "bytes", "octets"],
-    "time": ["time", "timestamp", "datetime", "ts", "epoch", "unixtime", "starttime", "date", "t", "step", "slot"],
+    "time": [
+        "time",
+        "timestamp",
+        "datetime",
+        "ts",
+        "epoch",
+        "unixtime",
+        "starttime",
+        "date",
+        "day",
+        "t",
+        "step",
+        "slot",
+    ],
+    "unit": ["unit", "units"],
     "path": ["path", "tunnel", "route", "hops"],
 }
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", re.DOTALL)

@@ -18,7 +18,8 @@ def _is_link_list(headers: Sequence[str]) -> bool:
     is_other_table = has(headers, "time") or has(headers, "demand") or has(headers, "path")
     has_capacity = columns_for(headers, "capacity") not in ([], columns_for(headers, "rate"))
     is_routing = has(headers, "path", "split")
-    return has(headers, "source", "target") and (has_capacity or not is_other_table) and not is_routing
+    is_data = any(header[:1].isdigit() for header in headers[:3])  # as in node1,node2,10G
+    return has(headers, "source", "target") and (has_capacity or not is_other_table) and not (is_routing or is_data)
 
 
 LAYOUT = Layout("the columns source, target and capacity", _is_link_list)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import groupby, islice
@@ -24,6 +25,10 @@ def clean_name(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "").split())
 
 
+def loose_name(text: str) -> str:
+    return clean_name(unicodedata.normalize("NFKC", text)).casefold()
+
+
 @contextmanager
 def located(file: str, place: str | None) -> Iterator[None]:
     """Add the file and the place to the message of an `InputError`."""
@@ -39,19 +44,21 @@ class NodeNames:
     def __init__(self, topology: Topology) -> None:
         self._topology = topology
         self._index = {clean_name(name): i for i, name in enumerate(topology.nodes)} | topology.node_index
+        loose = Counter(map(loose_name, topology.nodes))
+        self._loose_index = {key: i for i, key in enumerate(map(loose_name, topology.nodes)) if loose[key] == 1}
         self._most_marks = max(name.count(">") for name in topology.nodes)
 
     def find(self, text: str) -> int | None:
-        index = self._index.get(text)
-        return self._index.get(clean_name(text)) if index is None else index
+        """Letter case counts only where it tells two nodes apart."""
+        if text in self._index:
+            return self._index[text]
+        return self._index.get(clean_name(text), self._loose_index.get(loose_name(text)))
 
     def node(self, text: str) -> int:
         index = self.find(text)
         if index is None:
             nodes = self._topology.nodes
-            same_letters = [name for name in nodes if name.casefold() == text.strip().casefold()]
-            hint = f" Did you mean {same_letters[0]!r}?" if same_letters else did_you_mean(text[:200], nodes)
-            hint = hint or f" Its nodes are {first_few(map(repr, nodes))}"
+            hint = did_you_mean(text[:200], nodes) or f" Its nodes are {first_few(map(repr, nodes))}"
             cause = f"the topology has no node {shown(text)}.{hint}"
             raise InputError(cause if text.strip() else "the node's name is empty")
         return index

@@ -54,7 +54,7 @@ class Numbers:
         if None in parsed:
             bad = parsed.index(None)
             mark = "comma" if self._mark == "," else "point"
-            hint = f" with a decimal {mark} (decimal=)" if _OTHER_MARK[self._mark] in texts[bad] else ""
+            hint = f" in a table whose decimal mark is a {mark}" if _OTHER_MARK[self._mark] in texts[bad] else ""
             kind = "a number" if bare_bps is None else "a number or a rate"
             raise self._table.error(int((codes == bad).argmax()), column, f"{shown(texts[bad])} is not {kind}{hint}")
         return np.array(parsed, dtype=np.float64)[codes]
@@ -78,10 +78,8 @@ class Numbers:
 
     @cached_property
     def _mark(self) -> str:
-        """From the first cell that settles it. Where commas do not separate the cells, 1.234 alone does not."""
+        """From the first cell that settles it. The option counts only in doubt, as it applies to every file."""
         table, doubt = self._table, None
-        if self._options.decimal and table.separator:
-            return "," if self._options.decimal == "comma" else "."
         for column in self._columns:
             if _is_numeric(table.columns[column]):
                 continue
@@ -89,7 +87,8 @@ class Numbers:
             marked = pc.match_substring_regex(cells, r"^[-+]?[0-9 '\x{a0}\x{202f}]*[.,][0-9]")
             if (row := pc.index(pc.and_not(marked, pc.match_substring_regex(cells, _EITHER_WAY)), True).as_py()) >= 0:
                 return _decimal_mark(cells[row].as_py())
-            if table.separator != ";":
+            point_is_decimal = table.separator in (None, ",") or (table.separator != ";" and not self._options.decimal)
+            if point_is_decimal:
                 marked = pc.and_(marked, pc.match_substring(cells, ","))
             if doubt is None and (row := pc.index(marked, True).as_py()) >= 0:
                 doubt = row, column, cells[row].as_py()

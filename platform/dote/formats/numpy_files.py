@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dote.core.arrays import Ints
+from dote.core.arrays import Floats, Ints
 from dote.formats.names import located
 from dote.formats.parts import Part, Reading, square_matrices
 from dote.formats.recognise import PICKLE_ADVICE
@@ -68,7 +68,7 @@ def _part(source: Source, array: NDArray[Any], reading: Reading) -> Part:
         shapes = f"(T, {nodes}, {nodes}), (T, {nodes**2}) or, without the diagonal, (T, {nodes * (nodes - 1)})"
         raise source.error(None, f"has the shape {array.shape}, and T matrices of the topology have {shapes}")
     with np.errstate(over="ignore", invalid="ignore"):
-        demand_bps = array.astype(np.float32 if array.dtype == np.float32 else np.float64, order="C", copy=False)
+        demand_bps: Floats = np.ascontiguousarray(array, "float32" if array.dtype == np.float32 else "float64")
         demand_bps *= reading.bare_bps(source.name, None)
     return square_matrices(source.name, demand_bps, nodes, lambda row: f"index {row}")
 

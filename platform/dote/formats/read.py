@@ -47,12 +47,12 @@ log = logging.getLogger(__name__)
 def read_topology(path: str, options: ReadSettings) -> Topology:
     """A folder may hold the network in several formats, as long as they agree."""
     graphs = read_all(path, "topology", lambda source: _graph(source, options))
-    (first_file, first_graph), *others = graphs.items()
-    topology = first_graph.topology()
-    if any(graph.topology().fingerprint != topology.fingerprint for _, graph in others):
-        raise InputError.at(path, None, f"holds different topologies: {first_few(graphs)}. Name one of them")
-    log.debug("the topology is read from %s", first_file)
-    return topology
+    first, *others = graphs.values()
+    if all(len(graph.labels) == len(first.labels) for graph in others):
+        topology = first.topology()
+        if all(graph.topology().fingerprint == topology.fingerprint for graph in others):
+            return topology
+    raise InputError.at(path, None, f"holds different topologies: {first_few(graphs)}. Name one of them")
 
 
 def read_capacities(path: str, topology: Topology, options: ReadSettings) -> dict[Link, float]:

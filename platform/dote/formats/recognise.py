@@ -53,7 +53,7 @@ _TEXTS = {
         Format.ZHANG_TOPOLOGY: _COMMENTS + r"router[ \t]*\n",
         Format.REPETITA: _COMMENTS + r"NODES[ \t]+[0-9]+[ \t]*\n",
         Format.GML: _COMMENTS + r'(?:\w+[ \t]+(?:"[^"]*"|[0-9.]+)\s+)*+graph\s*\[',
-        Format.JSON: r'\{\s*["}]|\[\s*(?:[\[\]{"]|\Z)',
+        Format.JSON: r'(?:(?://|```)[^\n]*\n\s*)*+(?:\{\s*["}]|\[\s*(?:[\[\]{"]|\Z))',
         Format.DOTE_TUNNELS: _COMMENTS + r"[0-9]+[ \t]+[0-9]+[ \t]*:[ \t]*(?:[0-9]+-|\n)",
         Format.COMMA_NUMBERS: _COMMENTS + rf"{_NUMBER}(?:[ \t]*,[ \t]*{_NUMBER}){{2,}}[ \t,]*[-+]?(?:\n|\Z)",
         Format.NUMBER_ROWS: _COMMENTS + rf"{_NUMBER}(?:[ \t]+{_NUMBER}){{3,}}[ \t]*[-+]?(?:\n|\Z)",

@@ -9,7 +9,7 @@ class ReadSettings:
 
     unit: str | None = key("unit of bare demand numbers, such as Mbit/s or bytes/5min; default bit/s", default=None)
     capacity: str | None = key("capacity of the links that state none, such as 10G", default=None)
-    capacity_unit: str | None = key("unit of bare capacities, such as Gbit/s; default bit/s", default=None)
+    capacity_unit: str | None = key("unit of a file's bare capacities, such as Gbit/s; default bit/s", default=None)
     interval: str | None = key("time between matrices, such as 5min; default: as the files show", default=None)
     start: str | None = key("time of the first matrix, for files without times", default=None)
     timezone: str | None = key("zone of times that state none, such as Europe/Paris; default UTC", default=None)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
@@ -20,6 +22,7 @@ from dote.formats.table import Table, distinct_texts
 from dote.formats.text import shown
 from dote.formats.units import duration_option
 
+log = logging.getLogger(__name__)
 DEFAULT_START = "2000-01-01T00:00:00Z"
 DEFAULT_INTERVAL_S = 300
 FIRST_S, LAST_S = -2_208_988_800, 7_258_118_400  # the years 1900 and 2200
@@ -38,8 +41,8 @@ _SPREADSHEET_DAYS_TO_1970 = 25569
 def table_times(table: Table, column: int, options: ReadSettings, date_column: int | None = None) -> Ints:
     """The time of each row. `date_column` holds the date where `column` has only the clock."""
     cells = table.columns[column]
-    note = parse_header(table.headers[column]).note
-    if _ZONE_NOTE.fullmatch(note) and note != "GMT" and not options.timezone:
+    header = parse_header(table.headers[column])
+    if _ZONE_NOTE.fullmatch(header.note) and header.note != "GMT" and not options.timezone:
         cause = "its times are not in UTC. Set timezone=, such as Europe/Paris or +01:00"
         raise InputError.at(table.file, f"column {shown(table.headers[column])}", cause)
     if pa.types.is_timestamp(cells.type) and (cells.type.tz or not options.timezone):
@@ -53,7 +56,11 @@ def table_times(table: Table, column: int, options: ReadSettings, date_column: i
     if date_column is not None and re.match(r"\d\d?:\d\d", cells[0].as_py()):
         cells = pc.binary_join_element_wise(table.text(date_column), cells, " ")
     texts, codes = distinct_texts(cells)
-    return parse_times(texts, options, lambda i, cause: table.error(int((codes == i).argmax()), column, cause))[codes]
+
+    def fault(i: int, cause: str) -> InputError:
+        return table.error(int((codes == i).argmax()), column, cause)
+
+    return parse_times(texts, options, fault, are_dates=header.key in ("date", "day", "datetime"))[codes]
 
 
 def parse_time(text: str, options: ReadSettings, file: str, place: str | None) -> int:
@@ -62,14 +69,14 @@ def parse_time(text: str, options: ReadSettings, file: str, place: str | None) -
 
 def start_s(options: ReadSettings) -> int:
     """The time of the first matrix of a file without times."""
-    return parse_time(options.start or DEFAULT_START, options, f"start={options.start}", None)
+    return parse_time(options.start or DEFAULT_START, replace(options, start=None), f"start={options.start}", None)
 
 
-def parse_times(texts: Sequence[str], options: ReadSettings, fault: Fault) -> Ints:
+def parse_times(texts: Sequence[str], options: ReadSettings, fault: Fault, are_dates: bool = False) -> Ints:
     """The texts are read together, because one 13/01/2024 settles the order of day and month for all."""
     zone = zone_of(options)
     if all(_NUMBER.fullmatch(text) for text in texts) and not all(_COMPACT.fullmatch(text) for text in texts):
-        seconds = _from_numbers([float(text.replace(",", ".")) for text in texts], zone, options)
+        seconds = _from_numbers([float(text.replace(",", ".")) for text in texts], zone, options, are_dates)
     else:
         is_day_first = _is_day_first(texts, options, fault)
         seconds = [_from_text(text, zone, is_day_first) for text in texts]
@@ -92,17 +99,20 @@ def zone_of(options: ReadSettings) -> tzinfo:
         raise InputError(f"timezone={options.timezone}: is not a zone such as Europe/Paris or +01:00") from None
 
 
-def _from_numbers(numbers: list[float], zone: tzinfo, options: ReadSettings) -> list[float | None]:
+def _from_numbers(numbers: list[float], zone: tzinfo, options: ReadSettings, are_dates: bool) -> list[float | None]:
     """Epoch times in any unit, a spreadsheet's days, or a count of intervals."""
     ordered = sorted(set(numbers))
     middle, is_whole = ordered[len(ordered) // 2], all(number.is_integer() for number in ordered)
-    if ordered[0] > 30_000 and ordered[-1] < 80_000 and not is_whole:
+    if ordered[0] > 30_000 and ordered[-1] < 80_000 and (are_dates or not is_whole):
         days = [timedelta(days=number - _SPREADSHEET_DAYS_TO_1970) for number in numbers]
         return [(datetime(1970, 1, 1, tzinfo=zone) + day).timestamp() for day in days]
     if ordered[-1] < 1e8:
         is_count = is_whole and len(ordered) > 1 and np.diff(ordered).min() == 1
         step_s = (duration_option("interval", options.interval) or DEFAULT_INTERVAL_S) if is_count else 1
-        first_s = start_s(options) if is_count or options.start not in (None, *map("{:.0f}".format, ordered)) else 0
+        first_s = start_s(options) if is_count or options.start else 0
+        if is_count and not (options.interval and options.start):
+            message = "the times are read as a count of intervals of %d s (interval=) since %s (start=)"
+            log.warning(message, step_s, options.start or DEFAULT_START)
         return [first_s + number * step_s for number in numbers]
     per_second = next((size for size in (1e9, 1e6, 1e3) if middle >= 1e8 * size), 1.0)
     return [number / per_second for number in numbers]
@@ -136,7 +146,7 @@ def _from_text(text: str, zone: tzinfo, is_day_first: bool) -> float | None:
         text = f"{date[1]}-{date[2]:0>2}-{date[3]:0>2}{date[4]}"
     elif not re.search(r"[A-Za-z]{3}", text):
         return None
-    with contextlib.suppress(ValueError, OverflowError, ArithmeticError):
+    with contextlib.suppress(ValueError, ArithmeticError):
         try:
             moment = datetime.fromisoformat(text)
         except ValueError:
@@ -155,6 +165,7 @@ def _loosely(text: str) -> datetime:
         return None if offset_s is None else timezone(timedelta(seconds=offset_s))
 
     text = re.sub(r"(?:UTC|GMT)(?=[-+]\d)", " ", text[:100])  # dateutil would reverse the sign
+    one: datetime
     one, other = (parser.parse(text, default=datetime(2000 + n, n, n), tzinfos=known_zone) for n in (1, 3))
     if one != other or (_YEAR_FIRST.match(text) and not text.startswith(one.date().isoformat())):
         raise ValueError("the date is incomplete or impossible")

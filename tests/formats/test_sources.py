@@ -1,0 +1,92 @@
+"""Folders, globs and archives."""
+
+import bz2
+import gzip
+import lzma
+import shutil
+from pathlib import Path
+
+import pytest
+
+from dote.core.errors import InputError
+from dote.formats import limits
+from dote.formats.read import read_topology
+from dote.formats.settings import ReadSettings
+
+
+@pytest.fixture
+def folder(fixtures, tmp_path):
+    return shutil.copytree(fixtures / "totem", tmp_path / "données, a=b [2024]")
+
+
+@pytest.mark.parametrize("kind", ["zip", "tar", "gztar", "bztar", "xztar"])
+def test_archives(fixtures, swiss, trace_at, folder, tmp_path, kind):
+    inner = folder / "matrix-20240113-2355.xml"
+    inner.with_suffix(".xml.gz").write_bytes(gzip.compress(inner.read_bytes()))
+    inner.unlink()
+    (folder / "README").write_text("time,A>B\n")
+    (folder / "._matrix-20240113-2355.xml").write_bytes(b"\0\5\x16\7")
+    archive = shutil.make_archive(tmp_path / "all", kind, folder)
+    assert read_topology(archive, ReadSettings()).fingerprint == swiss.fingerprint
+    assert trace_at(archive, swiss) == trace_at(fixtures / "wide.csv", swiss)
+
+
+@pytest.mark.parametrize("module", [gzip, bz2, lzma])
+def test_one_compressed_file(fixtures, swiss, links_in, module):
+    data = module.compress((fixtures / "zoo.gml").read_bytes())
+    assert links_in(data) == swiss.capacities()
+    with pytest.raises(InputError, match="cut short"):
+        links_in(data[:-9])
+
+
+def test_a_tar_file_cut_between_members(swiss, trace_at, folder, tmp_path, saved):
+    data = Path(shutil.make_archive(tmp_path / "all", "tar", folder)).read_bytes()
+    with pytest.raises(InputError, match="cut short"):
+        trace_at(saved(data[: data.index(b"./matrix-20240114")]), swiss)
+
+
+def test_paths_and_globs(fixtures, swiss, trace_at, folder):
+    assert len(trace_at(folder, swiss)) == len(trace_at(folder.as_uri(), swiss)) == 3
+    assert len(trace_at(fixtures / "totem" / "matrix-20240113*", swiss)) == 2
+    with pytest.raises(InputError, match=r"no such file\. Did you mean 'wide\.csv'"):
+        trace_at(fixtures / "wdie.csv", swiss)
+    with pytest.raises(InputError, match="no such file"):
+        trace_at(fixtures / "*.none", swiss)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"), [("", "is empty"), ("<html>404</html>", "web page"), ("?", "no header")]
+)
+def test_a_broken_file_among_good_ones_is_an_error(swiss, trace_at, folder, content, message):
+    (folder / "matrix-20240113-2355.xml").write_text(content)
+    with pytest.raises(InputError, match=rf"2355\.xml: .*{message}"):
+        trace_at(folder, swiss)
+
+
+def test_a_folder_of_tables_serves_as_topology_and_demands(fixtures, swiss, trace_at, tmp_path):
+    for name in "links.csv", "zoo.gml", "long.csv", "tunnels.csv":
+        shutil.copy(fixtures / name, tmp_path)
+    assert read_topology(str(tmp_path), ReadSettings()).fingerprint == swiss.fingerprint
+    assert trace_at(tmp_path, swiss) == trace_at(fixtures / "wide.csv", swiss)
+    (tmp_path / "other.csv").write_text("source,target,capacity\nA,B,1\nB,C,1\n")
+    with pytest.raises(InputError, match="holds different topologies"):
+        read_topology(str(tmp_path), ReadSettings())
+
+
+def test_an_empty_folder(tmp_path):
+    with pytest.raises(InputError, match="holds no topology"):
+        read_topology(str(tmp_path), ReadSettings())
+
+
+def test_limits_on_unpacking(links_in, monkeypatch):
+    data = b"source,target,capacity\nA,B,1\n"
+    for _ in range(limits.MAX_ARCHIVE_NESTING):
+        data = gzip.compress(data)
+    assert links_in(data) == {("A", "B"): 1}
+    with pytest.raises(InputError, match="packed more times"):
+        links_in(gzip.compress(data))
+    with pytest.raises(InputError, match="the limit for its size"):
+        links_in(gzip.compress(bytes(2**20)) * 80)
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 10)
+    with pytest.raises(InputError, match="the limit of 10 bytes"):
+        links_in(data)
