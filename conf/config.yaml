@@ -3,4 +3,5 @@ defaults:
   - _self_
   - tunnels: null
   - model: price
+  - sweep: null
   - experiment: null

@@ -9,8 +9,10 @@ from typing import Any
 from dote.workflows.settings.common import CommonConfig
 from dote.workflows.settings.data import IngestConfig, InspectConfig, OracleConfig, SynthConfig
 from dote.workflows.settings.evaluate import EvaluateConfig
+from dote.workflows.settings.registry import PromoteConfig, RetrainConfig, RollbackConfig, StatusConfig
 from dote.workflows.settings.route import RouteConfig
 from dote.workflows.settings.run import RunConfig
+from dote.workflows.settings.sweep import SweepConfig
 from dote.workflows.settings.train import TrainConfig
 
 
@@ -33,7 +35,12 @@ COMMANDS = {
         Command("inspect", InspectConfig, "Describe a dataset or a topology"),
         Command("oracle", OracleConfig, "Solve the optimum of each matrix"),
         Command("train", TrainConfig, "Train a policy"),
+        Command("sweep", SweepConfig, "Train many variants on Ray Tune, and test the best"),
         Command("evaluate", EvaluateConfig, "Score a policy and its rivals on the test set, and write a report"),
         Command("route", RouteConfig, "Write the next interval's splits"),
+        Command("status", StatusConfig, "Report how a registered model's champion is doing on recent traffic"),
+        Command("retrain", RetrainConfig, "Train a challenger if one is due, and promote it if it is better"),
+        Command("promote", PromoteConfig, "Make a version or a trained policy the champion"),
+        Command("rollback", RollbackConfig, "Put the previous champion back in service"),
     )
 }

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import hydra
 import pydantic
@@ -18,13 +18,15 @@ from omegaconf.errors import OmegaConfBaseException
 
 from dote.cli.commands import Command
 from dote.cli.keys import Key, keys_of
+from dote.cli.space import Tree, is_space_word, with_space
 from dote.core.errors import InputError, did_you_mean
 from dote.core.shipped import shipped
 from dote.workflows.settings.common import CommonConfig
 from dote.workflows.settings.train import LearningConfig
 
 log = logging.getLogger(__name__)
-_GROUPS = "tunnels", "model", "experiment"
+_GROUPS = "tunnels", "model", "sweep", "experiment"
+_GROUP_SIGNS = {"experiment": "training.lr", "sweep": "sweep.space"}  # a command with that key takes the group
 _OVERRIDE = re.compile(r"\+{0,2}([\w.]+)=(.*)", re.DOTALL)
 _LIST_ITEM = re.compile(r"""\s*("[^"]*"|'[^']*'|[^,]+?)\s*(?:,|$)""")
 # Scripts pass one set of these to every command, so a command that has no use for one only says so.
@@ -34,20 +36,46 @@ _SHARED = {*keys_of(LearningConfig), *_GROUPS, "policy"}
 def compose(command: Command, words: Sequence[str], config_dirs: Sequence[str] = ()) -> CommonConfig:
     keys = keys_of(command.config)
     folders = [shipped("conf"), *map(_config_dir, config_dirs)]
-    overrides = [override for word in words if (override := _override(word, command, keys, folders))]
-    overrides.append(f"hydra.searchpath=[{','.join(_quoted(f'file://{folder}') for folder in folders[1:])}]")
-    try:
-        with hydra.initialize_config_dir(str(folders[0]), version_base="1.3"):
-            tree: Any = OmegaConf.to_container(hydra.compose("config", overrides), resolve=True)
-    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
-        raise InputError(
-            f"the config cannot be composed: {' '.join(str(error).split('See https')[0].split())}"
-        ) from None
+    space_words = [word for word in words if "sweep.space" in keys and is_space_word(word)]
+    plain_words = [word for word in words if word not in space_words]
+    overrides = [override for word in plain_words if (override := _override(word, command, keys, folders))]
+    tree = _tree(overrides, folders)
+    if "sweep.space" in keys and (space_words or "sweep" in tree):
+
+        def tree_with(chosen: Mapping[str, str | None]) -> Tree:
+            return _tree([*overrides, *(_group(name, value, folders) for name, value in chosen.items())], folders)
+
+        tree = with_space(
+            tree, space_words, {override.lstrip("+").partition("=")[0] for override in overrides}, tree_with
+        )
+    if hasattr(command.config, "given"):
+        tree["given"] = _given(tree, overrides)
     unused = {name.partition(".")[0] for name in _SHARED} - {name.partition(".")[0] for name in keys}
     try:
         return command.config(**{name: value for name, value in tree.items() if name not in unused})
     except pydantic.ValidationError as error:
-        raise InputError("; ".join(_explained(problem, command, keys) for problem in error.errors())) from None
+        problems = dict.fromkeys(_explained(problem, command, keys) for problem in error.errors())
+        raise InputError("; ".join(problems)) from None
+
+
+def _tree(overrides: list[str], folders: list[Path]) -> Tree:
+    search_path = f"hydra.searchpath=[{','.join(_quoted(f'file://{folder}') for folder in folders[1:])}]"
+    try:
+        with hydra.initialize_config_dir(str(folders[0]), version_base="1.3"):
+            return cast(Tree, OmegaConf.to_container(hydra.compose("config", [*overrides, search_path]), resolve=True))
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
+        raise InputError(
+            f"the config cannot be composed: {' '.join(str(error).split('See https')[0].split())}"
+        ) from None
+
+
+def _group(name: str, value: str | None, folders: list[Path]) -> str:
+    if value is None and name != "model":
+        return f"{name}=[]"
+    options = sorted({path.stem for folder in folders for path in (folder / name).glob("*.yaml")})
+    if value not in options:
+        raise InputError(f"{name}={value}: {name} is one of {', '.join(options)}.{did_you_mean(str(value), options)}")
+    return f"{name}={_quoted(value)}"
 
 
 def _override(word: str, command: Command, keys: dict[str, Key], folders: list[Path]) -> str | None:
@@ -56,7 +84,7 @@ def _override(word: str, command: Command, keys: dict[str, Key], folders: list[P
     if not match:
         raise InputError(f"{word!r} is not of the form key=value. See `dote {command.name} --help`")
     name, value = match[1].removesuffix(".kind"), match[2]
-    is_used = name in keys or f"{name}.kind" in keys or (name == "experiment" and "training.lr" in keys)
+    is_used = name in keys or f"{name}.kind" in keys or _GROUP_SIGNS.get(name) in keys
     if not is_used:
         if name not in _SHARED:
             known = [*(key.removesuffix(".kind") for key in keys), *_GROUPS]
@@ -64,10 +92,7 @@ def _override(word: str, command: Command, keys: dict[str, Key], folders: list[P
         log.warning("dote %s has no use for %s", command.name, word)
         return None
     if name in _GROUPS:
-        options = sorted({path.stem for folder in folders for path in (folder / name).glob("*.yaml")})
-        if value not in options:
-            raise InputError(f"{word}: {name} is one of {', '.join(options)}.{did_you_mean(value, options)}")
-        return f"{name}={_quoted(value)}"
+        return _group(name, value, folders)
     if value in ("", "null"):
         return f"++{name}=null"
     if keys[name].is_list:
@@ -75,6 +100,15 @@ def _override(word: str, command: Command, keys: dict[str, Key], folders: list[P
         inside = inside[1:-1] if inside.startswith("[") and inside.endswith("]") else inside
         return f"++{name}=[{','.join(_quoted(_unquoted(item)) for item in _LIST_ITEM.findall(inside.strip()))}]"
     return f"++{name}={_quoted(_unquoted(value))}"  # the config classes turn text into numbers
+
+
+def _given(tree: dict[str, Any], overrides: list[str]) -> list[str]:
+    """The dotted keys that the user set, or chose a group for. Those of the default model are not among them."""
+    typed = {override.lstrip("+").partition("=")[0] for override in overrides}
+    names = [f"{group}.{name}" for group, value in tree.items() if isinstance(value, dict) for name in value]
+    names += [name for name, value in tree.items() if not isinstance(value, dict)]
+    chose_model = bool(typed & {"model", "experiment"})
+    return [name for name in names if chose_model or name in typed or not name.startswith(("model.", "training."))]
 
 
 def _quoted(text: str) -> str:
@@ -93,6 +127,8 @@ def _config_dir(name: str) -> Path:
 
 def _explained(problem: Any, command: Command, keys: dict[str, Key]) -> str:
     place = [part for part in problem["loc"] if isinstance(part, str)]
+    if place[:2] == ["sweep", "space"]:
+        return f"{'.'.join(place[:3])} takes a list of values, such as [4,12], or a range, such as {{low:4,high:12}}"
     # Under a group with several classes, pydantic puts the class's kind after the group's name.
     kind = place.pop(1) if len(place) > 2 and place[0] in _GROUPS else None
     name = ".".join(place)

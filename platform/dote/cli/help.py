@@ -29,12 +29,17 @@ def overview() -> str:
 def command_help(command: Command) -> str:
     keys = keys_of(command.config)
     rows = [_row(key) for key in keys.values()]
+    if "sweep.space" in keys:
+        rows.insert(list(keys).index("sweep.space"), _group_row("sweep", "a space and how to search it"))
     if "training.lr" in keys:
-        names = "|".join(sorted(path.stem for path in shipped("conf/experiment").glob("*.yaml")))
-        rows.append(_wrapped(f"experiment={names}", "an overlay that sets several keys at once"))
+        rows.append(_group_row("experiment", "an overlay that sets several keys at once"))
     return "\n".join(
         [f"usage: dote {command.name} key=value ... [--json]\n\n{command.summary}.\n\nkeys:", *rows, "", _FLAGS]
     )
+
+
+def _group_row(group: str, note: str) -> str:
+    return _wrapped(f"{group}={'|'.join(sorted(path.stem for path in shipped(f'conf/{group}').glob('*.yaml')))}", note)
 
 
 def _row(key: Key) -> str:
@@ -42,6 +47,8 @@ def _row(key: Key) -> str:
     name, note = key.name.removesuffix(".kind"), key.help
     if is_group:
         return _wrapped(f"{name}={'|'.join(key.choices)}", note.partition(";")[0])
+    if key.defaults == ({},):
+        return _wrapped(f"{name}.KEY=", note)
     if key.choices:
         note += f" ({', '.join(key.choices)})"
     if not key.defaults and "." not in name:

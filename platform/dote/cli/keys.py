@@ -39,10 +39,12 @@ def _walk(config: Any, prefix: str) -> Iterator[Key]:
     fields = config.__pydantic_fields__
     for name in dict.fromkeys(name for cls in config.__mro__ for name in vars(cls).get("__annotations__", ())):
         field, types = fields[name], _alternatives(fields[name].annotation)
+        if field.exclude:  # the config's composer fills it in
+            continue
         sections = [kind for kind in types if dataclasses.is_dataclass(kind)]
         for section in sections:
             yield from _walk(section, f"{prefix}{name}.")
-        if not sections:
+        if not sections and field.description is not None:  # a field that is no `key` is not the user's to set
             defaults = () if field.is_required() else (field.get_default(call_default_factory=True),)
             yield Key(prefix + name, field.description or "", types, defaults)
 

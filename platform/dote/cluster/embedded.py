@@ -41,12 +41,12 @@ def embedded_options() -> Iterator[tuple[dict[str, Any], AbstractContextManager[
     # Ray has read this one already, when it was imported.
     spans_machines, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
     try:
-        with folder, _environment(variables):
+        with folder, environment(variables):
             # Without this file in its home, a head node asks the clouds' metadata addresses who hosts it, even with
             # usage statistics off.
             Path(folder.name, "ray_bootstrap_config.yaml").write_text("{}")
             reread_environment()
-            yield options, _environment({"HOME": folder.name, "PYTHONUSERBASE": site.getuserbase()})
+            yield options, environment({"HOME": folder.name, "PYTHONUSERBASE": site.getuserbase()})
     finally:
         ray_constants.ENABLE_RAY_CLUSTER = spans_machines
 
@@ -61,7 +61,7 @@ def reread_environment() -> None:
 
 
 @contextmanager
-def _environment(variables: Mapping[str, str]) -> Iterator[None]:
+def environment(variables: Mapping[str, str]) -> Iterator[None]:
     before = {name: os.environ[name] for name in variables if name in os.environ}
     os.environ.update(variables)
     try:

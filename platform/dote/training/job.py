@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 
 from safetensors import SafetensorError
@@ -47,7 +47,12 @@ class TrainingJob:
                 self.checkpoint, None, "the checkpoint is damaged; start anew with resume=false"
             ) from error
 
-    def run(self, team: Team | None = None, advance: Callable[[int], None] = lambda _: None) -> Iterator[TrainingState]:
+    def is_over(self, state: TrainingState) -> bool:
+        return bool(state.curve) and state.step >= self.course.plan.steps
+
+    def run(
+        self, team: Team | None = None, advance: Callable[[int], None] = lambda _: None
+    ) -> Generator[TrainingState, None, None]:
         """Go on from the checkpoint, and yield each later state once it is saved."""
         trainer = Trainer(self.new_model(), self.course, team)
         for state in trainer.run(self.state(), advance):
@@ -55,7 +60,7 @@ class TrainingJob:
                 self.checkpoint.write(state.to_bytes())
             yield state
 
-    def best_model(self) -> Model:
+    def best_model(self, state: TrainingState | None = None) -> Model:
         model = self.new_model()
-        model.load_state_dict(self.state().best_weights)
+        model.load_state_dict((state or self.state()).best_weights)
         return model.eval()

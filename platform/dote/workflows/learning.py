@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import logging
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
-from dote.core.arrays import fingerprint, from_iso, iso, spread
+from dote.cluster.crew import Crew
+from dote.cluster.training import run_job
+from dote.core.arrays import Ints, fingerprint, from_iso, iso, spread
 from dote.core.errors import InputError
 from dote.core.progress import progress
 from dote.core.settings import narrowed
@@ -44,6 +47,7 @@ class Learning:
         """On the standard split of the configured dataset. Whatever can be refused is refused before slow work."""
         workspace = Workspace.of(config)
         dataset = workspace.dataset(config.dataset)
+        require_workers(config)
         split = TimeSplit.of(dataset.trace, config.history, config.training.validation_share)
         if not config.tunnels.path:
             pairs = len(dataset.trace.pairs)
@@ -59,6 +63,11 @@ class Learning:
         """The checkpoint is named by `purpose` and all that decides the weights; the number of workers does not."""
         cost = _affordable_footprint(config, len(problem.tunnels.pairs), len(problem.tunnels))
         course = Course(problem.trace, split, config.training, Plan.of(config.training, split, cost), config.seed)
+        if (config.workers or 1) > course.plan.batch_size:
+            raise InputError(
+                f"workers={config.workers} is more than the {course.plan.batch_size} windows of a batch, which they "
+                "share. Raise training.batch_size, or use fewer workers"
+            )
         decisive = config.objective, config.scale, config.model, config.history, config.training, config.seed
         start = [value.numpy() for value in _parameters_of(init, config, problem).values()] if init else []
         data = problem.dataset.fingerprint, problem.tunnels.fingerprint, split.training, split.validation
@@ -69,25 +78,36 @@ class Learning:
         return cls(config, problem, job, init)
 
     def start(self) -> None:
-        self.job.start(_parameters_of(self.init, self.config, self.problem) if self.init else None)
+        self.job.start(self.first_parameters())
+
+    def first_parameters(self) -> Weights | None:
+        return _parameters_of(self.init, self.config, self.problem) if self.init else None
 
     def fit(self, run: Run) -> Policy:
-        """Train from the checkpoint to the end, logging the curves."""
+        """Train from the checkpoint to the end on `config.workers` workers, logging the curves."""
+        config, saved = self.config, self.job.state()
+        logged = saved.step if saved.curve else -1
         with progress("Training", self.job.course.plan.steps) as advance:
-            advance(self.job.state().step)
-            for state in self.job.run(advance=advance):
-                run.log_metrics({name: value for name, value in state.curve[-1].items() if name != "step"}, state.step)
+            advance(saved.step)
+            states = run_job(self.job, config.workers, config.cluster, Workspace.of(config).storage, advance)
+            with closing(states):
+                for state in states:
+                    log_curve(run, state.curve, logged)
+                    logged = state.step
         return self.policy(run.id)
 
     def policy(self, run_id: str | None) -> Policy:
         """The best weights so far."""
+        return Policy(self.job.best_model(), self.config.model, self.lineage(run_id))
+
+    def lineage(self, run_id: str | None) -> Lineage:
         dataset, trace = self.problem.dataset, self.problem.trace
         last_seen = trace.times[self.job.course.split.validation[-1]]
         policy_pairs = set(trace.topology.named(trace.pairs))
         # On what is mostly the same network, it also remembers the traffic that its starting point saw.
         if self.init and 2 * len(policy_pairs.intersection(self.init.pairs)) > len(policy_pairs):
             last_seen = max(last_seen, from_iso(self.init.lineage.last_seen))
-        lineage = Lineage(
+        return Lineage(
             dataset=dataset.name,
             dataset_version=dataset.version,
             dataset_fingerprint=dataset.fingerprint,
@@ -97,21 +117,37 @@ class Learning:
             run_id=run_id,
             config=_recipe(self.config),
         )
-        return Policy(self.job.best_model(), self.config.model, lineage)
 
     def validation_ratio(self, policy: Policy) -> float | None:
         """The mean ratio on a sample of the validation times."""
-        count = self.config.training.rated_times
-        if count is None:
-            count = min(max(_RATED_TUNNELS // len(self.problem.tunnels), _RATED_TIMES[0]), _RATED_TIMES[1])
-        if not count:
+        targets = rated_targets(self.config, self.problem, self.job.course.split.validation)
+        if not len(targets):
             return None
-        targets = spread(self.job.course.split.validation, count)
         # `workers` is meant for training here, and this little is seldom worth Ray's start.
         optima = self.problem.optima(targets, narrowed(self.config, LearningConfig, workers=None))
         return float(
             ratios(scores_at(Scorer(policy, policy.objective), self.problem.trace, targets), optima.value).mean()
         )
+
+
+def rated_targets(config: LearningConfig, problem: Problem, validation: Ints) -> Ints:
+    """The validation times whose optimum is solved."""
+    count = config.training.rated_times
+    if count is None:
+        count = min(max(_RATED_TUNNELS // len(problem.tunnels), _RATED_TIMES[0]), _RATED_TIMES[1])
+    return spread(validation, count)
+
+
+def require_workers(config: LearningConfig) -> None:
+    """Refuse at once what this machine cannot hold. Another cluster is asked when it is joined."""
+    if not config.cluster.address:
+        Crew.of(config.cluster, config.workers)
+
+
+def log_curve(run: Run, curve: list[dict[str, float]], after_step: int) -> None:
+    for point in curve:
+        if point["step"] > after_step:
+            run.log_metrics({name: value for name, value in point.items() if name != "step"}, int(point["step"]))
 
 
 def _affordable_footprint(config: LearningConfig, pairs: int, tunnels: int) -> Footprint:

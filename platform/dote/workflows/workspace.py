@@ -5,7 +5,8 @@ WORKSPACE/mlflow.db     the embedded MLflow store
 STORAGE/datasets/       STORAGE is the workspace unless `storage=` is set
 STORAGE/checkpoints/
 STORAGE/results/        policies and reports, where `out=` is not set
-STORAGE/mlflow/         the embedded store's artefacts
+STORAGE/sweeps/         each sweep's record and its trials' checkpoints
+STORAGE/mlflow/         the embedded store's artefacts; in the workspace when STORAGE is a URI
 """
 
 from __future__ import annotations
@@ -43,7 +44,9 @@ class Workspace:
             raise InputError(f"workspace={place} is not a local folder, which its SQLite store needs. Use storage=URI")
         place.require_folder()
         storage = Location.of(config.storage) if config.storage else place
-        return cls(place.local, storage, Connection(config.tracking.uri, place.local, storage / "mlflow"))
+        # MLflow does not read `pyarrow.fs` URIs: it would drop an endpoint_override, and upload to another service.
+        artefacts = (storage if storage.local else place) / "mlflow"
+        return cls(place.local, storage, Connection(config.tracking.uri, place.local, artefacts))
 
     def cache(self, kind: str) -> Path:
         return self.root / "cache" / kind

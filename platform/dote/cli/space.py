@@ -1,0 +1,76 @@
+"""A sweep's space as the command line leaves it, with the recipe of each config group that it varies."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import product
+from typing import Any, get_args
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
+
+from dote.core.errors import InputError
+from dote.models.settings import ModelSettings
+from dote.workflows.settings.sweep import SWEPT_GROUPS, SWEPT_SECTIONS
+
+Tree = dict[str, Any]
+
+log = logging.getLogger(__name__)
+_PREFIX = "sweep.space."
+_MODEL_KEYS = {
+    cls().kind: {field.name for field in dataclasses.fields(cls)} for cls in get_args(get_args(ModelSettings)[0])
+}
+
+
+def is_space_word(word: str) -> bool:
+    return word.lstrip("+").startswith(_PREFIX) and "=" in word
+
+
+def with_space(
+    tree: Tree, words: Sequence[str], fixed: Collection[str], tree_with: Callable[[Mapping[str, str | None]], Tree]
+) -> Tree:
+    """`fixed` names the keys that the user set. They hold in every trial, so a sweep's file no longer varies them."""
+    sweep = tree.get("sweep") or {}
+    if not isinstance(sweep, dict) or not isinstance(sweep.get("space") or {}, dict):
+        raise InputError("sweep.space maps keys to their values; set one with sweep.space.KEY=[A,B]")
+    asked = dict(map(_parsed, words))
+    space = {name: values for name, values in {**(sweep.get("space") or {}), **asked}.items() if values is not None}
+    for name in [name for name in space if name in fixed]:
+        if name in asked:
+            raise InputError(f"{name}= and {_PREFIX}{name}= cannot both hold; leave one out")
+        log.warning("%s is set, so the sweep does not vary it", name)
+        del space[name]
+    groups = {name: values for name, values in space.items() if name in SWEPT_GROUPS and isinstance(values, list)}
+    choices = [dict(zip(groups, point, strict=True)) for point in product(*groups.values())] if groups else []
+    trees = [tree_with(chosen) for chosen in choices]
+    kinds = {each["model"].get("kind") for each in trees}
+    tree, *trees = (_without_others_keys(each, kinds) for each in (tree, *trees))
+    if kinds and tree["model"].get("kind") not in kinds:  # a model that no trial uses must not refuse their keys
+        tree = tree | {name: trees[0][name] for name in ("model", "training")}
+    variants = [
+        {"chosen": chosen, "sections": {name: own[name] for name in SWEPT_SECTIONS if own.get(name) != tree.get(name)}}
+        for chosen, own in zip(choices, trees, strict=True)
+    ]
+    return tree | {"sweep": sweep | {"space": space, "variants": variants}}
+
+
+def _parsed(word: str) -> tuple[str, Any]:
+    name, _, value = word.lstrip("+").removeprefix(_PREFIX).partition("=")
+    if value in ("", "null"):
+        return name, None
+    try:
+        (override,) = OverridesParser.create().parse_overrides(
+            [f"values={value if value[0] in '[{' else f'[{value}]'}"]
+        )
+        return name, override.value()
+    except HydraException:
+        raise InputError(f"{word}: write a list, such as [4,12], or a range, such as {{low:4,high:12}}") from None
+
+
+def _without_others_keys(tree: Tree, kinds: Collection[str]) -> Tree:
+    """A key such as model.rounds is for the trials whose model has it."""
+    theirs = {name for kind in kinds for name in _MODEL_KEYS.get(kind, ())}
+    foreign = theirs - _MODEL_KEYS.get(tree["model"].get("kind"), theirs)
+    return tree | {"model": {name: value for name, value in tree["model"].items() if name not in foreign}}

@@ -1,0 +1,269 @@
+"""Trials on Ray Tune. Tune places, restarts and stops them; what is tried, and the record of it, are the caller's.
+
+A trial goes on from its job's own checkpoint, so Tune stores nothing that is needed later.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+import tempfile
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from itertools import chain
+from types import SimpleNamespace
+from typing import Any, Protocol
+
+import ray
+import torch
+from ray import tune
+from ray.tune.schedulers import ASHAScheduler
+from ray.tune.search import Searcher
+
+from dote.cluster.crew import Crew
+from dote.cluster.embedded import environment
+from dote.core.errors import DoteError
+from dote.models.base import Model
+from dote.training.job import TrainingJob
+from dote.training.state import TrainingState, Weights
+from dote.training.team import Team
+
+log = logging.getLogger(__name__)
+
+_TUNE_ENVIRONMENT = {"TUNE_DISABLE_SIGINT_HANDLER": "1", "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1"}
+# Tune asks that a trial hold something, and one with several workers must leave them the CPUs.
+_TOKEN_RESOURCES = {"memory": 2.0**20}
+
+
+@dataclass(frozen=True)
+class Check:
+    """A trial's state at one of its checkpoints."""
+
+    step: int
+    share: float  # of its steps
+    cost: float  # of its best weights so far; lower is better
+    curve: list[dict[str, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class TrialTask:
+    number: int
+    job: TrainingJob
+    parameters: Weights | None  # to start from, where the job has no checkpoint yet
+    cost_of: Callable[[Model], float]
+
+    def checks(self, states: Iterable[TrainingState]) -> Iterator[Check]:
+        """Untrained weights are passed over, unless there is no more to come."""
+        steps, rated_loss, cost = self.job.course.plan.steps, math.nan, math.nan
+        for state in states:
+            if state.step or self.job.is_over(state):
+                if state.best_loss != rated_loss:
+                    rated_loss, cost = state.best_loss, self.cost_of(self.job.best_model(state))
+                yield Check(state.step, state.step / steps if steps else 1.0, cost, state.curve)
+
+
+class Trials(Protocol):
+    """The caller's side. All of it is called in this process, so workers need no access to MLflow."""
+
+    def next(self) -> TrialTask | None:
+        """None when there is no more to try."""
+
+    def started(self, number: int) -> None: ...
+
+    def checked(self, number: int, check: Check) -> None: ...
+
+    def ended(self, number: int, error: str | None) -> None:
+        """At its last step, stopped by ASHA, or failed. A trial that the budget cuts short does not end."""
+
+
+@dataclass(frozen=True)
+class Asha:
+    grace: float  # the share of its steps that every trial gets
+    reduction: float
+    earlier: Sequence[Sequence[tuple[float, float]]] = ()  # for each trial that has ended: its shares and costs
+
+
+def run_trials(trials: Trials, crew: Crew, at_once: int, asha: Asha | None, budget_s: float | None) -> None:
+    """Call it inside `crew_on_ray`. The budget ends nothing before some trial has been checked."""
+    first = trials.next()
+    if first is None:
+        return
+    source = _Source(chain([first], iter(trials.next, None)), crew)
+    listener = _Listener(trials, budget_s)
+    resources = tune.PlacementGroupFactory([crew.resources if crew.workers == 1 else _TOKEN_RESOURCES])
+    try:
+        with tempfile.TemporaryDirectory(prefix="dote-tune-", ignore_cleanup_errors=True) as folder, _quiet_tune():
+            tune.Tuner(
+                tune.with_resources(DoteTrial, resources),
+                tune_config=tune.TuneConfig(
+                    search_alg=source,
+                    scheduler=_scheduler(asha) if asha else None,
+                    num_samples=-1,
+                    max_concurrent_trials=at_once,
+                    reuse_actors=True,
+                    trial_dirname_creator=lambda trial: trial.trial_id,
+                ),
+                run_config=tune.RunConfig(
+                    storage_path=folder,
+                    stop=listener,
+                    callbacks=[listener],
+                    failure_config=tune.FailureConfig(max_failures=crew.retries),
+                    checkpoint_config=tune.CheckpointConfig(checkpoint_at_end=False),
+                    verbose=0,
+                ),
+            ).fit()
+    finally:
+        if crew.workers > 1:
+            from dote.cluster.ddp import release_workers
+
+            for task in source.tasks:
+                release_workers(task.job)
+    if listener.failure:
+        raise listener.failure
+
+
+class DoteTrial(tune.Trainable):
+    """One step of Tune's is the training from one check to the next."""
+
+    def setup(self, config: dict[str, Any]) -> None:
+        self._checks = _checks_of(config["parcel"])
+
+    def step(self) -> dict[str, Any]:
+        try:
+            check = next(self._checks)
+        except DoteError as error:  # it would happen again, so it is a result and not a reason to retry
+            return {"cost": math.nan, "share": 0.0, "error": str(error), "done": True}
+        return {"cost": check.cost, "share": check.share, "check": check, "done": check.share == 1}
+
+    def reset_config(self, new_config: dict[str, Any]) -> bool:
+        self.cleanup()
+        self.setup(new_config)
+        return True
+
+    def cleanup(self) -> None:
+        self._checks.close()
+
+
+@dataclass(frozen=True, repr=False)
+class _Parcel:
+    """A task by reference, because Tune copies a trial's config often and the tunnels may be large."""
+
+    task: Any
+    crew: Crew
+
+    def __deepcopy__(self, memo: object) -> _Parcel:
+        return self
+
+
+def _checks_of(parcel: _Parcel) -> Generator[Check, None, None]:
+    task: TrialTask = ray.get(parcel.task)
+    job, crew = task.job, parcel.crew
+    torch.set_num_threads(crew.cpus)
+    if not job.checkpoint.exists():
+        job.start(task.parameters)
+    saved = job.state()
+    if crew.workers == 1 or job.is_over(saved):
+        states = job.run(Team(device=crew.device if crew.workers == 1 else "cpu"))
+    else:
+        from dote.cluster.ddp import run_on_workers
+
+        states = run_on_workers(job, crew)
+    with closing(states):
+        for check in task.checks(chain([saved], states)):
+            if check.share == 1:
+                for _ in states:  # the workers leave in good order before the next trial asks for their CPUs
+                    pass
+            yield check
+
+
+class _Source(Searcher):
+    def __init__(self, tasks: Iterator[TrialTask], crew: Crew) -> None:
+        super().__init__(metric="cost", mode="min")
+        self._coming, self._crew = tasks, crew
+        self.tasks: list[TrialTask] = []
+
+    def suggest(self, trial_id: str) -> Any:
+        task = next(self._coming, None)
+        if task is None:
+            return Searcher.FINISHED
+        self.tasks.append(task)
+        return {"number": task.number, "parcel": _Parcel(ray.put(task), self._crew)}
+
+    def on_trial_complete(self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False) -> None:
+        """The listener hears of it too."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Tune saves its settings, and they are never read back."""
+        return {}
+
+
+class _Listener(tune.Callback, tune.Stopper):
+    """Passes on what happens, and stops the sweep when its time is up or the caller has failed."""
+
+    def __init__(self, trials: Trials, budget_s: float | None) -> None:
+        self._trials, self._has_check = trials, False
+        self._deadline = time.monotonic() + (budget_s or math.inf)
+        self.failure: Exception | None = None
+
+    def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
+        self._has_check |= "check" in result
+        return False
+
+    def stop_all(self) -> bool:
+        return self.failure is not None or (self._has_check and time.monotonic() > self._deadline)
+
+    def on_trial_start(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
+        self._tell(self._trials.started, trial)
+
+    def on_trial_result(self, iteration: int, trials: Any, trial: Any, result: dict[str, Any], **info: Any) -> None:
+        if "check" in result:
+            self._tell(self._trials.checked, trial, result["check"])
+
+    def on_trial_complete(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
+        self._tell(self._trials.ended, trial, trial.last_result.get("error"))
+
+    def on_trial_recover(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
+        log.warning("Trial %d died. It goes on from its checkpoint.", trial.config["number"])
+
+    def on_trial_error(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
+        cause = " ".join(str(trial.get_pickled_error() or "").split())[-300:]
+        self._tell(self._trials.ended, trial, f"it died more often than cluster.retries allows. Ray said: {cause}")
+
+    def _tell(self, hear: Callable[..., None], trial: Any, *news: Any) -> None:
+        try:
+            hear(trial.config["number"], *news)
+        except Exception as error:  # Tune would take it for the trial's own
+            self.failure = self.failure or error
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {}
+
+    def __deepcopy__(self, memo: object) -> _Listener:
+        return self
+
+
+def _scheduler(asha: Asha) -> Any:
+    """It compares trials at equal shares of their own steps, and is first told of those that ended earlier."""
+    options: dict[str, Any] = {"max_t": 1, "grace_period": asha.grace, "reduction_factor": asha.reduction}
+    scheduler: Any = ASHAScheduler("share", "cost", "min", **options)
+    for number, course in enumerate(asha.earlier):
+        trial = SimpleNamespace(trial_id=f"earlier-{number}")
+        scheduler.on_trial_add(None, trial)
+        for share, cost in course:
+            scheduler.on_trial_result(None, trial, {"share": share, "cost": cost})
+    return scheduler
+
+
+@contextmanager
+def _quiet_tune() -> Iterator[None]:
+    """What Tune would log of a trial's death, the listener says in a line."""
+    logger = logging.getLogger("ray.tune")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with environment(_TUNE_ENVIRONMENT):
+            yield
+    finally:
+        logger.setLevel(level)

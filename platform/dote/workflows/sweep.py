@@ -1,0 +1,101 @@
+"""`dote sweep`: trials under one MLflow run, and the winner alone on the test set."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+from dataclasses import dataclass
+
+from dote.core.settings import narrowed
+from dote.core.storage import Location
+from dote.evaluation.charts import svg
+from dote.evaluation.results import TestTimes
+from dote.evaluation.scoring import Summary
+from dote.formats.write import write_table
+from dote.policy.store import save_policy
+from dote.tracking.runs import Run, closing_run, reopen_run, start_run
+from dote.workflows.evaluate import evaluate
+from dote.workflows.leaderboard import leaderboard, score_chart
+from dote.workflows.settings.evaluate import EvaluateConfig
+from dote.workflows.settings.sweep import SweepConfig
+from dote.workflows.space import Params
+from dote.workflows.tuning import Outcome, Sweep
+from dote.workflows.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class TrialResult:
+    trial: int
+    params: Params
+    score: float | None  # the mean validation ratio; None for a failed trial
+    status: str
+
+
+@dataclass(frozen=True)
+class Best:
+    params: Params
+    score: float | None
+    policy: str
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    trials: list[TrialResult]  # best first
+    schemes: dict[str, Summary]  # on the test set, where `policy` is the winner
+    best: Best
+    validation_times: int
+    run_id: str
+    leaderboard: str
+    plot: str
+    report: str
+
+
+def sweep(config: SweepConfig) -> SweepResult:
+    workspace = Workspace.of(config)
+    out = workspace.results_folder(config.out, "sweep")
+    dataset = workspace.dataset(config.dataset)
+    plan = Sweep.of(config, config.sweep, dataset, purpose=str(out) if config.out else "")
+    TestTimes.of(dataset.trace, plan.history)  # so that no trial is spent on too short a trace
+    policy, table, plot = out / "policy", out / "leaderboard.csv", out / "scores.svg"
+    with workspace.lock("sweep", str(plan.folder)), closing_run(_begin(plan, config, workspace)) as run:
+        outcome = plan.run(run)
+        _publish(outcome, run, policy, table, plot)
+        winner = {"policy": str(policy), "dataset": f"{dataset.name}@{dataset.version}", "tunnels": None}
+        tested = evaluate(narrowed(config, EvaluateConfig, **winner, workers=None, out=str(out)))
+        run.log_metrics({f"test.{name}.mean": summary.mean for name, summary in tested.schemes.items()})
+    trials = [TrialResult(trial.number, trial.params, trial.score, trial.status) for trial in outcome.trials]
+    best = Best(trials[0].params, trials[0].score, str(policy))
+    return SweepResult(
+        trials, tested.schemes, best, outcome.validation_times, run.id, str(table), str(plot), tested.report
+    )
+
+
+def _publish(outcome: Outcome, run: Run, policy: Location, table: Location, plot: Location) -> None:
+    files = save_policy(outcome.policy, policy)
+    write_table(leaderboard(outcome), str(table))
+    plot.write(svg(score_chart(outcome)))
+    run.log_files(files, "policy")
+    run.log_files([table, plot])
+    run.log_metrics({"validation_ratio": outcome.trials[0].score or 0})
+    run.set_tags({"best_trial": outcome.trials[0].number, "best_run_id": outcome.trials[0].run_id})
+    run.raise_if_incomplete()
+
+
+def _begin(plan: Sweep, config: SweepConfig, workspace: Workspace) -> Run:
+    """Leave in the sweep's folder what it is to go on from, and return the run that this belongs to."""
+    run_file = plan.folder / "run-id"
+    if config.resume and run_file.exists():
+        log.info("resuming the sweep")
+        if run := reopen_run(workspace.mlflow, run_file.read().to_pybytes().decode()):
+            return run
+    elif config.resume:
+        log.warning("there is no sweep of this dataset and config to resume, so it starts from the beginning")
+    run = start_run(workspace.mlflow, config.tracking.experiment, f"sweep {plan.problem.dataset.name}")
+    if not config.resume:
+        plan.folder.remove()
+    run_file.write(run.id.encode())
+    run.log_config(dataclasses.asdict(config))
+    run.set_tags({"command": "sweep", **plan.problem.tags()})
+    return run
