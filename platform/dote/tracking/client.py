@@ -29,12 +29,17 @@ _ENVIRONMENT = {
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "12",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_UV_AUTO_DETECT": "false",  # or the working folder's lock file would replace a model's requirements
     "MLFLOW_LOGGING_LEVEL": "WARNING",
 }
 
 
 class TrackingError(DoteError):
     """MLflow could not be reached, or refused a request."""
+
+    def __init__(self, message: str, is_down: bool = False) -> None:
+        super().__init__(message)
+        self.is_down = is_down
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,11 @@ class Connection:
     @property
     def shown_uri(self) -> str:
         return without_password(self.uri)
+
+    @property
+    def is_absent(self) -> bool:
+        """Whether this is an embedded store that has not been made yet, which a mere reader should not make."""
+        return not self.server_uri and not (self.folder / "mlflow.db").exists()
 
     @cached_property
     def client(self) -> MlflowClient:
@@ -82,7 +92,7 @@ class Connection:
             detail = without_password(" ".join(str(error).split()))
             is_down = isinstance(error, RequestException) or "Max retries exceeded" in detail or "timeout" in detail
             cause = "cannot be reached; check that the server is up" if is_down else f"refused: {detail[:400]}"
-            raise TrackingError(f"MLflow at {self.shown_uri} {cause}") from error
+            raise TrackingError(f"MLflow at {self.shown_uri} {cause}", is_down) from error
 
     def experiment_id(self, name: str) -> str:
         with self.calling() as client:

@@ -104,6 +104,8 @@ def closing_run(run: Run) -> Iterator[Run]:
     try:
         yield run
     except BaseException as error:
+        if isinstance(error, TrackingError) and error.is_down:
+            run.failure = error  # so that a silent server is not waited for twice
         run.end("FAILED" if isinstance(error, Exception) else "KILLED")
         raise
     run.end("FINISHED")

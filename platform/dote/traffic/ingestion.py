@@ -15,7 +15,7 @@ from dote.core.manifest import StoredFile
 from dote.core.storage import Location, to_ipc
 from dote.network.record import TopologyRecord
 from dote.network.topology import Topology
-from dote.traffic.dataset import Dataset, DatasetManifest
+from dote.traffic.dataset import Dataset, DatasetManifest, newest_manifest
 from dote.traffic.shards import TIME_TYPE, shard_bytes
 from dote.traffic.trace import Matrices, Trace, summarise, usual_interval
 
@@ -52,7 +52,7 @@ def append_to_dataset(stored: Dataset, topology: Topology, matrices: Matrices | 
     with _draft(stored.folder, stored.name, topology, source) as draft:
         draft.inherit(stored)
         fresh = draft.unseen(matrices) if matrices else None
-        if not changes and (fresh is None or not fresh.demand_bps.any()):
+        if not changes and (fresh is None or not len(fresh.times)):
             return stored
         if fresh:
             draft.add(fresh)
@@ -72,7 +72,8 @@ class _Draft:
         self.index: list[pa.Table] = []
         self.written: set[str] = set()
         self.interval_s = 0
-        self.empty_matrices = 0
+        self.empty_times: Times = np.array([], "datetime64[s]")
+        self.delivery_ends: list[str] = []
 
     def add(self, block: Matrices) -> None:
         self.interval_s = self.interval_s or block.interval_s or 0
@@ -85,7 +86,8 @@ class _Draft:
                     self.source, f"time {iso(times[~np.isfinite(total_bps)][0])}", "demand is too large"
                 )
             kept = np.flatnonzero(total_bps > 0)
-            self.empty_matrices += len(times) - len(kept)
+            if len(kept) < len(times):
+                self.empty_times = np.union1d(self.empty_times, times[total_bps == 0])
             if len(kept):
                 columns = {
                     "time": pa.array(times[kept], TIME_TYPE),
@@ -99,7 +101,8 @@ class _Draft:
 
     def inherit(self, stored: Dataset) -> None:
         """Start from a stored version: its very shards, or copies where the pairs have changed."""
-        self.interval_s, self.empty_matrices = stored.manifest.interval_s, stored.manifest.empty_matrices
+        self.interval_s, self.empty_times = stored.manifest.interval_s, stored.empty_times
+        self.delivery_ends = [iso(end) for end in stored.delivery_ends]
         before = stored.trace.topology
         if before.named(before.pairs) == self.topology.named(self.topology.pairs):
             self.shards, self.index = list(stored.manifest.shards), [stored.index]
@@ -108,18 +111,23 @@ class _Draft:
                 self.add(block)
 
     def unseen(self, matrices: Matrices) -> Matrices:
-        """Those at times that are not stored. At a stored time, the values must be the stored ones."""
-        index = pa.concat_tables(self.index) if self.index else None
-        if index is None:
+        """Those at times that are not stored. At a stored time, the values must be the stored ones.
+
+        A time that came with an all-zero matrix is a gap, which a later delivery may fill.
+        """
+        if not self.index:
             return matrices
+        index = pa.concat_tables(self.index)
+        is_empty = ~matrices.demand_bps.any(axis=1)
         _, given, kept = np.intersect1d(matrices.times, index["time"].to_numpy(), return_indices=True)
-        differs = np.array(summarise(matrices.demand_bps[given])[1].tolist(), dtype=object) != np.array(
-            index["digest"].take(kept).to_pylist(), dtype=object
-        )
+        stored_digests = np.array(index["digest"].take(kept).to_pylist(), dtype="V16")
+        differs = summarise(matrices.demand_bps[given])[1] != stored_digests
         if differs.any():
             times = first_few(iso(time) for time in matrices.times[given[differs]])
-            raise InputError.at(self.source, f"time {times}", f"dataset {self.name!r} holds different values there")
-        fresh = np.setdiff1d(np.arange(len(matrices.times)), given)
+            cause = f"dataset {self.name!r} holds different values there, and a stored matrix never changes"
+            raise InputError.at(self.source, f"time {times}", cause)
+        fresh = ~(is_empty & np.isin(matrices.times, self.empty_times))
+        fresh[given] = False
         return Matrices(matrices.times[fresh], matrices.demand_bps[fresh], matrices.interval_s)
 
     def finish(self, version: int) -> Dataset:
@@ -129,14 +137,18 @@ class _Draft:
         times = index["time"].to_numpy()
         interval_s = self.interval_s or usual_interval(times)
         self._check_spacing(times, interval_s)
+        empty_times = np.setdiff1d(self.empty_times, times)
+        empty = pa.table({"time": pa.array(empty_times, TIME_TYPE)})
         manifest = DatasetManifest(
             version=version,
             source=self.source,
             interval_s=interval_s,
-            empty_matrices=self.empty_matrices,
+            empty_matrices=len(empty_times),
             topology=TopologyRecord.of(self.topology),
             index=self._put("index", to_ipc(index)),
             shards=self.shards,
+            empty=self._put("empty", to_ipc(empty)) if len(empty) else None,
+            delivery_ends=sorted({*self.delivery_ends, iso(empty_times.max(initial=times[-1]))}),
         )
         return Dataset.of(self.folder, self.name, manifest)
 
@@ -161,8 +173,9 @@ def _draft(folder: Location, name: str, topology: Topology, source: str) -> Iter
         yield draft
     finally:
         if Dataset.exists(folder):
-            newest = Dataset.open(folder, name).manifest
-            for unused in draft.written - before - {file.name for file in (newest.index, *newest.shards)}:
+            newest = newest_manifest(folder)
+            used = {file.name for file in (newest.index, newest.empty, *newest.shards) if file}
+            for unused in draft.written - before - used:
                 (folder / unused).remove()
         elif before:
             for unused in draft.written - before:
@@ -175,6 +188,8 @@ def _with_pairs_of(topology: Topology, trace: Trace) -> Iterator[Matrices]:
     """The trace's matrices over another topology's pairs. New pairs had no demand."""
     moved = np.array([topology.node_index.get(node, -1) for node in trace.topology.nodes])[trace.pairs]
     columns = np.where((moved >= 0).all(axis=1), topology.pair_index[moved[:, 0], moved[:, 1]], -1)
+    if (columns < 0).all():
+        raise InputError(f"the new topology has no pair of {trace.name}. Another network needs another dataset=NAME")
     if (columns < 0).any():
         gone = first_few(">".join(pair) for pair in trace.topology.named(trace.pairs[columns < 0]))
         log.warning(

@@ -2,11 +2,44 @@
 
 from __future__ import annotations
 
+import logging
+import re
+
+from dote.core.errors import InputError
 from dote.core.storage import Location
+from dote.network.topology import Topology
 from dote.policy.policy import Policy
 from dote.policy.store import read_policy
+from dote.tracking.registry import Registry
+from dote.traffic.dataset import Dataset, newest_manifest
 from dote.workflows.settings.common import CommonConfig
+from dote.workflows.workspace import Workspace
+
+log = logging.getLogger(__name__)
+_REGISTERED = re.compile(r"models:/(?P<name>[^/]+)(?:@(?P<alias>[\w-]+)|/(?P<version>[0-9]{1,9}))")
 
 
 def open_policy(source: str, config: CommonConfig) -> Policy:
-    return read_policy(Location.of(source))
+    """From a directory, a `pyarrow.fs` URI, models:/NAME@ALIAS or models:/NAME/VERSION. Only those import MLflow."""
+    if not source.startswith("models:"):
+        return read_policy(Location.of(source))
+    named = _REGISTERED.fullmatch(source)
+    if not named:
+        raise InputError(f"{source} is neither models:/NAME@ALIAS nor models:/NAME/VERSION")
+    workspace = Workspace.of(config)
+    registry = Registry(workspace.mlflow, named["name"])
+    aliases = registry.existing_state().aliases
+    if named["alias"] and named["alias"] not in aliases:
+        raise InputError.at(source, None, f"no version has that alias. In use: {', '.join(sorted(aliases)) or 'none'}")
+    policy = registry.policy(aliases[named["alias"]] if named["alias"] else int(named["version"]))
+    topology = current_topology(workspace, policy.lineage.dataset)
+    if topology and (changes := policy.topology.changes_to(topology)):
+        message = "%s is for another network than dataset %r has now (%s). `dote retrain` trains a policy for it"
+        log.warning(message, source, policy.lineage.dataset, "; ".join(changes))
+    return policy
+
+
+def current_topology(workspace: Workspace, dataset: str) -> Topology | None:
+    """None where the dataset is not at hand, as on a controller's machine."""
+    folder = workspace.dataset_folder(dataset)
+    return newest_manifest(folder).topology.topology() if Dataset.exists(folder) else None

@@ -1,0 +1,116 @@
+"""Changing the champion, so that a crash at any point leaves one in service and the record can be completed.
+
+The change is noted first. Moving the alias `champion` is the one step that makes it real, and the rest is bookkeeping,
+which whoever next holds the claim finishes from the note.
+"""
+
+from __future__ import annotations
+
+import getpass
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from typing import Literal
+
+from dote.core.manifest import Record
+from dote.tracking.claims import claimed
+from dote.tracking.registry import CHALLENGER, CHAMPION, PREVIOUS, ModelState, Registry
+
+ROLLED_BACK = "rolled_back"
+Action = Literal["retrain", "promote", "rollback"]
+_NOTE = "dote.changing"
+_RECORD = "dote.change."
+
+
+class Change(Record, frozen=True):
+    number: int
+    time: str
+    action: Action
+    replaced: int | None
+    champion: int
+    by: str
+    reason: str
+
+
+def changes(state: ModelState) -> list[Change]:
+    """Oldest first, with one that took effect and has not been written up yet."""
+    texts = [text for key, text in state.tags.items() if key.startswith(_RECORD)]
+    recorded = {change.number: change for change in map(Change.model_validate_json, texts)}
+    if (noted := _noted(state)) and noted.champion == state.champion:
+        recorded[noted.number] = noted
+    return [recorded[number] for number in sorted(recorded)]
+
+
+@contextmanager
+def changing(registry: Registry) -> Iterator[ModelState]:
+    """Hold the claim, and yield the model's state with any interrupted change settled."""
+    with claimed(registry):
+        state = registry.state()
+        if noted := _noted(state):
+            if noted.champion == state.champion:
+                _write_up(registry, state, noted)
+            registry.set_tag(_NOTE, None)
+            state = registry.state()
+        yield state
+
+
+def settled_state(registry: Registry, state: ModelState) -> ModelState:
+    if _NOTE not in state.tags:
+        return state
+    with changing(registry) as settled:
+        return settled
+
+
+def change_champion(registry: Registry, state: ModelState, number: int, action: Action, reason: str) -> None:
+    """Call this inside `changing`."""
+    change = Change(
+        number=max((change.number for change in changes(state)), default=0) + 1,
+        time=f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}",
+        action=action,
+        replaced=state.champion,
+        champion=number,
+        by=_author(),
+        reason=reason,
+    )
+    registry.set_tag(_NOTE, change.model_dump_json())
+    registry.set_alias(CHAMPION, number)
+    _write_up(registry, registry.state(), change)
+    registry.set_tag(_NOTE, None)
+
+
+def _write_up(registry: Registry, state: ModelState, change: Change) -> None:
+    """Doing this twice is the same as doing it once."""
+    existing = {version.number for version in registry.versions()}
+    previous = change.replaced
+    if change.action == "rollback":
+        if change.replaced in existing:
+            registry.set_tag(ROLLED_BACK, change.time, change.replaced)
+        previous = _predecessor(changes(state), change.champion)
+    registry.set_tag(ROLLED_BACK, None, change.champion)
+    registry.set_alias(PREVIOUS, previous if previous in existing else None)
+    if state.aliases.get(CHALLENGER) == change.champion:
+        registry.set_alias(CHALLENGER, None)
+    registry.set_tag(f"{_RECORD}{change.number:06d}", change.model_dump_json())
+
+
+def _predecessor(history: list[Change], champion: int) -> int | None:
+    """Where one more rollback leads: further back, and never to a version that was rolled back."""
+    served: list[int] = []
+    for change in history:
+        served = [number for number in served if number not in (change.replaced, change.champion)]
+        if change.action != "rollback" and change.replaced is not None:
+            served.append(change.replaced)
+    return next((number for number in reversed(served) if number != champion), None)
+
+
+def _noted(state: ModelState) -> Change | None:
+    return Change.model_validate_json(state.tags[_NOTE]) if _NOTE in state.tags else None
+
+
+def _author() -> str:
+    try:
+        user = getpass.getuser()
+    except (KeyError, OSError):  # a container's user need not have a name
+        user = "unknown"
+    return f"{user}@{socket.gethostname()}"

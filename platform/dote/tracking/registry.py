@@ -1,0 +1,184 @@
+"""One named model in the MLflow Model Registry: its versions, aliases and tags."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dote.core.arrays import fingerprint
+from dote.core.errors import InputError, did_you_mean, first_few
+from dote.core.storage import Location
+from dote.policy.policy import Policy
+from dote.policy.store import read_policy
+from dote.tracking.client import Connection
+from dote.tracking.packaging import POLICY_FOLDER, save_model
+
+if TYPE_CHECKING:
+    from mlflow.entities.model_registry import ModelVersion
+
+CHAMPION, CHALLENGER, PREVIOUS = "champion", "challenger", "previous"
+_MISSING = "RESOURCE_DOES_NOT_EXIST"
+
+
+@dataclass(frozen=True)
+class Version:
+    number: int
+    source: str
+    run_id: str | None
+    registered_at: str
+    tags: dict[str, str]
+
+    @classmethod
+    def of(cls, found: ModelVersion) -> Version:
+        registered_at = f"{datetime.fromtimestamp(found.creation_timestamp / 1000, UTC):%Y-%m-%dT%H:%M:%SZ}"
+        return cls(int(found.version), str(found.source), found.run_id or None, registered_at, dict(found.tags))
+
+
+@dataclass(frozen=True)
+class ModelState:
+    """A model's aliases and tags, read in one request."""
+
+    exists: bool
+    aliases: dict[str, int]
+    tags: dict[str, str]
+
+    @property
+    def champion(self) -> int | None:
+        return self.aliases.get(CHAMPION)
+
+
+@dataclass(frozen=True)
+class Registry:
+    connection: Connection
+    name: str
+
+    def state(self) -> ModelState:
+        model = None if self.connection.is_absent else self._found("get_registered_model")
+        if model is None:
+            return ModelState(False, {}, {})
+        return ModelState(True, {alias: int(number) for alias, number in model.aliases.items()}, dict(model.tags))
+
+    def existing_state(self) -> ModelState:
+        state = self.state()
+        if state.exists:
+            return state
+        known = []
+        if not self.connection.is_absent:
+            with self.connection.calling() as client:
+                known = [model.name for model in client.search_registered_models()]
+        choice = f"It has {first_few(known)}." if known else "It has none; `dote retrain` and `dote promote` make them."
+        cause = f"there is no model {self.name!r}. {choice}{did_you_mean(self.name, known)}"
+        raise InputError.at(self.connection.shown_uri, None, cause)
+
+    def create(self) -> None:
+        """Make sure that the model exists."""
+        if not self.state().exists:
+            self._found("create_registered_model", unless="RESOURCE_ALREADY_EXISTS")
+
+    def version(self, number: int) -> Version:
+        found = self._found("get_model_version", str(number))
+        if found is None:
+            raise InputError.at(self.connection.shown_uri, None, f"model {self.name!r} has no version {number}")
+        return Version.of(found)
+
+    def versions(self) -> list[Version]:
+        """Oldest first."""
+        found: list[Version] = []
+        token = None
+        with self.connection.calling() as client:
+            while True:
+                page = client.search_model_versions(f"name = '{self.name}'", max_results=1000, page_token=token)
+                found += map(Version.of, page)
+                if not (token := page.token):
+                    return sorted(found, key=lambda version: version.number)
+
+    def policy(self, number: int) -> Policy:
+        """Only the policy's own files are fetched. The code that is stored with the version is not run."""
+        return self._read(self.version(number).source, f"models:/{self.name}/{number}")
+
+    def upload(self, policy: Policy, run_id: str) -> str:
+        """Store the policy as a model among the run's artefacts, see that it reads back, and return its address."""
+        with tempfile.TemporaryDirectory() as scratch, self.connection.calling() as client:
+            save_model(policy, Path(scratch, "model"))
+            client.log_artifacts(run_id, str(Path(scratch, "model")), "model")
+            source = f"{client.get_run(run_id).info.artifact_uri}/model"
+        self._read(source, source)
+        return source
+
+    def register(self, source: str, run_id: str, tags: Mapping[str, str]) -> Version:
+        """The version and its tags appear together or not at all."""
+        with self.connection.calling() as client:
+            return Version.of(client.create_model_version(self.name, source, run_id, dict(tags)))
+
+    def set_alias(self, alias: str, number: int | None) -> None:
+        with self.connection.calling() as client:
+            if number is None:
+                client.delete_registered_model_alias(self.name, alias)
+            else:
+                client.set_registered_model_alias(self.name, alias, str(number))
+
+    def set_tag(self, key: str, value: str | None, number: int | None = None) -> None:
+        """On a version or, without a number, on the model. None removes the tag."""
+        with self.connection.calling() as client:
+            if number is None and value is None:
+                client.delete_registered_model_tag(self.name, key)
+            elif number is None:
+                client.set_registered_model_tag(self.name, key, value)
+            elif value is None:
+                client.delete_model_version_tag(self.name, str(number), key)
+            else:
+                client.set_model_version_tag(self.name, str(number), key, value)
+
+    def _found(self, request: str, *arguments: str, unless: str = _MISSING) -> Any:
+        """The answer to a request about this model, or None where MLflow gives the error code `unless`."""
+        with self.connection.calling() as client:
+            from mlflow.exceptions import MlflowException
+
+            try:
+                return getattr(client, request)(self.name, *arguments)
+            except MlflowException as error:
+                if error.error_code != unless:
+                    raise
+        return None
+
+    def _read(self, source: str, shown: str) -> Policy:
+        with tempfile.TemporaryDirectory() as scratch, self.connection.calling():
+            from mlflow.artifacts import download_artifacts
+            from mlflow.exceptions import MlflowException
+
+            uri = self.connection.uri
+            try:
+                folder = download_artifacts(f"{source}/{POLICY_FOLDER}", dst_path=scratch, tracking_uri=uri)
+            except MlflowException as error:
+                if error.error_code != _MISSING and "No such" not in str(error) and _MISSING not in str(error):
+                    raise
+                raise InputError.at(shown, None, f"holds no dote policy: {source} has no {POLICY_FOLDER}") from None
+            try:
+                return read_policy(Location.of(folder))
+            except InputError as error:
+                raise InputError(str(error).replace(str(Location.of(folder)), shown)) from None
+
+
+def policy_digest(policy: Policy) -> str:
+    """The same for policies that route alike, whatever their lineage."""
+    weights = [value.cpu().numpy() for value in policy.model.state_dict().values()]
+    return fingerprint(policy.tunnels.fingerprint, policy.objective, repr(policy.options), *weights)
+
+
+def policy_tags(policy: Policy) -> dict[str, str]:
+    """What the registry shows of a version without loading it."""
+    lineage = policy.lineage
+    return {
+        "model": policy.options.kind,
+        "objective": policy.objective,
+        "dataset": lineage.dataset,
+        "dataset_version": str(lineage.dataset_version),
+        "dataset_fingerprint": lineage.dataset_fingerprint,
+        "last_seen": lineage.last_seen,
+        "topology_fingerprint": policy.topology.fingerprint,
+        "policy_digest": policy_digest(policy),
+    }

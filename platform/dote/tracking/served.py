@@ -1,0 +1,36 @@
+"""The pyfunc model. MLflow copies this file into each registered version, and runs it to load the policy."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from mlflow.exceptions import MlflowException
+from mlflow.models import set_model
+from mlflow.pyfunc.model import PythonModel, PythonModelContext
+
+from dote.core.errors import InputError
+from dote.core.storage import Location
+from dote.network.failures import parse_link
+from dote.policy.store import read_policy
+
+
+class ServedPolicy(PythonModel):
+    """From the latest matrices, a row each and oldest first, to a row for each tunnel."""
+
+    def load_context(self, context: PythonModelContext) -> None:
+        self.policy = read_policy(Location.of(context.artifacts["policy"]))
+        self.columns = [">".join(pair) for pair in self.policy.pairs]
+
+    def predict(
+        self, context: PythonModelContext, model_input: pd.DataFrame, params: dict[str, Any] | None = None
+    ) -> pd.DataFrame:
+        """On the largest networks the input is an array, with no names to its columns."""
+        demands_bps = model_input[self.columns] if isinstance(model_input, pd.DataFrame) else model_input
+        try:
+            failed = [parse_link(self.policy.topology, str(link)) for link in (params or {}).get("failed", ())]
+            return self.policy.route(np.asarray(demands_bps)[-self.policy.history :], failed).to_arrow().to_pandas()
+        except InputError as error:
+            raise MlflowException.invalid_parameter_value(str(error)) from error  # HTTP status 400
+
+
+set_model(ServedPolicy())

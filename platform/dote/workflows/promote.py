@@ -1,0 +1,74 @@
+"""`dote promote`: make a version the champion on a person's word, without the gate."""
+
+from __future__ import annotations
+
+import logging
+
+from dote.core.errors import InputError
+from dote.tracking.changes import changing, settled_state
+from dote.tracking.registry import CHALLENGER, Registry, policy_tags
+from dote.tracking.runs import closing_run, start_run
+from dote.workflows.policies import open_policy
+from dote.workflows.retraining.judgement import Standing
+from dote.workflows.retraining.switching import SwitchResult, require_fit, require_fit_version, switch
+from dote.workflows.settings.registry import PromoteConfig
+from dote.workflows.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+
+def promote(config: PromoteConfig) -> SwitchResult:
+    registry = Registry(Workspace.of(config).mlflow, config.name)
+    state = registry.state() if config.policy else registry.existing_state()
+    standing = Standing.of(registry, settled_state(registry, state))
+    if config.policy:
+        number = _register(registry, standing, config.policy, config)
+    else:
+        number = config.version or _waiting(standing, config)
+        require_fit_version(registry, standing, number, config)
+    if number in standing.versions and (objection := _objection(standing, number)):
+        log.warning("%s", objection)
+    return switch(registry, standing, number, "promote", config.reason)
+
+
+def _waiting(standing: Standing, config: PromoteConfig) -> int:
+    number = standing.state.aliases.get(CHALLENGER)
+    if number is None:
+        raise InputError(f"model {config.name!r} has no challenger waiting. Give version=N or policy=DIR")
+    if (objection := _objection(standing, number)) and not config.force:
+        raise InputError(f"{objection}. To promote it all the same, give version={number}")
+    return number
+
+
+def _objection(standing: Standing, number: int) -> str | None:
+    if rollback := standing.rollback_of(number):
+        return rollback
+    judgement = standing.judgement(number)
+    if not judgement or number == standing.state.champion:
+        return None
+    if not judgement.passed:
+        return f"version {number} did not pass the gate: {judgement.finding}"
+    if judgement.attempt.incumbent != standing.state.champion:
+        return f"version {number} was not judged against today's champion"
+    return None
+
+
+def _register(registry: Registry, standing: Standing, source: str, config: PromoteConfig) -> int:
+    """A policy that is registered already keeps its version."""
+    policy = open_policy(source, config)
+    require_fit(policy, source, standing, config)
+    tags = policy_tags(policy)
+
+    def twin() -> int | None:
+        return next((version.number for version in registry.versions() if tags.items() <= version.tags.items()), None)
+
+    if standing.state.exists and (number := twin()):
+        require_fit_version(registry, standing, number, config)
+        return number
+    with closing_run(start_run(registry.connection, config.tracking.experiment, f"promote {config.name}")) as run:
+        run.set_tags({"command": "promote", "policy_run_id": policy.lineage.run_id})
+        run.raise_if_incomplete()
+        uploaded = registry.upload(policy, run.id)
+        registry.create()
+        with changing(registry):
+            return twin() or registry.register(uploaded, run.id, tags).number

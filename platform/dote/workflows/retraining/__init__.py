@@ -1,0 +1,1 @@
+"""The parts of `retrain`, `status`, `promote` and `rollback`."""

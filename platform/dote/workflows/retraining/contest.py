@@ -1,0 +1,89 @@
+"""A challenger against the champion, or `last` where no champion can compete, on a period that is new to both."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dote.baselines.lp import LastMatrixLp
+from dote.cluster.scores import scores_on_actors
+from dote.core.arrays import Floats, Ints, iso, spread
+from dote.core.errors import DoteError, InputError
+from dote.evaluation import gate
+from dote.evaluation.drift import MeanRatio
+from dote.evaluation.gate import Check
+from dote.evaluation.scoring import Scorer, Summary, ratios, scores_at
+from dote.policy.policy import Policy
+from dote.workflows.problem import Problem
+from dote.workflows.retraining.judgement import Attempt, Judgement
+from dote.workflows.retraining.situation import Situation
+
+_FAILURE_TIMES = 16
+_FAILURE_TUNNELS = 2**20  # times × tunnels, for each failed link
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    situation: Situation
+    problem: Problem
+    rival: Policy | None
+    period: Ints
+
+    def judge(self, challenger: Policy, attempt: Attempt) -> Judgement:
+        limits, trace, objective = self.situation.config.gate, self.problem.trace, self.problem.objective
+        assert self.situation.unseen_by(challenger, self.rival) <= self.period[0]
+        targets = self.situation.sample(self.period, self.problem.tunnels)
+        few = spread(targets, min(_FAILURE_TIMES, max(1, _FAILURE_TUNNELS // len(self.problem.tunnels))))
+        failures = gate.links_to_fail(challenger, limits.failures)
+        validity = gate.validity_check(challenger, trace.windows(few, challenger.history), failures)
+        if not validity.passed:
+            return Judgement(attempt=attempt, checks=[validity])
+        try:
+            scores = scores_at(Scorer(challenger, objective), trace, targets)
+        except InputError:
+            raise
+        except DoteError as error:
+            return invalid(attempt, str(error))
+        optima = self.problem.optima(targets, self.situation.config).value
+        ours, theirs = ratios(scores, optima), ratios(self._rival_scores(targets), optima)
+        if self.rival:
+            matrices_bps = trace.windows(few + 1, max(challenger.history, self.rival.history) + 1)
+            checks = [
+                gate.mean_check(objective, ours, theirs, limits.margin, limits.confidence, limits.blocks),
+                gate.tail_check(objective, ours, theirs, limits.tail_tolerance),
+                gate.failure_check(challenger, self.rival, matrices_bps, failures, limits.failure_tolerance),
+            ]
+        else:
+            checks = [gate.last_check(objective, ours, theirs)]
+        return Judgement(
+            attempt=attempt,
+            checks=[validity, *checks],
+            period=(iso(trace.times[targets[0]]), iso(trace.times[targets[-1]])),
+            schemes={
+                "challenger": Summary.of(objective, ours),
+                "champion" if self.rival else "last": Summary.of(objective, theirs),
+            },
+            ratio=MeanRatio.of(ours, limits.blocks),
+        )
+
+    def _rival_scores(self, targets: Ints) -> Floats:
+        problem, config = self.problem, self.situation.config
+        if self.rival:
+            return scores_at(Scorer(self.rival, problem.objective), problem.trace, targets)
+        scorer = Scorer(LastMatrixLp(problem.tunnels, problem.objective, config.solver), problem.objective)
+        return scores_on_actors(
+            "last", scorer, problem.trace, problem.tunnels, targets, workers=config.workers, cluster=config.cluster
+        )
+
+
+def rival_in(problem: Problem, situation: Situation) -> Policy | None:
+    """A champion for another network, other pairs or another objective cannot be scored beside the challenger."""
+    champion = situation.fitting_champion
+    if champion and champion.objective == problem.objective:
+        return champion if np.array_equal(champion.tunnels.pairs, problem.tunnels.pairs) else None
+    return None
+
+
+def invalid(attempt: Attempt, cause: str) -> Judgement:
+    return Judgement(attempt=attempt, checks=[Check("validity", False, None, cause)])

@@ -1,0 +1,23 @@
+"""`dote rollback`: put an earlier champion back in service."""
+
+from __future__ import annotations
+
+from dote.core.errors import InputError
+from dote.tracking.changes import settled_state
+from dote.tracking.registry import PREVIOUS, Registry
+from dote.workflows.retraining.judgement import Standing
+from dote.workflows.retraining.switching import SwitchResult, require_fit_version, switch
+from dote.workflows.settings.registry import RollbackConfig
+from dote.workflows.workspace import Workspace
+
+
+def rollback(config: RollbackConfig) -> SwitchResult:
+    registry = Registry(Workspace.of(config).mlflow, config.name)
+    standing = Standing.of(registry, settled_state(registry, registry.existing_state()))
+    number = config.version or standing.state.aliases.get(PREVIOUS)
+    if not (number and standing.state.champion):
+        raise InputError(
+            f"model {config.name!r} has no earlier champion to go back to; `dote promote` takes any version"
+        )
+    require_fit_version(registry, standing, number, config)
+    return switch(registry, standing, number, "rollback", config.reason)

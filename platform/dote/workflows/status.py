@@ -1,0 +1,158 @@
+"""`dote status`: how the champion is doing on the traffic since it was trained."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import logging
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from dote.core.arrays import from_iso, iso
+from dote.core.storage import Location
+from dote.evaluation.charts import svg
+from dote.evaluation.drift import weekly_chart
+from dote.evaluation.scoring import Summary
+from dote.policy.policy import Policy
+from dote.tracking.changes import changes
+from dote.tracking.registry import CHALLENGER, PREVIOUS, Registry
+from dote.traffic.dataset import Dataset
+from dote.traffic.windows import routable
+from dote.workflows.retraining.health import DAY_S
+from dote.workflows.retraining.judgement import DECISION_TAG, REASON_TAG, Standing
+from dote.workflows.retraining.prometheus import exposition
+from dote.workflows.retraining.situation import Situation
+from dote.workflows.settings.registry import StatusConfig
+from dote.workflows.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Week:
+    start: str
+    mean: float
+    p99: float
+    worst: float
+    count: int
+
+
+@dataclass(frozen=True)
+class StatusResult:
+    """What cannot be known, for lack of a champion or of traffic, is None."""
+
+    name: str
+    champion: int | None
+    challenger: int | None
+    previous: int | None
+    changes: list[dict[str, Any]]
+    report: str
+    plot: str
+    prometheus: str
+    version: int | None = None  # the one that the rest is about
+    lineage: dict[str, Any] | None = None
+    decision: str | None = None
+    reason: str | None = None
+    dataset: str | None = None
+    dataset_version: int | None = None
+    last_time: str | None = None
+    data_problem: str | None = None
+    age_days: float | None = None
+    topology_changed: bool | None = None
+    topology_changes: list[str] = field(default_factory=list)
+    drift: bool | None = None
+    demand_shift: float | None = None
+    ratio_when_new: float | None = None
+    ratio_now: float | None = None
+    triggers: list[str] = field(default_factory=list)
+    weekly: list[Week] = field(default_factory=list)
+
+
+def status(config: StatusConfig) -> StatusResult:
+    workspace = Workspace.of(config)
+    out = workspace.results_folder(config.out, "status") if config.out else workspace.storage / "status" / config.name
+    registry = Registry(workspace.mlflow, config.name)
+    standing = Standing.of(registry, state := registry.existing_state())
+    result = StatusResult(
+        name=config.name,
+        champion=state.champion,
+        challenger=state.aliases.get(CHALLENGER),
+        previous=state.aliases.get(PREVIOUS),
+        changes=[change.model_dump() for change in changes(state)],
+        report=str(out / "status.json"),
+        plot=str(out / "status.svg"),
+        prometheus=str(out / "status.prom"),
+    )
+    if number := config.version or state.champion:
+        policy = registry.policy(number)
+        result = _with_lineage(result, standing, number, policy)
+        name = config.dataset or standing.dataset() or policy.lineage.dataset
+        if config.dataset or Dataset.exists(workspace.dataset_folder(name)):
+            scale, judgement = policy.lineage.scale, standing.judgement(number)
+            situation = Situation.of(config, workspace.dataset(name), scale, policy, judgement, standing.latest)
+            result = _with_traffic(result, situation)
+        else:
+            log.warning("dataset %r is not in this workspace, so only what the registry knows is reported", name)
+    _write(result, out)
+    return result
+
+
+def _with_lineage(result: StatusResult, standing: Standing, number: int, policy: Policy) -> StatusResult:
+    version = standing.versions[number]
+    lineage = {
+        "model": policy.options.kind,
+        "objective": policy.objective,
+        "history": policy.history,
+        **policy.lineage.model_dump(exclude={"config"}),
+        "registered_at": version.registered_at,
+    }
+    tags = version.tags
+    return replace(
+        result, version=number, lineage=lineage, decision=tags.get(DECISION_TAG), reason=tags.get(REASON_TAG)
+    )
+
+
+def _with_traffic(result: StatusResult, situation: Situation) -> StatusResult:
+    if situation.topology_changes:
+        log.warning("version %d does not fit the network: %s", result.version, situation.triggers["topology"])
+    return replace(
+        result,
+        dataset=situation.dataset.name,
+        dataset_version=situation.dataset.version,
+        last_time=iso(situation.dataset.delivery_ends[-1]),
+        data_problem=situation.health.problem,
+        age_days=situation.age_days,
+        topology_changed=bool(situation.topology_changes),
+        topology_changes=situation.topology_changes,
+        drift="drift" in situation.triggers,
+        demand_shift=situation.demand_shift,
+        ratio_when_new=situation.ratio_when_new.mean if situation.ratio_when_new else None,
+        ratio_now=situation.ratio_now.mean if situation.ratio_now else None,
+        triggers=list(situation.triggers.values()),
+        weekly=_weeks(situation),
+    )
+
+
+def _weeks(situation: Situation) -> list[Week]:
+    """Counted from the last time that the policy saw. A week with no traffic is left out."""
+    if not (policy := situation.fitting_champion):
+        return []
+    targets = routable(situation.trace, policy.history, situation.unseen_by(policy))
+    first = from_iso(policy.lineage.last_seen) + situation.trace.interval_s
+    week = np.maximum((situation.trace.times[targets] - first).astype(np.int64), 0) // (7 * DAY_S)
+    weeks = []
+    for number in np.unique(week).tolist():
+        summary = Summary.of(policy.objective, situation.ratios(policy, targets[week == number]))
+        weeks.append(Week(iso(first + number * 7 * DAY_S), summary.mean, summary.p99, summary.worst, summary.count))
+    return weeks
+
+
+def _write(result: StatusResult, out: Location) -> None:
+    figures, weeks = dataclasses.asdict(result), result.weekly
+    starts = np.array([from_iso(week.start) for week in weeks])
+    means, tails = np.array([week.mean for week in weeks]), np.array([week.p99 for week in weeks])
+    (out / "status.json").write(json.dumps(figures, indent=1, ensure_ascii=False, allow_nan=False).encode())
+    (out / "status.svg").write(svg(weekly_chart(starts, means, tails, result.ratio_when_new)))
+    (out / "status.prom").write(exposition(figures))
