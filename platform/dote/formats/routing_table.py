@@ -17,7 +17,8 @@ def read_splits(path: str, tunnels: Tunnels, options: ReadSettings | None = None
     """tunnels, from the columns path and split, as `route` writes them. A tunnel that is not listed had split 0."""
     records = read_records(path, {"path": str, "split": float}, options=options)
     place_of = {name: place for place, name in enumerate(tunnels.labels["path"].to_pylist())}
-    split, listed = np.zeros(len(tunnels)), {}
+    split = np.zeros(len(tunnels))
+    listed: dict[str, int] = {}
     for row, (name, value) in enumerate(zip(records["path"], records["split"], strict=True)):
         if not 0 <= value <= 1 + 1e-9:
             raise records.error(row, f"the split {value:g} is not between 0 and 1")
@@ -40,7 +41,8 @@ def read_shares(path: str, tunnels: Tunnels, default: float) -> Floats:
     """pairs, from the columns source, target and share. A pair that is not listed has the default."""
     records = read_records(path, {"source": str, "target": str, "share": float})
     place_of = {pair: place for place, pair in enumerate(tunnels.topology.named(tunnels.pairs))}
-    shares, listed = np.full(len(place_of), default), {}
+    shares = np.full(len(place_of), default)
+    listed: dict[tuple[str, str], int] = {}
     for row, pair in enumerate(zip(records["source"], records["target"], strict=True)):
         share = records["share"][row]
         if pair not in place_of:

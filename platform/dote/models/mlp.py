@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from itertools import pairwise
 
 import torch
@@ -14,34 +13,41 @@ from dote.models.wiring import TINY, Wiring
 from dote.objectives.settings import ObjectiveName
 
 _FILL_ROUNDS = 4
+_INPUT_GAIN, _OUTPUT_GAIN, _BIAS_GAIN = 16, 0.25, 10
 
 
 class Mlp(Model):
-    """Reads each window relative to its own mean, and starts out favouring short tunnels."""
+    """Reads how each window's shares differ from the usual ones, and starts out favouring short tunnels.
+
+    Adam moves every weight equally far. The fixed factors here set how much each layer's steps change the routing.
+    """
+
+    lag_gain: Tensor  # history × 1
 
     def __init__(self, wiring: Wiring, objective: ObjectiveName, history: int, options: MlpSettings) -> None:
         super().__init__(wiring, objective, history)
         self.layers = _layers(wiring, history, options)
         self.level = nn.Parameter(torch.zeros(options.width)) if objective == "flow" else None
-        # Adam moves every weight equally far, so without this a step would grow with the number of inputs.
-        self.gain = min(1.0, float(os.environ.get("G", 16)) / self.layers[0].in_features ** 0.5)
+        gain = min(1.0, _INPUT_GAIN / self.layers[0].in_features ** 0.5)
+        self.register_buffer("lag_gain", 2 * gain / torch.arange(history, 0, -1)[:, None].sqrt(), persistent=False)
         with torch.no_grad():
-            self.layers[0].weight.div_(self.gain)
+            self.layers[0].weight.div_(gain)
             self.layers[-1].weight.mul_(0.1)
-            self.layers[-1].bias.copy_(-wiring.detour)
+            self.layers[-1].bias.copy_(-wiring.detour / _BIAS_GAIN)
 
     def forward(self, windows: Tensor, capacity: Tensor | None = None) -> Tensor:
         wiring = self.wiring
         mean = windows.mean(dim=(1, 2), keepdim=True) + TINY
         shares = windows / mean
         first, *middle, last = self.layers
-        hidden = first(((shares + 1) / (self.usual[0] + 1)).log_().mul_(self.gain).flatten(1))
+        # Unlike a logarithm, a root keeps the large pairs, which decide the bottleneck, well apart.
+        hidden = first((((shares + 1).sqrt() - (self.usual[0] + 1).sqrt()) * self.lag_gain).flatten(1))
         if self.level is not None:  # only for `flow` does the best routing depend on how much traffic there is
             hidden = hidden + self.level * (mean[:, 0] * windows.shape[2] / wiring.capacity.sum()).log().clamp(-5, 5)
         for layer in middle:
-            hidden = layer(hidden.relu())
-        logits = torch.addmm(last.bias[:, None], last.weight, hidden.relu().T).to(windows.dtype)
-        weights = _without_dead(wiring, logits.clamp(-18, 18).exp(), capacity)
+            hidden = hidden + layer(hidden.relu())
+        logits = torch.addmm(last.bias[:, None], last.weight, hidden.relu().T, beta=_BIAS_GAIN, alpha=_OUTPUT_GAIN)
+        weights = _without_dead(wiring, logits.to(windows.dtype).clamp(-18, 18).exp(), capacity)
         capacity = wiring.capacity[:, None] if capacity is None else capacity
         floors = wiring.floors(capacity)
         if self.objective == "mlu":

@@ -116,6 +116,12 @@ class Tunnels:
         """[batch ×] tunnels to [batch ×] links: the total over the tunnels that cross each link."""
         return np.asarray(per_tunnel @ self.incidence)
 
+    def ranks(self, values: Floats) -> Ints:
+        """tunnels: each one's place within its pair, from 0 for the largest value. The earlier one wins a tie."""
+        ranks = np.empty(len(self), dtype=np.int64)
+        ranks[np.lexsort((-values, self.pair_of))] = np.arange(len(self)) - self.pair_start[self.pair_of]
+        return ranks
+
     def alive(self, capacity_bps: Floats) -> Bools:
         """tunnels: whether all of a tunnel's links have capacity. A failed link has none."""
         return np.logical_and.reduceat((capacity_bps > 0)[self.links], self.link_start[:-1])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dote.core.arrays import Floats, Ints
+from dote.core.arrays import Floats
 from dote.network.tunnels import Tunnels
 from dote.objectives.routing import Routing, fill_spare_capacity
 from dote.objectives.settings import RouterLimits
@@ -28,8 +28,12 @@ def restrict(
     floor = np.zeros(len(tunnels)) if pinned_share is None else _pinned_splits(tunnels, pinned_share, capacity_bps)
     split = _installable(tunnels, routing.split, limits, floor)
     if previous is not None and limits.max_churn is not None:
-        before = Routing.from_weights(tunnels, previous.split, capacity_bps).split
-        before = floor + (1 - tunnels.pair_sum(floor))[tunnels.pair_of] * _unpinned(tunnels, before, floor)
+        surviving = previous.split * tunnels.alive(
+            tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
+        )
+        before = _normalised(tunnels, _or_else(tunnels, surviving, routing.split))
+        unpinned = _normalised(tunnels, _or_else(tunnels, np.maximum(before - floor, 0), before))
+        before = floor + (1 - tunnels.pair_sum(floor))[tunnels.pair_of] * unpinned
         # Pairs move at slightly different paces, or with one tunnel each they would all switch together or not at all.
         pace = np.linspace(0.8, 1.25, len(tunnels.pairs))[tunnels.pair_of]
         if churn(Routing(tunnels, split), previous, demand_bps) > limits.max_churn:
@@ -85,21 +89,19 @@ def _traffic_mean(per_pair: Floats, demand_bps: Floats) -> Floats:
 
 def _pinned_splits(tunnels: Tunnels, share: Floats, capacity_bps: Floats | None) -> Floats:
     alive = tunnels.alive(tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps)
-    is_shortest = _ranks(tunnels, np.where(alive, -tunnels.hops, -np.inf)) == 0
+    is_shortest = tunnels.ranks(np.where(alive, -tunnels.hops, -np.inf)) == 0
     return np.asarray((is_shortest & alive) * share[tunnels.pair_of])
 
 
-def _unpinned(tunnels: Tunnels, split: Floats, floor: Floats) -> Floats:
-    """How the traffic that is not pinned is split."""
-    rest = np.maximum(split - floor, 0)
-    rest = np.where((tunnels.pair_sum(rest) > 0)[tunnels.pair_of], rest, split)
-    return _normalised(tunnels, rest)
+def _or_else(tunnels: Tunnels, weights: Floats, otherwise: Floats) -> Floats:
+    """`otherwise` for the pairs whose weights are all 0."""
+    return np.where((tunnels.pair_sum(weights) > 0)[tunnels.pair_of], weights, otherwise)
 
 
 def _installable(tunnels: Tunnels, split: Floats, limits: RouterLimits, floor: Floats) -> Floats:
     most = min(limit or len(tunnels) for limit in (limits.max_tunnels, limits.weights))
     if most < np.diff(tunnels.pair_start).max():
-        split = _normalised(tunnels, split * (_ranks(tunnels, split + (floor > 0)) < most))
+        split = _normalised(tunnels, split * (tunnels.ranks(split + (floor > 0)) < most))
     if limits.weights is None:
         return split
     # Largest remainders first, except that a pinned share is never rounded down.
@@ -107,19 +109,12 @@ def _installable(tunnels: Tunnels, split: Floats, limits: RouterLimits, floor: F
     whole = np.floor(exact + 1e-9)
     missing = np.round(tunnels.pair_sum(exact - whole))
     priority = np.where(split > 0, exact - whole + (whole < floor * limits.weights - 1e-9), -1)
-    return np.asarray((whole + (_ranks(tunnels, priority) < missing[tunnels.pair_of])) / limits.weights)
+    return np.asarray((whole + (tunnels.ranks(priority) < missing[tunnels.pair_of])) / limits.weights)
 
 
 def _normalised(tunnels: Tunnels, weights: Floats) -> Floats:
     total = tunnels.pair_sum(weights)
     return np.asarray(weights / np.where(total > 0, total, 1)[tunnels.pair_of])
-
-
-def _ranks(tunnels: Tunnels, values: Floats) -> Ints:
-    """Each tunnel's place within its pair, from 0 for the largest value. The earlier tunnel wins a tie."""
-    ranks = np.empty(len(tunnels), dtype=np.int64)
-    ranks[np.lexsort((-values, tunnels.pair_of))] = np.arange(len(tunnels)) - tunnels.pair_start[tunnels.pair_of]
-    return ranks
 
 
 def _fitted(tunnels: Tunnels, wanted_bps: Floats, capacity_bps: Floats | None) -> Floats:

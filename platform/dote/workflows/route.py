@@ -6,13 +6,17 @@ import logging
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 
 from dote.core.arrays import Floats, iso
 from dote.core.errors import InputError, first_few
 from dote.core.storage import Location
 from dote.formats.read import read_capacities, read_demands, read_topology
+from dote.formats.routing_table import read_splits
 from dote.formats.write import check_table_path, write_table
-from dote.network.failures import parse_link
+from dote.network.failures import link_capacities, parse_link
+from dote.objectives.limits import churn, restrict, stretch
+from dote.objectives.routing import Routing
 from dote.policy.policy import Policy
 from dote.traffic.trace import Matrices, Trace, summarise
 from dote.workflows.policies import open_policy
@@ -27,6 +31,8 @@ class RouteResult:
     tunnels: int
     unroutable: int  # pairs with no live tunnel
     unroutable_pairs: list[tuple[str, str]]
+    stretch: float
+    churn: float | None
     out: str
 
 
@@ -38,13 +44,36 @@ def route(config: RouteConfig) -> RouteResult:
     matrices = read_demands(config.demands, policy.topology, config)
     failed = [parse_link(policy.topology, text) for text in config.failed]
     capacities = read_capacities(config.capacities, policy.topology, config) if config.capacities else None
-    routing = policy.route(_latest_window(policy, matrices, config), failed, capacities)
-    write_table(routing.to_arrow(), config.out)
+    previous = _previous(config.previous, policy) if config.previous else None
+    window_bps = _latest_window(policy, matrices, config)
+    capacity_bps = link_capacities(policy.topology, failed, capacities)
+    free = policy.route(window_bps, failed, capacities)
+    routing = restrict(free, config, window_bps[-1], previous, capacity_bps, policy.pinned_share)
+    table = routing.to_arrow()
+    if config.weights:
+        table = table.append_column("weight", pa.array(np.round(routing.split * config.weights).astype(np.int64)))
+    write_table(table, config.out)
+    moved = None if previous is None else float(churn(routing, previous, window_bps[-1]))
+    if moved and config.max_churn is not None and moved > config.max_churn + 1e-9:
+        log.warning("%.3g of the traffic moves, more than max_churn: failures or the other limits force it to", moved)
     unroutable = routing.unroutable
     if unroutable:
         log.warning("no tunnel is left for %s", first_few(">".join(pair) for pair in unroutable))
     time = iso(matrices.times[-1] + policy.lineage.interval_s)
-    return RouteResult(time, len(policy.tunnels), len(unroutable), unroutable, str(Location.of(config.out)))
+    return RouteResult(
+        time=time,
+        tunnels=len(policy.tunnels),
+        unroutable=len(unroutable),
+        unroutable_pairs=unroutable,
+        stretch=float(stretch(routing, window_bps[-1])),
+        churn=moved,
+        out=str(Location.of(config.out)),
+    )
+
+
+def _previous(path: str, policy: Policy) -> Routing:
+    # The options for reading describe the demands' file, and this one is normally our own.
+    return Routing(policy.tunnels, read_splits(path, policy.tunnels))
 
 
 def _latest_window(policy: Policy, matrices: Matrices, config: RouteConfig) -> Floats:

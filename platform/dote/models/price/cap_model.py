@@ -30,7 +30,7 @@ class PriceCaps(PriceModel):
         alive, per_capacity = wiring.alive(capacity).to(windows.dtype), inverse(capacity)
         served = (wiring.pair_sum(alive) > 0).to(windows.dtype)
         floors = wiring.floors(capacity)
-        shift, widening, floor = forecast.traits.permute(2, 1, 0)
+        shift, widening, floor = forecast.traits.permute(1, 2, 0)
         # Below a millionth of a link the level changes no decision, and an all-zero window has none.
         median = (forecast.expected.T * (0.5 * shift).exp() + (2 * floor - 7).exp()).log()
         median = median + forecast.level.clamp_min(1e-6).log()
@@ -48,9 +48,8 @@ class PriceCaps(PriceModel):
             log_dual = (log_dual + _INTEGRAL_GAIN * (1 - momentum) * excess.clamp(-3, 3)).clamp_min(-15)
             cost = wiring.path_sum((log_dual + excess).clamp(-40, 40).exp())
             if floors is not None:  # any cap brings pinned traffic onto the shortest tunnel with it
-                cost = cost * wiring.per_tunnel(1 - wiring.pair_sum(floors)) + wiring.per_tunnel(
-                    wiring.pair_sum(floors * cost)
-                )
+                cost = cost * wiring.per_tunnel(1 - wiring.pair_sum(floors))
+                cost = cost + wiring.per_tunnel(wiring.pair_sum(floors * cost))
             log_total = (wiring.pair_sum(caps) + TINY).log()
             if self.objective == "flow":
                 log_worth = -softplus((log_total - median) / spread)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import silu, softsign
 
 from dote.models.base import LEAST_DEMAND
 from dote.models.settings import PriceSettings
@@ -23,8 +24,8 @@ class Forecast(NamedTuple):
     level: Tensor  # batch: the window's typical demand per pair
     expected: Tensor  # batch × pairs
     variation: Tensor  # batch × pairs: the usual change from one matrix to the next, over the mean
-    residuals: Tensor  # batch × pairs × history: the window less its mean
-    traits: Tensor  # batch × pairs × n: further outputs, which start at 0
+    residuals: Tensor  # batch × history × pairs: the window less its mean
+    traits: Tensor  # batch × n × pairs: further outputs, which start at 0
 
 
 class Forecaster(nn.Module):
@@ -35,9 +36,8 @@ class Forecaster(nn.Module):
         super().__init__()
         self.history, self.nodes = history, len(tunnels.topology.nodes)
         sizes = [history + _OTHER_FEATURES, *[options.width] * (options.depth - 1)]
-        last = nn.Linear(options.width, history + 1 + traits)
-        hidden = [part for ends in pairwise(sizes) for part in (nn.Linear(*ends), nn.SiLU())]
-        self.layers = nn.Sequential(*hidden, last)
+        self.hidden = nn.ModuleList(nn.Linear(*ends) for ends in pairwise(sizes))
+        self.last = last = nn.Linear(options.width, history + 1 + traits)
         with torch.no_grad():
             last.weight.mul_(0.05)
             last.bias.zero_()
@@ -49,29 +49,36 @@ class Forecaster(nn.Module):
     def forward(self, windows: Tensor, usual: Tensor) -> Forecast:
         """`usual` is the model's long-run statistics of each pair."""
         level, lags = _without_level(windows)
-        mean = lags.mean(dim=1) + LEAST_DEMAND
+        whole = lags.mean(dim=1)
+        mean = whole + LEAST_DEMAND
         relative = lags / mean[:, None]
         changes = relative.diff(dim=1).abs().sum(dim=1) / max(self.history - 1, 1)
-        variation = 0.8 * changes + 0.2 * usual[2] / usual[0] + 0.01
-        ratios = [mean, variation, *(usual[:, None] / mean)]
-        latest, whole = lags[:, -1], lags.mean(dim=1)
-        trends = [self._node_trend(latest, whole, nodes) for nodes in (self.source, self.target)]
-        trends.append(_ratio(latest.sum(dim=1, keepdim=True), whole.sum(dim=1, keepdim=True)).expand_as(mean))
+        variation = 0.8 * changes + (0.2 * usual[2] / usual[0] + 0.01)
+        ends = torch.stack([lags[:, -1], whole])
+        trends = [self._node_trend(ends, nodes) for nodes in (self.source, self.target)]
+        trends.append(_trend(ends.sum(dim=2, keepdim=True)).expand_as(mean))
         features = [
-            _squash(torch.cat([relative + 0.02, torch.stack(trends, dim=1)], dim=1).log()),
-            torch.stack(ratios, dim=1).log() * 0.4,
-            (mean / mean.amax(dim=1, keepdim=True)).sqrt()[:, None] * 3,
+            _squashed_log(relative + 0.02),
+            torch.stack(trends, dim=1),
+            torch.stack([mean, variation, *(usual[:, None] / mean)], dim=1).log() * 0.4,
+            (mean * (9 / mean.amax(dim=1, keepdim=True))).sqrt()[:, None],
         ]
-        outputs = self.layers(torch.cat(features, dim=1).transpose(1, 2)).to(windows.dtype)
-        attention = outputs[..., : self.history + 1].transpose(1, 2).softmax(dim=1)
+        hidden = torch.cat(features, dim=1)
+        for layer in self.hidden:
+            hidden = silu(_across_pairs(layer, hidden))
+        logits, traits = _across_pairs(self.last, hidden).to(windows.dtype).tensor_split([self.history + 1], dim=1)
+        attention = logits.softmax(dim=1)
         expected = (attention[:, :-1] * lags).sum(dim=1) + attention[:, -1] * usual[0] + LEAST_DEMAND
-        residuals = (lags - whole[:, None]).transpose(1, 2)
-        return Forecast(level, expected, variation, residuals, outputs[..., self.history + 1 :].clamp(-8, 8))
+        return Forecast(level, expected, variation, lags - whole[:, None], traits.clamp(-8, 8))
 
-    def _node_trend(self, latest: Tensor, mean: Tensor, nodes: Tensor) -> Tensor:
-        """How the total at each pair's node compares with its mean over the window."""
-        totals = mean.new_zeros(2, len(mean), self.nodes).index_add(2, nodes, torch.stack([latest, mean]))
-        return _ratio(totals[0], totals[1]).index_select(1, nodes)
+    def _node_trend(self, ends: Tensor, nodes: Tensor) -> Tensor:
+        """The trend of the total at each pair's node."""
+        return _trend(ends.new_zeros(*ends.shape[:2], self.nodes).index_add(2, nodes, ends)).index_select(1, nodes)
+
+
+def _across_pairs(layer: Any, values: Tensor) -> Tensor:
+    """A linear layer on batch × features × pairs. With pairs last, every other step runs along whole rows."""
+    return torch.baddbmm(layer.bias[:, None], layer.weight.expand(len(values), -1, -1), values)
 
 
 def _without_level(windows: Tensor) -> tuple[Tensor, Tensor]:
@@ -81,10 +88,11 @@ def _without_level(windows: Tensor) -> tuple[Tensor, Tensor]:
     return level, windows / torch.maximum(level[:, None], each / _OUTLIER_FACTOR)[:, :, None]
 
 
-def _ratio(above: Tensor, below: Tensor) -> Tensor:
-    return (above + LEAST_DEMAND) / (below + LEAST_DEMAND) + 0.02
+def _trend(ends: Tensor) -> Tensor:
+    """The latest value, ends[0], against the window's mean, ends[1]."""
+    return _squashed_log((ends[0] + LEAST_DEMAND) / (ends[1] + LEAST_DEMAND) + 0.02)
 
 
-def _squash(log_ratios: Tensor) -> Tensor:
-    """Changes of a few per cent matter in large pairs, so they get as much of the range as tenfold ones."""
-    return log_ratios * 3 / (1 + log_ratios.abs())
+def _squashed_log(ratios: Tensor) -> Tensor:
+    """Changes of a few per cent matter in large pairs, so they get much of the range."""
+    return 3 * softsign(ratios.log())

@@ -24,7 +24,7 @@ _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 
 compiled: Callable[[Callable[..., Any]], Any] = partial(kernel, fastmath=True, error_model="numpy")
-_inlined: Callable[[Callable[..., Any]], Any] = njit(inline="always", fastmath=True, error_model="numpy")
+inlined: Callable[[Callable[..., Any]], Any] = njit(inline="always", fastmath=True, error_model="numpy")
 _intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
 
 
@@ -118,7 +118,26 @@ for _symbol, _name in {
     _define(_symbol, _name)
 
 larger = _lanewise(lambda builder, left, right: builder.select(builder.fcmp_ordered(">", left, right), left, right))
+smaller = _lanewise(lambda builder, left, right: builder.select(builder.fcmp_ordered("<", left, right), left, right))
 equal = _lanewise(lambda builder, left, right: builder.uitofp(builder.fcmp_ordered("==", left, right), _VECTOR))
+
+
+@_intrinsic
+def _two_to_the(_: Any, whole: Any) -> Any:
+    def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        exponent = builder.add(builder.fptosi(arguments[0], _INDICES), _INDICES([127] * WIDTH))
+        return builder.bitcast(builder.shl(exponent, _INDICES([23] * WIDTH)), _VECTOR)
+
+    return _LANES(_LANES), build
+
+
+@_intrinsic
+def _floor(_: Any, value: Any) -> Any:
+    def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.floor.v{WIDTH}f32"), arguments)
+
+    return _LANES(_LANES), build
 
 
 def _reinterpreter(given: Any, wanted: Any) -> Any:
@@ -133,17 +152,26 @@ _float_of = _reinterpreter(types.int32, types.float32)
 f32 = np.float32
 
 
-@_inlined
+@inlined
 def exp(x: np.float32) -> Any:
     """For -80 < x < 80, to float32 accuracy. Unlike the C library's, a loop over it vectorises."""
     twos = np.floor(x * f32(1.442695041) + f32(0.5))
-    r = x - twos * f32(0.693147181)
-    series = f32(1 / 24) + r * (f32(1 / 120) + r * f32(1 / 720))
-    series = f32(1) + r * (f32(1) + r * (f32(1 / 2) + r * (f32(1 / 6) + r * series)))
-    return series * _float_of(np.int32((np.int32(twos) + 127) << 23))
+    return _exp_near_zero(x - twos * f32(0.693147181)) * _float_of(np.int32((np.int32(twos) + 127) << 23))
 
 
-@_inlined
+@inlined
+def exp_lanes(x: Any) -> Any:
+    twos = _floor(x * 1.442695041 + 0.5)
+    return _exp_near_zero(x - twos * 0.693147181) * _two_to_the(twos)
+
+
+@inlined
+def _exp_near_zero(x: Any) -> Any:
+    series = f32(1 / 24) + x * (f32(1 / 120) + x * f32(1 / 720))
+    return f32(1) + x * (f32(1) + x * (f32(1 / 2) + x * (f32(1 / 6) + x * series)))
+
+
+@inlined
 def log(x: np.float32) -> Any:
     """For a normal x > 0, likewise."""
     twos = np.int32(_bits_of(x) - 0x3F3504F3) >> 23  # so that what is left lies between √½ and √2

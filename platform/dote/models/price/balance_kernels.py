@@ -8,7 +8,7 @@ import numpy as np
 
 from dote.core.arrays import Floats
 from dote.models.price.balance import LEAST_COST, LEAST_PEAK, PRICE_FLOOR
-from dote.models.price.lanes import WIDTH, compiled, equal, exp, f32, filled, larger, load, log, store, total
+from dote.models.price.lanes import WIDTH, compiled, equal, exp, exp_lanes, f32, filled, larger, load, log, store, total
 from dote.models.price.tree import Tree, add_pair_prices, link_loads, tunnel_costs
 
 
@@ -118,14 +118,11 @@ def _price_links(
         largest = larger(largest, load(loads, link) * inverse_capacity[link])
     store(peak, 0, largest)
     per_peak = 1 / (largest + LEAST_PEAK)
+    sharpness, summed = per_peak / temperature, filled(0)
     for link in range(len(loads)):
-        below_peak = (load(loads, link) * inverse_capacity[link] - largest) * per_peak
-        store(pressure, link, larger(below_peak / temperature, -40))
-    flat = pressure.reshape(-1)
-    for i in range(len(flat)):
-        flat[i] = exp(flat[i])
-    summed = filled(0)
-    for link in range(len(loads)):
+        store(
+            pressure, link, exp_lanes(larger((load(loads, link) * inverse_capacity[link] - largest) * sharpness, -40))
+        )
         summed = summed + load(pressure, link)
     per_sum = 1 / summed
     for link in range(len(loads)):

@@ -1,38 +1,67 @@
-"""`balance` on the CPU: the compiled kernels behind PyTorch's autograd, with a window to a thread."""
+"""`draw` and `balance` on the CPU: the compiled kernels behind PyTorch's autograd, with a window to a thread."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
 
 from dote.models.price.balance import Problem
-from dote.models.price.kernels import Tape, Window, run_rounds, run_rounds_backward
+from dote.models.price.balance_kernels import Tape, Window, run_rounds, run_rounds_backward
 from dote.models.price.lanes import WIDTH
+from dote.models.price.scenario_kernels import WindowSpread, draw_window, draw_window_backward
+from dote.models.price.scenarios import Spread
 from dote.models.price.tree import Tree
+
+W = TypeVar("W")
+
+
+def fast_draw(spread: Spread, normal: Tensor) -> Tensor:
+    scenarios: Tensor = _Draw.apply(normal, *spread)  # type: ignore[no-untyped-call]
+    return scenarios
+
+
+class _Draw(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, normal: Tensor, *spread: Tensor) -> Tensor:
+        scenarios, windows = torch.empty(len(spread[0]), *normal.shape), _windows(WindowSpread, spread)
+        _for_each(len(windows), lambda i: draw_window(windows[i], normal.numpy(), scenarios.numpy()[i]))
+        ctx.save_for_backward(normal, scenarios, *spread)
+        return scenarios
+
+    @staticmethod
+    def backward(ctx: Any, d_scenarios: Tensor) -> tuple[Tensor | None, ...]:
+        normal, scenarios, *spread = (part.detach() for part in ctx.saved_tensors)
+        gradient = [torch.zeros(part.shape) for part in spread]
+        windows, d_windows = _windows(WindowSpread, spread), _windows(WindowSpread, gradient)
+        drawn, d_drawn = scenarios.numpy(), d_scenarios.contiguous().numpy()
+        _for_each(
+            len(windows), lambda i: draw_window_backward(windows[i], normal.numpy(), drawn[i], d_drawn[i], d_windows[i])
+        )
+        return None, *gradient
 
 
 def fast_balance(tree: Tree, problem: Problem) -> Tensor:
     if torch.is_grad_enabled() and any(part.requires_grad for part in problem):
         splits: Tensor = _Rounds.apply(tree, *problem)  # type: ignore[no-untyped-call]
         return splits
-    return _run(tree, _windows(problem), keep_tapes=False)[0]
+    return _run(tree, _windows(Window, problem), keep_tapes=False)[0]
 
 
 class _Rounds(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, tree: Tree, *problem: Tensor) -> Tensor:
-        ctx.tree, ctx.windows, ctx.shapes = tree, _windows(problem), [part.shape for part in problem]
+        ctx.tree, ctx.windows, ctx.shapes = tree, _windows(Window, problem), [part.shape for part in problem]
         splits, ctx.tapes = _run(tree, ctx.windows, keep_tapes=True)
         return splits
 
     @staticmethod
     def backward(ctx: Any, d_splits: Tensor) -> tuple[Tensor | None, ...]:
         gradient = Problem._make(torch.zeros(shape) for shape in ctx.shapes)
-        d_windows, d_results = _windows(gradient), d_splits.contiguous().numpy()
+        d_windows, d_results = _windows(Window, gradient), d_splits.contiguous().numpy()
         windows, tapes = ctx.windows, ctx.tapes
         del ctx.windows, ctx.tapes  # they are large, and the graph may outlive this call
         _for_each(
@@ -41,8 +70,9 @@ class _Rounds(torch.autograd.Function):
         return None, gradient.scenarios, gradient.background, gradient.prior, gradient.leak, None, gradient.schedule
 
 
-def _windows(problem: tuple[Tensor, ...]) -> list[Window]:
-    return [Window(*parts) for parts in zip(*(part.detach().contiguous().numpy() for part in problem), strict=True)]
+def _windows(kind: Callable[..., W], batch: Sequence[Tensor]) -> list[W]:
+    """Views of each window's part of the tensors."""
+    return [kind(*parts) for parts in zip(*(part.detach().contiguous().numpy() for part in batch), strict=True)]
 
 
 def _run(tree: Tree, windows: list[Window], keep_tapes: bool) -> tuple[Tensor, dict[int, Tape]]:
