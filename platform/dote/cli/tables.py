@@ -13,6 +13,8 @@ from rich.text import Text
 from dote.core.errors import first_few
 
 _PREFIXES = (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3))
+_TITLES = {"schemes": "Ratio to the optimum", "details": "Churn, stretch and time"}
+_RATIO_COLUMNS = "mean", "p99", "worst"
 
 
 def print_result(result: Mapping[str, Any], console: Console) -> None:
@@ -30,20 +32,37 @@ def print_result(result: Mapping[str, Any], console: Console) -> None:
 
 def _rows(name: str, value: Any) -> list[Mapping[str, Any]]:
     if isinstance(value, Mapping) and all(isinstance(row, Mapping) for row in value.values()):
-        return [{name.removesuffix("s"): label, **row} for label, row in value.items()]
-    return list(value) if isinstance(value, list) and all(isinstance(row, Mapping) for row in value) else []
+        heading = "scheme" if name in _TITLES else name.removesuffix("s")
+        return [{heading: label, **row} for label, row in value.items()]
+    is_table = isinstance(value, list) and all(isinstance(row, Mapping) for row in value)
+    return [_with_ratio_columns(row) for row in value] if is_table else []
+
+
+def _with_ratio_columns(row: Mapping[str, Any]) -> Mapping[str, Any]:
+    if not isinstance(row.get("ratio"), Mapping):
+        return row
+    others = {column: value for column, value in row.items() if column != "ratio"}
+    shown = _RATIO_COLUMNS if "cases" in row else (*_RATIO_COLUMNS, "count")
+    return others | {column: row["ratio"][column] for column in shown}
 
 
 def _table(name: str, rows: list[Mapping[str, Any]]) -> Table:
-    title = "Ratio to the optimum" if name == "schemes" else name.replace("_", " ").capitalize()
+    title = _TITLES.get(name) or name.replace("_", " ").capitalize()
     table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD)
     columns = list(dict.fromkeys(column for row in rows for column in row))
+    columns = [column for column in columns if any(_says_something(row.get(column)) for row in rows)]
     for column in columns:
-        is_number = isinstance(rows[0].get(column), int | float)
-        table.add_column(Text(column.replace("_", " ")), justify="right" if is_number else "left", overflow="fold")
+        is_number = any(isinstance(row.get(column), int | float) for row in rows)
+        heading = Text(column.replace("_", " "))
+        table.add_column(heading, justify="right" if is_number else "left", overflow="fold", no_wrap=column == "scheme")
     for row in rows:
         table.add_row(*(Text(_spelled(column, row.get(column))) for column in columns))
     return table
+
+
+def _says_something(value: Any) -> bool:
+    """A column in which nothing is known or true only takes up room."""
+    return value is not None and value is not False
 
 
 def _spelled(name: str, value: Any) -> str:

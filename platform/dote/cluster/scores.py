@@ -1,19 +1,44 @@
-"""The scores of a scheme that solves an LP for every decision, on actors where that pays."""
+"""A scheme's figures on the test times: on actors, where it solves an LP for every decision and that pays."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 
-from dote.cluster.actors import run_tasks
+from dote.cluster.actors import Result, Task, run_tasks
 from dote.cluster.optima import consecutive_runs
 from dote.cluster.settings import ClusterSettings
 from dote.core.arrays import Floats, Ints
 from dote.core.progress import progress
+from dote.evaluation.contender import Contender
+from dote.evaluation.jobs import Rules
+from dote.evaluation.measuring import Excerpt, Measured, Round, measure
 from dote.evaluation.scoring import Scorer
 from dote.network.tunnels import Tunnels
 from dote.traffic.trace import Trace
+
+
+def measure_scheme(
+    contender: Contender,
+    rules: Rules,
+    trace: Trace,
+    plan: Round,
+    runs: list[Ints],
+    *,
+    workers: int | None,
+    cluster: ClusterSettings,
+) -> Measured:
+    """`runs` are the plan's scored times, cut into tasks."""
+    tunnels, description = rules.tunnels, f"Scoring {contender.name}"
+    measuring = partial(measure, contender, rules.objective, tunnels.least_hops[tunnels.pair_start[:-1]])
+    if not contender.solves_lp:
+        with progress(description, len(plan.decided)) as advance:
+            return measuring(trace, plan, advance)
+    tasks = ((Excerpt.of(trace, part.decided, contender.scheme.history), part) for part in map(plan.part, runs))
+    return Measured.joined(_in_order(description, lambda task: measuring(*task), tasks, runs, workers, cluster))
 
 
 def scores_on_actors(
@@ -26,12 +51,24 @@ def scores_on_actors(
     workers: int | None,
     cluster: ClusterSettings,
 ) -> Floats:
+    """The scores alone."""
     runs = consecutive_runs(targets, tunnels, workers)
     tasks = (trace.windows(run + 1, scorer.scheme.history + 1) for run in runs)
-    results = run_tasks(lambda: scorer, tasks, len(runs), workers=workers, cluster=cluster)
-    scores: dict[int, Floats] = {}
-    with progress(f"Scoring {name}", len(targets)) as advance, closing(results):
-        for place, run_scores in results:
-            scores[place] = run_scores
-            advance(len(run_scores))
-    return np.concatenate([scores[place] for place in range(len(runs))])
+    return np.concatenate(_in_order(f"Scoring {name}", scorer, tasks, runs, workers, cluster))
+
+
+def _in_order(
+    description: str,
+    worker: Callable[[Task], Result],
+    tasks: Iterable[Task],
+    runs: list[Ints],
+    workers: int | None,
+    cluster: ClusterSettings,
+) -> list[Result]:
+    results = run_tasks(lambda: worker, tasks, len(runs), workers=workers, cluster=cluster)
+    arrived: dict[int, Result] = {}
+    with progress(description, sum(map(len, runs))) as advance, closing(results):
+        for place, result in results:
+            arrived[place] = result
+            advance(len(runs[place]))
+    return [arrived[place] for place in range(len(runs))]

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import base64
 import io
+import re
 from collections.abc import Mapping
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -17,12 +19,13 @@ from dote.core.arrays import Floats, Times
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#7f7f7f", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _MOST_POINTS = 400
+_UNNAMED = re.compile(r"(_child[0-9]+|_container[0-9]+|_nolegend_)?")
 
 
 def new_chart(x_label: str, y_label: str, height: float = 3.4) -> Axes:
     axes = Figure(figsize=(9, height), layout="constrained").add_subplot()
-    axes.set_xlabel(x_label)
-    axes.set_ylabel(y_label)
+    axes.set_xlabel(x_label, parse_math=False)
+    axes.set_ylabel(y_label, parse_math=False)
     axes.grid(color="#e6e6e6", linewidth=0.8)
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
@@ -33,12 +36,25 @@ def new_chart(x_label: str, y_label: str, height: float = 3.4) -> Axes:
 def svg(axes: Axes) -> bytes:
     figure = axes.get_figure(root=True)
     assert figure is not None
-    if axes.get_legend_handles_labels()[0]:
-        figure.legend(loc="outside right upper", frameon=False)
+    _add_legend(figure)
     image = io.BytesIO()
     with matplotlib.rc_context({"svg.hashsalt": "dote"}):
         figure.savefig(image, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
     return image.getvalue()
+
+
+def _add_legend(figure: Figure) -> None:
+    """Labels stay text. Left alone, matplotlib hides one that starts with `_`, and reads `$…$` as a formula."""
+    drawn: list[Any] = [
+        part for axes in figure.axes for part in (*axes.lines, *axes.patches, *axes.collections, *axes.containers)
+    ]
+    named = [(part, label) for part in drawn if not _UNNAMED.fullmatch(label := str(part.get_label() or ""))]
+    if named and not figure.legends:
+        legend = figure.legend(
+            [part for part, _ in named], ["-"] * len(named), loc="outside right upper", frameon=False
+        )
+        for text, (_, label) in zip(legend.get_texts(), named, strict=True):
+            text.set(text=label, parse_math=False)
 
 
 def data_uri(axes: Axes) -> str:
@@ -74,6 +90,17 @@ def course(times: Times, interval_s: int, ratios: Mapping[str, Floats]) -> Axes:
         axes.set_yscale("log", base=2)
         axes.yaxis.set_major_formatter("{x:g}")
     date_axis(axes)
+    return axes
+
+
+def curves(x_label: str, y_label: str, x: Floats, lines: Mapping[str, Floats], *, marked: bool = False) -> Axes:
+    """With `marked`, each x gets a point and, if there are few, a tick."""
+    axes = new_chart(x_label, y_label, height=2.8)
+    for name, y in lines.items():
+        axes.plot(x, y, label=name, linewidth=1.8, marker="o" if marked else "", markersize=4)
+    if marked and len(x) <= 16:
+        axes.set_xticks(x)
+    axes.ticklabel_format(useOffset=False)
     return axes
 
 

@@ -9,8 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from dote.core.arrays import Floats, Ints, Times
-from dote.core.errors import InputError
+from dote.core.errors import DoteError, InputError
+from dote.evaluation.contender import POLICY, Contender, Restricted
+from dote.evaluation.measuring import Measured
 from dote.evaluation.scoring import Summary, ratios
+from dote.network.tunnels import Tunnels
+from dote.objectives.scores import lower_is_better
 from dote.objectives.settings import ObjectiveName
 from dote.traffic.shards import TIME_TYPE
 from dote.traffic.trace import Trace
@@ -24,6 +28,7 @@ class TestTimes:
     __test__ = False  # not for pytest to collect
     targets: Ints
     left_out: dict[str, int]
+    unsampled: Ints  # the targets that `every=1` would give
 
     @classmethod
     def of(cls, trace: Trace, history: int, every: int = 1, last_seen: np.datetime64 | None = None) -> TestTimes:
@@ -43,34 +48,92 @@ class TestTimes:
                 f"history={history} matrices with no gap"
             )
             raise InputError.at(trace.name, None, cause)
-        return cls(targets, left_out)
+        return cls(targets, left_out, full)
+
+
+@dataclass(frozen=True)
+class Details:
+    """Of one scheme, beside its ratio. None where a figure does not apply or is not known."""
+
+    churn: float | None  # the mean share of traffic that changes tunnel from one interval to the next
+    stretch: float  # the hops that traffic takes, over the fewest that the optimum's tunnels allow
+    forecast_error: float | None  # root-mean-square, over the mean demand
+    decision_s: float  # the median, for one window
+    preparation_s: float | None
+    own_tunnels: bool  # if so, it can beat the optimum, which is on the tunnels of the others
+
+    @classmethod
+    def of(cls, contender: Contender, measured: Measured) -> Details:
+        squared_error, demand = measured.forecast.mean(axis=0) if len(measured.forecast) else (None, None)
+        warm_s = measured.decision_s[1:] if len(measured.decision_s) > 1 else measured.decision_s
+        return cls(
+            churn=float(measured.churn.mean()) if len(measured.churn) else None,
+            stretch=float(measured.stretch.mean()),
+            forecast_error=None if squared_error is None else float(np.sqrt(squared_error) / demand),
+            decision_s=float(np.median(warm_s)),
+            preparation_s=contender.preparation_s,
+            own_tunnels=contender.own_tunnels,
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     objective: ObjectiveName
+    tunnels: Tunnels  # those of the optimum
     times: Times
     interval_s: int  # between scored times, where there is no gap
     optima: Floats  # times
-    scores: dict[str, Floats]  # for each scheme: times
+    contenders: dict[str, Contender]
+    measured: dict[str, Measured]
     left_out: dict[str, int]
 
     @cached_property
     def ratios(self) -> dict[str, Floats]:
-        return {name: ratios(scores, self.optima) for name, scores in self.scores.items()}
+        return {name: checked_ratios(name, measured.score, self.optima) for name, measured in self.measured.items()}
 
     @cached_property
     def summaries(self) -> dict[str, Summary]:
         return {name: Summary.of(self.objective, ratio) for name, ratio in self.ratios.items()}
 
+    @cached_property
+    def details(self) -> dict[str, Details]:
+        return {name: Details.of(self.contenders[name], measured) for name, measured in self.measured.items()}
+
+    @cached_property
+    def restricted(self) -> list[str]:
+        """The rows that are the policy within router limits."""
+        return [name for name, contender in self.contenders.items() if isinstance(contender.scheme, Restricted)]
+
+    @cached_property
+    def ranking(self) -> list[str]:
+        """The policy, then its rivals from the best down. The first is the subject of the report."""
+        names = [name for name in self.summaries if name not in self.restricted]
+        return sorted(names, key=lambda name: (name != POLICY, self.gap(self.summaries[name].mean)))
+
+    @property
+    def optimum(self) -> str:
+        """What every ratio is against, in words."""
+        whose = "the policy's" if POLICY in self.contenders else "the"
+        return f"the best routing of each matrix on {whose} {len(self.tunnels):,} tunnels"
+
+    def gap(self, ratio: float) -> float:
+        """How much worse than the optimum. Below 0 for a scheme that beats it on other tunnels."""
+        return ratio - 1 if lower_is_better(self.objective) else 1 - ratio
+
     def to_arrow(self) -> pa.Table:
         """time, scheme, score, optimum and ratio, with a row for each scheme and time."""
-        count = len(self.scores)
+        count = len(self.measured)
         columns = {
             "time": pa.array(np.tile(self.times, count), TIME_TYPE),
-            "scheme": np.repeat(list(self.scores), len(self.times)),
-            "score": np.concatenate(list(self.scores.values())),
+            "scheme": np.repeat(list(self.measured), len(self.times)),
+            "score": np.concatenate([measured.score for measured in self.measured.values()]),
             "optimum": np.tile(self.optima, count),
             "ratio": np.concatenate(list(self.ratios.values())),
         }
         return pa.table(columns)
+
+
+def checked_ratios(name: str, scores: Floats, optima: Floats) -> Floats:
+    if not np.isfinite(scores).all():
+        raise DoteError(f"{name} gave a routing whose score is {scores[~np.isfinite(scores)][0]}")
+    return ratios(scores, optima)

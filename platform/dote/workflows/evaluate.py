@@ -1,33 +1,60 @@
-"""`dote evaluate`: a policy and its rivals against the optimum, on the test set."""
+"""`dote evaluate`: a policy and its rivals against the optimum, on the test set and in scenarios."""
 
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
-from dote.baselines.equal import Equal
-from dote.baselines.lp import LastMatrixLp
-from dote.cluster.scores import scores_on_actors
-from dote.core.arrays import Floats, Ints, from_iso
+from dote.cluster.optima import consecutive_runs
+from dote.cluster.runtime import ray_runtime, require_resources
+from dote.cluster.scores import measure_scheme
+from dote.core.arrays import from_iso
 from dote.core.errors import InputError
-from dote.core.progress import progress
+from dote.core.storage import Location
+from dote.evaluation.contender import Contender, Restricted
+from dote.evaluation.failures import FailureFigures, WorstFailure
+from dote.evaluation.findings import Findings
+from dote.evaluation.jobs import Rules
+from dote.evaluation.measuring import Measured, Round
+from dote.evaluation.noise import NoiseFigures
+from dote.evaluation.periods import DriftFigures
 from dote.evaluation.report import render_report
-from dote.evaluation.results import Evaluation, TestTimes
-from dote.evaluation.scoring import Scorer, Summary, scores_at
+from dote.evaluation.results import Details, Evaluation, TestTimes
+from dote.evaluation.scoring import Summary
+from dote.evaluation.stress import StressFigures
+from dote.evaluation.verdict import verdict
 from dote.formats.write import write_table
 from dote.network.settings import TunnelSettings
 from dote.policy.policy import Policy
 from dote.tracking.runs import closing_run, start_run
+from dote.workflows.contenders import Rivals, policy_contender, restricted_contenders
 from dote.workflows.policies import open_policy
-from dote.workflows.problem import Problem, tunnels_for
-from dote.workflows.settings.evaluate import EvaluateConfig, SchemeName
+from dote.workflows.problem import Problem
+from dote.workflows.scenarios import asked_outages, run_scenarios
+from dote.workflows.settings.evaluate import EvaluateConfig
+from dote.workflows.tunnels import tunnels_for
 from dote.workflows.workspace import Workspace
+
+_USUAL_HISTORY = 12
 
 
 @dataclass(frozen=True)
 class EvaluateResult:
+    """The list of a scenario that was not run is empty."""
+
     objective: str
+    optimum: str  # what every ratio is against
     schemes: dict[str, Summary]
+    details: dict[str, Details]
+    skipped: dict[str, str]
+    failures: list[FailureFigures]
+    worst_failures: list[WorstFailure]
+    noise: list[NoiseFigures]
+    drift: list[DriftFigures]
+    stress: list[StressFigures]
+    verdict: str
     left_out: dict[str, int]
     run_id: str
     scores: str
@@ -39,34 +66,27 @@ def evaluate(config: EvaluateConfig) -> EvaluateResult:
     out = workspace.results_folder(config.out, "evaluate")
     policy = open_policy(config.policy, config) if config.policy else None
     problem = _problem_of_policy(policy, config, workspace) if policy else _problem_of_config(config, workspace)
-    last_seen = from_iso(policy.lineage.last_seen) if policy else None
-    times = TestTimes.of(problem.trace, policy.history if policy else 1, config.every, last_seen)
+    rules = Rules(problem.tunnels, problem.objective, config.solver, policy.pinned_share if policy else None)
+    rivals_history = config.history or (policy.history if policy else _USUAL_HISTORY)
+    rivals = Rivals.asked(config, problem.tunnels, problem.objective, rivals_history)
+    history = max(rivals.history, policy.history if policy else 1)
+    times = TestTimes.of(problem.trace, history, config.every, from_iso(policy.lineage.last_seen) if policy else None)
+    outages = asked_outages(config, problem.tunnels.topology)
     with closing_run(
         start_run(workspace.mlflow, config.tracking.experiment, f"evaluate {problem.dataset.name}")
     ) as run:
         run.log_config(dataclasses.asdict(config) | {"objective": problem.objective, "scale": problem.trace.scale})
         run.set_tags({"command": "evaluate", **problem.tags(), "policy_run_id": policy and policy.lineage.run_id})
-        evaluation = Evaluation(
-            objective=problem.objective,
-            times=problem.trace.times[times.targets],
-            interval_s=problem.trace.interval_s * config.every,
-            optima=problem.optima(times.targets, config).value,
-            scores={
-                name: _scores(name, policy, problem, times.targets, config) for name in dict.fromkeys(config.schemes)
-            },
-            left_out=times.left_out,
-        )
-        title = f"Routing on {problem.dataset.name}"
-        report = render_report(evaluation, title, _facts(problem, policy, config, run.id))
-        scores_file, report_file = out / "scores.parquet", out / "report.html"
-        write_table(evaluation.to_arrow(), str(scores_file))
-        report_file.write(report.encode())
-        for name, summary in evaluation.summaries.items():
-            run.log_metrics({f"{name}.{figure}": value for figure, value in vars(summary).items()})
-        run.log_files([scores_file, report_file])
-    return EvaluateResult(
-        problem.objective, evaluation.summaries, times.left_out, run.id, str(scores_file), str(report_file)
-    )
+        with _one_ray(config, rivals):
+            contenders = [*_of_policy(policy, rules, config), *rivals.fitted(problem, rules, config)]
+            evaluation = _evaluation(contenders, problem, rules, times, history, config)
+            findings = run_scenarios(evaluation, rules, problem.trace, times.targets, outages, config)
+        facts = _facts(problem, policy, config, run.id) | {f"No {name}": why for name, why in rivals.skipped.items()}
+        files = _write(findings, render_report(findings, f"Routing on {problem.dataset.name}", facts), out)
+        result = _result(findings, rivals, run.id, out)
+        run.log_metrics(dict(_metrics(result)))
+        run.log_files(files)
+    return result
 
 
 def _problem_of_policy(policy: Policy, config: EvaluateConfig, workspace: Workspace) -> Problem:
@@ -78,29 +98,104 @@ def _problem_of_policy(policy: Policy, config: EvaluateConfig, workspace: Worksp
         )
     if (
         config.tunnels
-        and tunnels_for(policy.topology, config.tunnels, workspace).fingerprint != policy.tunnels.fingerprint
+        and tunnels_for(dataset.trace, config.tunnels, workspace).fingerprint != policy.tunnels.fingerprint
     ):
         raise InputError.at(config.policy, None, "carries other tunnels than those asked for; leave tunnels= out")
     policy.warn_of_other_interval(dataset.trace.interval_s, dataset.trace.name)
-    return Problem.of(dataset, policy.tunnels, policy.objective, config.scale or policy.lineage.scale)
+    problem = Problem.of(dataset, policy.tunnels, policy.objective, config.scale or policy.lineage.scale)
+    return problem if policy.pinned_share is None else dataclasses.replace(problem, pinned_share=policy.pinned_share)
 
 
 def _problem_of_config(config: EvaluateConfig, workspace: Workspace) -> Problem:
     dataset = workspace.dataset(config.dataset)
-    tunnels = tunnels_for(dataset.trace.topology, config.tunnels or TunnelSettings(), workspace)
+    tunnels = tunnels_for(dataset.trace, config.tunnels or TunnelSettings(), workspace)
     return Problem.of(dataset, tunnels, config.objective or "mlu", config.scale or 1)
 
 
-def _scores(name: SchemeName, policy: Policy | None, problem: Problem, targets: Ints, config: EvaluateConfig) -> Floats:
-    tunnels, objective = problem.tunnels, problem.objective
-    if name == "last":
-        scorer = Scorer(LastMatrixLp(tunnels, objective, config.solver), objective)
-        return scores_on_actors(
-            name, scorer, problem.trace, tunnels, targets, workers=config.workers, cluster=config.cluster
-        )
-    scheme = policy if name == "policy" and policy else Equal(tunnels, objective)
-    with progress(f"Scoring {name}", len(targets)) as advance:
-        return scores_at(Scorer(scheme, objective), problem.trace, targets, advance)
+def _one_ray(config: EvaluateConfig, rivals: Rivals) -> AbstractContextManager[None]:
+    """Where actors are certain to be used several times, Ray starts once for all of them."""
+    has_stages = rivals.names or config.runs("failures") or config.runs("noise") or config.runs("stress")
+    if not (has_stages and (config.cluster.address or (config.workers or 1) > 1)):
+        return nullcontext()
+    if not config.cluster.address:
+        require_resources(config.cluster, f"workers={config.workers}", cpus=config.workers or 1)
+    return ray_runtime(config.cluster)
+
+
+def _of_policy(policy: Policy | None, rules: Rules, config: EvaluateConfig) -> list[Contender]:
+    if not (policy and config.wants_policy):
+        return []
+    free = policy_contender(policy, Workspace.of(config))
+    return [free, *restricted_contenders(free, rules, config)]
+
+
+def _evaluation(
+    contenders: list[Contender], problem: Problem, rules: Rules, times: TestTimes, history: int, config: EvaluateConfig
+) -> Evaluation:
+    trace = problem.trace
+    runs = consecutive_runs(
+        times.targets, problem.tunnels, None
+    )  # the same for any number of workers, as churn must be
+    plan = Round.of(trace, history, runs, len(problem.tunnels))
+
+    def measured(contender: Contender) -> Measured:
+        remembers = isinstance(contender.scheme, Restricted) and contender.scheme.limits.max_churn is not None
+        own_plan = plan.through(times.unsampled) if remembers else plan
+        return measure_scheme(contender, rules, trace, own_plan, runs, workers=config.workers, cluster=config.cluster)
+
+    return Evaluation(
+        objective=problem.objective,
+        tunnels=problem.tunnels,
+        times=trace.times[times.targets],
+        interval_s=trace.interval_s * config.every,
+        optima=problem.optima(times.targets, config).value,
+        contenders={contender.name: contender for contender in contenders},
+        measured={contender.name: measured(contender) for contender in contenders},
+        left_out=times.left_out,
+    )
+
+
+def _write(findings: Findings, report: str, out: Location) -> list[Location]:
+    files = []
+    for name, part in {"scores": findings.evaluation, "failures": findings.failures, "stress": findings.stress}.items():
+        if part:
+            files.append(out / f"{name}.parquet")
+            write_table(part.to_arrow(), str(files[-1]))
+    (out / "report.html").write(report.encode())
+    return [*files, out / "report.html"]
+
+
+def _result(findings: Findings, rivals: Rivals, run_id: str, out: Location) -> EvaluateResult:
+    evaluation, failures = findings.evaluation, findings.failures
+    return EvaluateResult(
+        objective=evaluation.objective,
+        optimum=evaluation.optimum,
+        schemes=evaluation.summaries,
+        details=evaluation.details,
+        skipped=rivals.skipped,
+        failures=failures.figures if failures else [],
+        worst_failures=failures.worst(evaluation.ranking[0]) if failures else [],
+        noise=findings.noise.figures if findings.noise else [],
+        drift=findings.drift,
+        stress=findings.stress.figures if findings.stress else [],
+        verdict=" ".join(verdict(findings).values()),
+        left_out=evaluation.left_out,
+        run_id=run_id,
+        scores=str(out / "scores.parquet"),
+        report=str(out / "report.html"),
+    )
+
+
+def _metrics(result: EvaluateResult) -> Iterator[tuple[str, float]]:
+    for name, summary in result.schemes.items():
+        figures = vars(summary) | vars(result.details[name])
+        yield from ((f"{name}.{figure}", value) for figure, value in figures.items() if value is not None)
+    for failure in result.failures:
+        yield f"failures.{failure.failure}.{failure.scheme}.lost_share", failure.lost_share
+        if failure.ratio:
+            yield f"failures.{failure.failure}.{failure.scheme}.mean", failure.ratio.mean
+    yield from ((f"noise.{noise.alpha:g}.{noise.scheme}.mean", noise.ratio.mean) for noise in result.noise)
+    yield from (("stress.ratio", found.ratio) for found in result.stress[:1])
 
 
 def _facts(problem: Problem, policy: Policy | None, config: EvaluateConfig, run_id: str) -> dict[str, object]:
@@ -109,9 +204,14 @@ def _facts(problem: Problem, policy: Policy | None, config: EvaluateConfig, run_
         "Dataset": f"{dataset.name}, version {dataset.version}, fingerprint {dataset.fingerprint[:16]}",
         "Network": f"{len(topology.nodes)} nodes, {len(topology.links)} links, {len(problem.tunnels):,} tunnels",
         "Objective": f"{problem.objective}, with demands multiplied by {problem.trace.scale:g}",
+        "Seed": config.seed,
         "MLflow run": run_id,
     }
     if policy:
         facts["Policy"] = f"{config.policy}: {policy.options.kind} with history {policy.history}"
         facts["Last time it saw"] = policy.lineage.last_seen
+    if policy and policy.pinned_share is not None:
+        facts["Pinned traffic"] = (
+            f"{policy.pinned_share.mean():.1%} of the average pair's, for every scheme and the optimum"
+        )
     return facts

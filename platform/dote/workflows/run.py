@@ -7,14 +7,17 @@ from dataclasses import dataclass
 from dote.core.settings import narrowed
 from dote.core.shipped import shipped
 from dote.evaluation.results import TestTimes
+from dote.workflows.contenders import Rivals
 from dote.workflows.evaluate import EvaluateResult, evaluate
 from dote.workflows.ingest import ingest
+from dote.workflows.scenarios import asked_outages
 from dote.workflows.settings.data import IngestConfig, SynthConfig
 from dote.workflows.settings.evaluate import EvaluateConfig
 from dote.workflows.settings.run import RunConfig
 from dote.workflows.settings.train import TrainConfig
 from dote.workflows.synth import synth
 from dote.workflows.train import train
+from dote.workflows.tunnels import tunnels_for
 from dote.workflows.workspace import Workspace
 
 
@@ -29,13 +32,22 @@ def run(config: RunConfig) -> RunResult:
     workspace = Workspace.of(config)
     out = workspace.results_folder(config.out, "run")
     dataset = _dataset(config)
-    TestTimes.of(workspace.dataset(dataset).trace, config.history)  # so that no training is spent on too short a trace
+    _check_evaluation(config, workspace, dataset)
     policy_out = str(out / "policy") if config.out else None
     trained = train(narrowed(config, TrainConfig, dataset=dataset, out=policy_out))
     evaluated = evaluate(
         narrowed(config, EvaluateConfig, dataset=dataset, policy=trained.policy, tunnels=None, out=str(out))
     )
     return RunResult(**vars(evaluated), dataset=dataset, validation=trained.validation, policy=trained.policy)
+
+
+def _check_evaluation(config: RunConfig, workspace: Workspace, dataset: str) -> None:
+    """So that no training is spent on what `evaluate` would refuse."""
+    trace = workspace.dataset(dataset).trace
+    TestTimes.of(trace, config.history)
+    asked_outages(config, trace.topology)
+    if not set(config.schemes) <= {"policy", "last", "equal", "all"}:
+        Rivals.asked(config, tunnels_for(trace, config.tunnels, workspace), config.objective, config.history)
 
 
 def _dataset(config: RunConfig) -> str:

@@ -1,8 +1,10 @@
-from typing import Literal, get_args
+from typing import Literal
 
+from dote.baselines.settings import RivalName, RivalSettings
 from dote.core.settings import key, settings
+from dote.evaluation.settings import DriftSettings, FailureSettings, NoiseSettings, ScenarioName, StressSettings
 from dote.network.settings import TunnelSettings
-from dote.objectives.settings import ObjectiveName
+from dote.objectives.settings import ObjectiveName, RouterLimits
 from dote.workflows.settings.common import (
     DATASET_HELP,
     EVERY_HELP,
@@ -10,13 +12,42 @@ from dote.workflows.settings.common import (
     CommonConfig,
 )
 
-SchemeName = Literal["policy", "last", "equal"]
+SchemeName = Literal["policy", "all", RivalName]
 
 
 @settings
-class ScoringConfig(CommonConfig):
-    schemes: tuple[SchemeName, ...] = key("what to score", default=get_args(SchemeName), min_length=1)
+class ScoringConfig(RouterLimits, CommonConfig):
+    schemes: tuple[SchemeName, ...] = key(
+        "what to score; all is every scheme that applies", default=("policy", "last", "equal"), min_length=1
+    )
     every: int = key(f"{EVERY_HELP} of the test set", default=1, ge=1)
+    rivals: RivalSettings = key("", default_factory=RivalSettings)
+    scenarios: tuple[ScenarioName, ...] = key("what else to try; setting a scenario's key runs it too", default=())
+    failures: FailureSettings | None = key("", default=None)
+    noise: NoiseSettings | None = key("", default=None)
+    drift: DriftSettings | None = key("", default=None)
+    stress: StressSettings | None = key("", default=None)
+
+    def __post_init__(self) -> None:
+        self.check_policy_is_scored(has_policy=True)
+
+    def check_policy_is_scored(self, *, has_policy: bool) -> None:
+        asked = [*self.limits, *["stress"] * self.runs("stress")]
+        if asked and not (has_policy and self.wants_policy):
+            raise ValueError(f"{asked[0]} applies to a policy, so a policy must be among the schemes that are scored")
+
+    @property
+    def wants_policy(self) -> bool:
+        return "policy" in self.schemes or "all" in self.schemes
+
+    def runs(self, scenario: ScenarioName) -> bool:
+        return scenario in self.scenarios or getattr(self, scenario) is not None
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """The router limits that are set."""
+        values = {name: getattr(self, name) for name in RouterLimits.__annotations__}
+        return {name: value for name, value in values.items() if value is not None}
 
 
 @settings
@@ -26,8 +57,10 @@ class EvaluateConfig(ScoringConfig):
     tunnels: TunnelSettings | None = key("", default=None)
     objective: ObjectiveName | None = key("the policy's, or mlu where there is no policy", default=None)
     scale: float | None = key("multiplies all demands; as in training when unset", default=None, ge=1e-15, le=1e15)
+    history: int | None = key("how many past matrices a rival reads; the policy's, or 12", default=None, ge=1)
     out: str | None = key("the directory for the report; a new one in the workspace when unset", default=None)
 
     def __post_init__(self) -> None:
         if "policy" in self.schemes and not self.policy:
             raise ValueError("evaluate needs policy=DIR, or schemes=[...] without policy")
+        self.check_policy_is_scored(has_policy=bool(self.policy))

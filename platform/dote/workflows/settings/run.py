@@ -14,5 +14,6 @@ class RunConfig(ReadSettings, ScoringConfig, TrainConfig):
     demands: str | None = key(DEMANDS_HELP, default=None)
 
     def __post_init__(self) -> None:
+        ScoringConfig.__post_init__(self)
         if bool(self.topology) != bool(self.demands):
             raise ValueError("run needs both topology=FILE and demands=FILE; `dote synth` makes traffic for a topology")

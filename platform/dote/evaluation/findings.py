@@ -1,0 +1,20 @@
+"""All that one evaluation found."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from dote.evaluation.failures import Failures
+from dote.evaluation.noise import Noise
+from dote.evaluation.periods import DriftFigures
+from dote.evaluation.results import Evaluation
+from dote.evaluation.stress import Stress
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    evaluation: Evaluation
+    failures: Failures | None = None
+    noise: Noise | None = None
+    drift: list[DriftFigures] = field(default_factory=list)
+    stress: Stress | None = None

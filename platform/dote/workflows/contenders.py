@@ -1,0 +1,116 @@
+"""The schemes of an evaluation: which were asked for and apply, and each of them ready to decide."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+
+from dote.baselines.catalogue import Ground, fit_rival, objection
+from dote.baselines.settings import RivalName
+from dote.core.arrays import fingerprint
+from dote.core.errors import InputError
+from dote.evaluation.contender import POLICY, Contender, Restricted
+from dote.evaluation.jobs import Rules
+from dote.network.settings import TunnelSettings
+from dote.network.tunnels import Tunnels
+from dote.objectives.settings import ObjectiveName, RouterLimits
+from dote.policy.policy import Policy
+from dote.tracking.client import TrackingError
+from dote.traffic.windows import TimeSplit, first_test_index
+from dote.workflows.problem import Problem
+from dote.workflows.settings.evaluate import EvaluateConfig, ScoringConfig
+from dote.workflows.tunnels import tunnels_for
+from dote.workflows.workspace import Workspace
+
+log = logging.getLogger(__name__)
+_VALIDATION_SHARE = 0.1
+# These read one matrix at most and learn nothing from traffic, so they run on a trace of any length.
+_UNTRAINED = {"last", "equal", "shortest", "ecmp", "oblivious"}
+
+
+@dataclass(frozen=True)
+class Rivals:
+    names: list[RivalName]
+    skipped: dict[str, str]  # under `all`: why each of the others does not apply
+    history: int  # the most that any of them reads
+
+    @classmethod
+    def asked(cls, config: ScoringConfig, tunnels: Tunnels, objective: ObjectiveName, history: int) -> Rivals:
+        """A rival that is named and does not apply is refused, before any work."""
+        names: list[RivalName] = [name for name in config.schemes if name != "policy" and name != "all"]
+        implied = get_args(RivalName) if "all" in config.schemes else ()
+        reasons = {name: objection(name, tunnels, objective, config.solver, history) for name in (*names, *implied)}
+        if refusal := next(filter(None, map(reasons.get, names)), None):
+            raise InputError(refusal)
+        names = [name for name, reason in reasons.items() if not reason]
+        skipped: dict[str, str] = {name: reason for name, reason in reasons.items() if reason}
+        return cls(names, skipped, 1 if _UNTRAINED.issuperset(names) else history)
+
+    def fitted(self, problem: Problem, rules: Rules, config: EvaluateConfig) -> Iterator[Contender]:
+        ground = self._ground(problem, config)
+        seen = problem.trace.digests[: first_test_index(problem.trace)], ground.split.training
+        recipe = repr((self.history, config.seed, config.solver, config.rivals, problem.trace.scale))
+        for name in self.names:
+            if name not in _UNTRAINED:
+                log.info("Fitting %s.", name)
+            fit = fit_rival(name, ground)
+            yield Contender(
+                name,
+                fit.scheme,
+                key=fingerprint(name, config.solver) if name in _UNTRAINED else fingerprint(name, recipe, *seen),
+                preparation_s=fit.preparation_s,
+                solves_lp=fit.solves_lp,
+                heeds_failures=fit.solves_lp or name in ("shortest", "ecmp"),
+                own_tunnels=fit.scheme.tunnels.fingerprint != problem.tunnels.fingerprint,
+                note=fit.note,
+                share_to_pin=rules.pinned_share,
+            )
+
+    def _ground(self, problem: Problem, config: EvaluateConfig) -> Ground:
+        workspace, nothing = Workspace.of(config), np.empty(0, dtype=np.int64)
+        learns = not _UNTRAINED.issuperset(self.names)
+        return Ground(
+            trace=problem.trace,
+            split=TimeSplit.of(problem.trace, self.history, _VALIDATION_SHARE)
+            if learns
+            else TimeSplit(nothing, nothing),
+            tunnels=problem.tunnels,
+            objective=problem.objective,
+            history=self.history,
+            solver=config.solver,
+            seed=config.seed,
+            options=config.rivals,
+            optima=lambda indices: problem.optima(indices, config).value,
+            racke_tunnels=lambda: tunnels_for(problem.dataset.trace, TunnelSettings(kind="racke"), workspace),
+            cache=workspace.cache("rivals"),
+        )
+
+
+def policy_contender(policy: Policy, workspace: Workspace) -> Contender:
+    weights = [value.cpu().numpy() for value in policy.model.state_dict().values()]
+    key = fingerprint(POLICY, repr((policy.options, policy.history)), *weights)
+    return Contender(POLICY, policy, key, _training_s(policy, workspace), heeds_failures=True)
+
+
+def restricted_contenders(free: Contender, rules: Rules, config: ScoringConfig) -> Iterator[Contender]:
+    """The policy within each router limit alone and then, if there are several, within all of them."""
+    rows = {name: {name: value} for name, value in config.limits.items()}
+    for name, limits in (rows | {"limits": config.limits} if len(rows) > 1 else rows).items():
+        scheme = Restricted(free.scheme, RouterLimits(**limits), rules.pinned_share)  # type: ignore[arg-type]
+        note = " ".join(f"{limit}={value}" for limit, value in limits.items())
+        yield dataclasses.replace(free, name=f"{POLICY}_{name}", scheme=scheme, key="", note=note)
+
+
+def _training_s(policy: Policy, workspace: Workspace) -> float | None:
+    """From its training run, if this MLflow store has that."""
+    if policy.lineage.run_id:
+        with suppress(TrackingError), workspace.mlflow.calling() as client:
+            seconds: float | None = client.get_run(policy.lineage.run_id).data.metrics.get("seconds")
+            return seconds
+    return None
