@@ -1,4 +1,4 @@
-"""Every pair's traffic in equal parts over its tunnels."""
+"""Splits that do not follow demand: equal parts, or any that were worked out beforehand."""
 
 from __future__ import annotations
 
@@ -15,14 +15,26 @@ from dote.objectives.settings import ObjectiveName
 
 @dataclass(frozen=True, eq=False)
 class Equal:
-    """A cap, where there are any, is the tunnel's part of the last demand, scaled to fill its path."""
-
     tunnels: Tunnels
     objective: ObjectiveName
     history: int = 1
 
     def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
-        routing = Routing.from_weights(self.tunnels, np.ones(len(self.tunnels)), capacity_bps)
+        fixed = Fixed(self.tunnels, self.objective, np.ones(len(self.tunnels)))
+        return fixed.decide(windows_bps, capacity_bps)
+
+
+@dataclass(frozen=True, eq=False)
+class Fixed:
+    """A cap, where there are any, is the tunnel's part of the last demand, scaled to fill its path."""
+
+    tunnels: Tunnels
+    objective: ObjectiveName
+    weights: Floats  # tunnels
+    history: int = 1
+
+    def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
+        routing = Routing.from_weights(self.tunnels, self.weights, capacity_bps)
         if self.objective == "mlu":
             return routing
         wanted_bps = routing.split * floored(windows_bps[:, -1])[:, self.tunnels.pair_of]

@@ -30,6 +30,10 @@ class Ground:
     racke_tunnels: Callable[[], Tunnels]
     cache: Path
 
+    def unscaled_optima(self, indices: Ints) -> Floats:
+        """For mlu, whose optimum is in proportion to the scale."""
+        return self.optima(indices) / self.trace.scale
+
 
 @dataclass(frozen=True, eq=False)
 class Fitted:

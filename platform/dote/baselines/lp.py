@@ -1,9 +1,12 @@
-"""An LP on the last matrix, as most networks with central traffic engineering run today."""
+"""An LP on a forecast of the next matrix, as most networks with central traffic engineering run today."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
+from dote.baselines.scheme import Forecasting
 from dote.core.arrays import Floats
 from dote.network.tunnels import Tunnels
 from dote.objectives.routing import Routing, fill_spare_capacity
@@ -14,19 +17,29 @@ from dote.solvers.settings import SolverName
 _FLOOR_SHARE = 0.01
 
 
-class LastMatrixLp:
-    history = 1
-
-    def __init__(self, tunnels: Tunnels, objective: ObjectiveName, solver: SolverName) -> None:
-        self.tunnels, self.objective, self.solver = tunnels, objective, solver
-        self._oracle: Oracle | None = None
-
+class LastValue:
     def forecast(self, windows_bps: Floats) -> Floats:
         return windows_bps[:, -1]
 
+
+class ForecastLp:
+    def __init__(
+        self, tunnels: Tunnels, objective: ObjectiveName, solver: SolverName, forecaster: Forecasting, history: int
+    ) -> None:
+        self.tunnels, self.objective, self.solver = tunnels, objective, solver
+        self.forecaster, self.history = forecaster, history
+        self._oracle: Oracle | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A solver cannot travel to an actor."""
+        return vars(self) | {"_oracle": None}
+
+    def forecast(self, windows_bps: Floats) -> Floats:
+        return self.forecaster.forecast(windows_bps[:, -self.history :])
+
     def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
         tunnels, oracle = self.tunnels, self._oracle_for(capacity_bps)
-        routings = [oracle.routing(forecast_bps) for forecast_bps in floored(windows_bps[:, -1])]
+        routings = [oracle.routing(forecast_bps) for forecast_bps in floored(self.forecast(windows_bps))]
         if self.objective == "mlu":
             return Routing(tunnels, np.stack([routing.split for routing in routings]))
         caps_bps = [fill_spare_capacity(tunnels, np.asarray(routing.cap_bps), capacity_bps) for routing in routings]
@@ -35,8 +48,13 @@ class LastMatrixLp:
     def _oracle_for(self, capacity_bps: Floats | None) -> Oracle:
         wanted_bps = self.tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
         if self._oracle is None or not np.array_equal(self._oracle.capacity_bps, wanted_bps):
-            self._oracle = Oracle(self.tunnels, self.objective, self.solver, wanted_bps)
+            self._oracle = Oracle(self.tunnels, self.objective, self.solver, wanted_bps.copy())
         return self._oracle
+
+
+class LastMatrixLp(ForecastLp):
+    def __init__(self, tunnels: Tunnels, objective: ObjectiveName, solver: SolverName) -> None:
+        super().__init__(tunnels, objective, solver, LastValue(), 1)
 
 
 def floored(forecast_bps: Floats) -> Floats:

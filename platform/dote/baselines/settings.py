@@ -23,5 +23,9 @@ RivalName = Literal[
 @settings
 class RivalSettings:
     cope_envelope: float = key("cope's worst case may be this many times the oblivious ratio", default=1.5, ge=1)
+    cope_matrices: Literal["best", "all", "recent"] = key(
+        "what cope optimises: the MLU of all training matrices, the ratio of recent ones, or whichever validates best",
+        default="best",
+    )
     smore_forecast: ForecastName = key("the forecast that smore routes", default="linear")
-    rl_steps: int = key("how many routings rl tries while it learns", default=200_000, ge=1)
+    rl_steps: int = key("how many routings rl tries while it learns", default=400_000, ge=1)

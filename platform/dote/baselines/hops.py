@@ -1,0 +1,123 @@
+"""Hop-by-hop routing on shortest paths, as an IGP does it, written out as tunnels."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import shortest_path
+
+from dote.baselines.equal import Fixed
+from dote.core.arrays import Floats, Ints, starts_of
+from dote.core.errors import InputError
+from dote.network.topology import Topology
+from dote.network.tunnels import Tunnels
+from dote.objectives.routing import Routing
+from dote.objectives.settings import ObjectiveName
+
+MOST_HOPS = 100_000_000
+
+
+class HopByHop:
+    """With `multipath`, each node splits evenly over all its next hops. Without, it takes the widest.
+
+    Told of a failure, it reconverges, and the routing then has other tunnels than `tunnels`, for the same pairs.
+    """
+
+    history = 1
+
+    def __init__(self, topology: Topology, pairs: Ints, objective: ObjectiveName, *, multipath: bool) -> None:
+        self.objective, self.multipath = objective, multipath
+        self.tunnels, share = _NextHops.of(topology, topology.capacity_bps, multipath).paths(pairs)
+        self._usual = self._latest = Fixed(self.tunnels, objective, share)
+        self._latest_alive = topology.capacity_bps > 0
+
+    def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
+        if capacity_bps is None or capacity_bps.all():
+            return self._usual.decide(windows_bps, capacity_bps)
+        if not np.array_equal(capacity_bps > 0, self._latest_alive):
+            self._latest, self._latest_alive = self._reconverged(capacity_bps), capacity_bps > 0
+        return self._latest.decide(windows_bps, capacity_bps)
+
+    def _reconverged(self, capacity_bps: Floats) -> Fixed:
+        topology, pairs = self.tunnels.topology, self.tunnels.pairs
+        next_hops = _NextHops.of(topology, np.where(capacity_bps > 0, topology.capacity_bps, 0), self.multipath)
+        is_cut_off = np.isinf(next_hops.distance[pairs[:, 1], pairs[:, 0]])
+        # A pair that is cut off keeps its dead tunnels, so that it keeps its place.
+        dead = self.tunnels.keep(is_cut_off[self.tunnels.pair_of])
+        live, share = next_hops.paths(pairs[~is_cut_off])
+        tunnels, order = _by_pair(topology, np.append(live.links, dead.links), np.append(live.hops, dead.hops))
+        return Fixed(tunnels, self.objective, np.append(share, np.zeros(len(dead)))[order])
+
+
+def size_objection(topology: Topology, pairs: Ints, *, multipath: bool) -> str | None:
+    return _NextHops.of(topology, topology.capacity_bps, multipath).size_objection(pairs)
+
+
+class _NextHops(NamedTuple):
+    """A place is a target and a node, numbered target × nodes + node."""
+
+    topology: Topology
+    distance: Floats  # targets × nodes, in hops
+    start: Ints  # places + 1: place i has the next hops link[start[i] : start[i + 1]]
+    link: Ints
+
+    @classmethod
+    def of(cls, topology: Topology, capacity_bps: Floats, multipath: bool) -> _NextHops:
+        nodes, alive = len(topology.nodes), np.flatnonzero(capacity_bps > 0)
+        alive = alive[np.lexsort((-capacity_bps[alive], topology.links[alive, 0]))]
+        tail, head = topology.links[alive].T
+        distance = shortest_path(csr_array((np.ones(len(alive)), (head, tail)), shape=(nodes, nodes)), "D")
+        target, which = np.nonzero(distance[:, head] < distance[:, tail])
+        place = target * nodes + tail[which]
+        if not multipath:
+            place, first = np.unique(place, return_index=True)
+            which = which[first]
+        return cls(topology, distance, starts_of(np.bincount(place, minlength=nodes**2)), alive[which])
+
+    def size_objection(self, pairs: Ints) -> str | None:
+        nodes = len(self.topology.nodes)
+        place = np.repeat(np.arange(nodes**2), np.diff(self.start))
+        onward = place - place % nodes + self.topology.links[self.link, 1]
+        step = csr_array((np.ones(len(place)), onward, self.start), shape=(nodes**2,) * 2)
+        asked = pairs[:, 1].astype(np.int64) * nodes + pairs[:, 0]
+        paths, hops, length = np.eye(nodes).ravel(), 0.0, 0
+        while paths.any():
+            paths, length = step @ paths, length + 1
+            hops += length * paths[asked].sum()
+        if hops > MOST_HOPS:
+            return f"takes at most {MOST_HOPS:,} hops in all shortest paths, and this network has {hops:,.0f}"
+        return None
+
+    def paths(self, pairs: Ints) -> tuple[Tunnels, Floats]:
+        """All that these pairs take, and the share of its pair's traffic on each."""
+        if reason := self.size_objection(pairs):
+            raise InputError(f"hop-by-hop routing {reason}")
+        nodes = len(self.topology.nodes)
+        node, target = pairs.T.astype(np.int64)
+        share, walked = np.ones(len(pairs)), np.empty((len(pairs), 0), dtype=np.int32)
+        links, hops, shares = [walked.ravel()], [node[:0]], [share[:0]]
+        while len(node):
+            place = target * nodes + node
+            ways = self.start[place + 1] - self.start[place]
+            parent = np.repeat(np.arange(len(node)), ways)
+            link = self.link[(self.start[place] - starts_of(ways)[:-1])[parent] + np.arange(len(parent))]
+            walked = np.column_stack([walked[parent], link.astype(np.int32)])
+            node, target, share = self.topology.links[link, 1], target[parent], (share / ways)[parent]
+            arrived = node == target
+            links.append(walked[arrived].ravel())
+            hops.append(np.full(arrived.sum(), walked.shape[1]))
+            shares.append(share[arrived])
+            node, target, share, walked = node[~arrived], target[~arrived], share[~arrived], walked[~arrived]
+        tunnels, order = _by_pair(self.topology, np.concatenate(links), np.concatenate(hops))
+        return tunnels, np.concatenate(shares)[order]
+
+
+def _by_pair(topology: Topology, links: Ints, hops: Ints) -> tuple[Tunnels, Ints]:
+    """Paths in any order as tunnels, and the path that each tunnel was."""
+    start = starts_of(hops)
+    order = np.lexsort((topology.links[links[start[1:] - 1], 1], topology.links[links[start[:-1]], 0]))
+    link_start = starts_of(hops[order])
+    places = np.repeat(start[order] - link_start[:-1], hops[order]) + np.arange(len(links))
+    return Tunnels(topology, links[places], link_start), order

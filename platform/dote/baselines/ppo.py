@@ -1,0 +1,118 @@
+"""Proximal policy optimisation with discount 0, for the reward −MLU / optimum.
+
+An action does not change the next window, so several are tried on each, and their mean reward stands in for a critic.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from dote.baselines.cache import Arrays
+from dote.baselines.past import Past
+from dote.baselines.rl import DEPTH, WIDTH, observations
+from dote.core.arrays import Floats, Ints, spread
+from dote.core.progress import progress
+from dote.models.wiring import Wiring
+from dote.network.tunnels import Tunnels
+
+_TRAINING_WINDOWS = 2048
+_VALIDATION_WINDOWS = 256
+_WINDOWS_PER_ROLLOUT = 64
+_ACTIONS_PER_WINDOW = 8
+_EPOCHS = 2
+_CLIP = 0.2
+_RATE = 5e-4
+_FIRST_SPREAD = 0.3
+_VALIDATIONS = 20
+
+
+class _Actor(nn.Module):
+    """A Gaussian over link weights, whose mean starts at 1 for every link."""
+
+    def __init__(self, inputs: int, links: int) -> None:
+        super().__init__()
+        layers = [nn.Linear(*ends) for ends in pairwise([inputs, *[WIDTH] * (DEPTH - 1), links])]
+        with torch.no_grad():
+            layers[-1].weight.mul_(0.1)
+            layers[-1].bias.fill_(1)
+        self.layers = nn.ModuleList(layers)
+        self.log_spread = nn.Parameter(torch.full((links,), math.log(_FIRST_SPREAD)))
+
+    def forward(self, observed: Tensor) -> Tensor:
+        """windows × 1 × links: the mean action."""
+        for place, layer in enumerate(self.layers):
+            observed = layer(observed.relu() if place else observed)
+        return observed[:, None]
+
+    def log_density(self, mean: Tensor, actions: Tensor) -> Tensor:
+        """Up to a constant."""
+        return -(((actions - mean) / self.log_spread.exp()).square() / 2 + self.log_spread).sum(dim=-1)
+
+
+class _Episodes:
+    def __init__(self, past: Past, times: Ints, wiring: Wiring, optima: Callable[[Ints], Floats]) -> None:
+        blocks = past.trace.blocks(times, past.history)
+        observed = [observations(past.trace.windows(block, past.history)) for block in blocks]
+        self.observed = torch.from_numpy(np.concatenate(observed))
+        # Scaled to an optimum of 1, a matrix's MLU is its ratio.
+        self._demand = torch.tensor(past.trace.take(times) / (optima(times)[:, None] * wiring.unit_bps)).float()
+        self._wiring = wiring
+
+    @torch.no_grad()
+    def rewards(self, windows: Tensor, actions: Tensor) -> Tensor:
+        """windows × actions, for actions of windows × actions × links."""
+        wiring = self._wiring
+        weights = wiring.softmax(-wiring.path_sum(actions.flatten(0, 1).T))
+        demand = self._demand[windows].repeat_interleave(actions.shape[1], dim=0).T
+        utilisation = wiring.link_sum(weights * wiring.per_tunnel(demand)) / wiring.capacity[:, None]
+        return -utilisation.amax(dim=0).view(actions.shape[:2])
+
+
+def train_agent(past: Past, tunnels: Tunnels, optima: Callable[[Ints], Floats], steps: int, seed: int) -> Arrays:
+    """The layers that were best on validation data. `optima` are those of `past.trace`."""
+    wiring = Wiring(tunnels)
+    training = _Episodes(past, spread(past.training, _TRAINING_WINDOWS), wiring, optima)
+    validation = _Episodes(past, spread(past.validation, _VALIDATION_WINDOWS), wiring, optima)
+    rollouts = math.ceil(steps / (_WINDOWS_PER_ROLLOUT * _ACTIONS_PER_WINDOW))
+    best_reward, best = -math.inf, {}
+    with torch.random.fork_rng(devices=[]), progress("Training rl", rollouts) as advance:
+        torch.default_generator.manual_seed(seed)
+        actor = _Actor(training.observed.shape[1], len(tunnels.topology.links))
+        optimiser = torch.optim.Adam(actor.parameters(), fused=True)
+        for done in range(rollouts):
+            optimiser.param_groups[0]["lr"] = _RATE * (1 - done / rollouts)
+            _improve(actor, optimiser, training)
+            if (rollouts - 1 - done) % math.ceil(rollouts / _VALIDATIONS) == 0:
+                every = torch.arange(len(validation.observed))
+                reward = float(validation.rewards(every, actor(validation.observed).detach()).mean())
+                if reward > best_reward:
+                    best_reward = reward
+                    best = {name: values.numpy().copy() for name, values in actor.layers.state_dict().items()}
+            advance(1)
+    return best
+
+
+def _improve(actor: _Actor, optimiser: torch.optim.Optimizer, episodes: _Episodes) -> None:
+    """One rollout, and the clipped updates on it."""
+    windows = torch.randint(len(episodes.observed), (_WINDOWS_PER_ROLLOUT,))
+    observed = episodes.observed[windows]
+    mean = actor(observed)
+    with torch.no_grad():
+        actions = mean + actor.log_spread.exp() * torch.randn(len(windows), _ACTIONS_PER_WINDOW, mean.shape[-1])
+        old_density = actor.log_density(mean, actions)
+        rewards = episodes.rewards(windows, actions)
+        advantage = rewards - rewards.mean(dim=1, keepdim=True)
+        advantage /= advantage.std() + 1e-8
+    for epoch in range(_EPOCHS):
+        odds = (actor.log_density(actor(observed) if epoch else mean, actions) - old_density).clamp_max(10).exp()
+        loss = -torch.minimum(odds * advantage, odds.clamp(1 - _CLIP, 1 + _CLIP) * advantage).mean()
+        optimiser.zero_grad()
+        loss.backward()  # type: ignore[no-untyped-call]
+        nn.utils.clip_grad_norm_(actor.parameters(), 0.5)
+        optimiser.step()
