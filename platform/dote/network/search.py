@@ -28,8 +28,8 @@ _TARGETS_PER_BLOCK = 64
 
 def find_tunnels(topology: Topology, options: TunnelSettings) -> Tunnels:
     """Tunnels for all of `topology.pairs`, each pair's shortest first. The same topology gives the same tunnels."""
-    if options.kind == "file":
-        raise ValueError("tunnels=file are read, not searched for")
+    if options.kind in ("file", "learned"):
+        raise ValueError(f"tunnels={options.kind} are not searched for")
     most_out, most_in = (np.bincount(ends, minlength=len(topology.nodes)) for ends in topology.links.T)
     if options.kind == "disjoint":
         k = min(options.k or len(topology.nodes), int(most_out.max()))

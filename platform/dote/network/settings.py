@@ -5,10 +5,12 @@ from dote.core.settings import key, settings
 
 @settings
 class TunnelSettings:
-    kind: Literal["ksp", "disjoint", "racke", "file"] = key(
+    kind: Literal["ksp", "disjoint", "racke", "learned", "file"] = key(
         "how tunnels are chosen; set it with tunnels=NAME", default="ksp"
     )
-    k: int | None = key("the most tunnels a pair gets; unset, 8 for ksp and racke", default=None, ge=1, le=256)
+    k: int | None = key(
+        "the most tunnels a pair gets; unset, 8 for ksp and racke, 3 for learned", default=None, ge=1, le=256
+    )
     path: str | None = key("for tunnels=file: a CSV of source,target,path", default=None)
 
     def __post_init__(self) -> None:

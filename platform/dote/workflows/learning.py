@@ -26,7 +26,7 @@ from dote.training.memory import require_memory
 from dote.training.plan import Plan
 from dote.training.state import Weights
 from dote.workflows.policies import open_policy
-from dote.workflows.problem import Problem, tunnels_for
+from dote.workflows.problem import Problem
 from dote.workflows.settings.train import LearningConfig
 from dote.workflows.workspace import Workspace
 
@@ -53,8 +53,7 @@ class Learning:
             pairs = len(dataset.trace.pairs)
             _affordable_footprint(config, pairs, tunnels=pairs)
         init = open_policy(config.init, config) if config.init else None
-        tunnels = tunnels_for(dataset.trace.topology, config.tunnels, workspace)
-        return cls.of(config, Problem.of(dataset, tunnels, config.objective, config.scale), split, init, purpose)
+        return cls.of(config, Problem.configured(config, dataset), split, init, purpose)
 
     @classmethod
     def of(
@@ -62,7 +61,8 @@ class Learning:
     ) -> Learning:
         """The checkpoint is named by `purpose` and all that decides the weights; the number of workers does not."""
         cost = _affordable_footprint(config, len(problem.tunnels.pairs), len(problem.tunnels))
-        course = Course(problem.trace, split, config.training, Plan.of(config.training, split, cost), config.seed)
+        plan = Plan.of(config.training, split, cost)
+        course = Course(problem.trace, split, config.training, plan, config.seed, problem.pinned_share)
         if (config.workers or 1) > course.plan.batch_size:
             raise InputError(
                 f"workers={config.workers} is more than the {course.plan.batch_size} windows of a batch, which they "
@@ -70,7 +70,7 @@ class Learning:
             )
         decisive = config.objective, config.scale, config.model, config.history, config.training, config.seed
         start = [value.numpy() for value in _parameters_of(init, config, problem).values()] if init else []
-        data = problem.dataset.fingerprint, problem.tunnels.fingerprint, split.training, split.validation
+        data = problem.fingerprint, split.training, split.validation
         folder = Workspace.of(config).storage / "checkpoints" / fingerprint(purpose, repr(decisive), *data, *start)[:24]
         job = TrainingJob(
             problem.tunnels, config.objective, config.history, config.model, course, folder / "state.safetensors"
@@ -159,7 +159,7 @@ def _affordable_footprint(config: LearningConfig, pairs: int, tunnels: int) -> F
 def _recipe(config: LearningConfig) -> dict[str, Any]:
     """What would train the same policy again. It leaves out addresses, which may hold credentials."""
     whole = dataclasses.asdict(config)
-    return {name: whole[name] for name in ("tunnels", "training", "seed")}
+    return {name: whole[name] for name in ("tunnels", "pinned", "training", "seed")}
 
 
 def _parameters_of(init: Policy, config: LearningConfig, problem: Problem) -> Weights:

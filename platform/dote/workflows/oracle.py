@@ -12,6 +12,7 @@ from dote.formats.write import check_table_path, write_table
 from dote.traffic.shards import TIME_TYPE
 from dote.workflows.problem import Problem
 from dote.workflows.settings.data import OracleConfig
+from dote.workflows.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class OracleResult:
 
 def oracle(config: OracleConfig) -> OracleResult:
     check_table_path(config.out)
-    problem = Problem.configured(config)
+    problem = Problem.configured(config, Workspace.of(config).dataset(config.dataset))
     indices = np.arange(0, len(problem.trace), config.every)
     optima = problem.optima(indices, config)
     times = pa.array(problem.trace.times[indices], TIME_TYPE)

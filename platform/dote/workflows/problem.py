@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass
 
-import pyarrow as pa
+import numpy as np
 
 from dote.cluster.optima import Optima, solve_optima
-from dote.core.arrays import Ints, fingerprint
-from dote.core.storage import Location, from_ipc, to_ipc
-from dote.network.settings import TunnelSettings
-from dote.network.topology import Topology
+from dote.core.arrays import Floats, Ints, fingerprint
 from dote.network.tunnels import Tunnels
-from dote.objectives.settings import ObjectiveName
+from dote.objectives.settings import ObjectiveName, PinnedSettings
 from dote.traffic.dataset import Dataset
 from dote.traffic.trace import Trace
 from dote.workflows.settings.common import CommonConfig, ProblemConfig
+from dote.workflows.tunnels import tunnels_for
 from dote.workflows.workspace import Workspace
-
-_SEARCH_VERSION = "1"  # raise it when a search starts to return other tunnels
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +23,31 @@ class Problem:
     tunnels: Tunnels
     objective: ObjectiveName
     trace: Trace
+    pinned_share: Floats | None = None
 
     @classmethod
-    def of(cls, dataset: Dataset, tunnels: Tunnels, objective: ObjectiveName, scale: float) -> Problem:
-        return cls(dataset, tunnels, objective, dataset.trace.on(tunnels, scale))
+    def of(
+        cls,
+        dataset: Dataset,
+        tunnels: Tunnels,
+        objective: ObjectiveName,
+        scale: float,
+        pinned_share: Floats | None = None,
+    ) -> Problem:
+        return cls(dataset, tunnels, objective, dataset.trace.on(tunnels, scale), pinned_share)
 
     @classmethod
-    def configured(cls, config: ProblemConfig) -> Problem:
-        workspace = Workspace.of(config)
-        dataset = workspace.dataset(config.dataset)
-        tunnels = tunnels_for(dataset.trace.topology, config.tunnels, workspace)
-        return cls.of(dataset, tunnels, config.objective, config.scale)
+    def configured(cls, config: ProblemConfig, dataset: Dataset, stop: int | None = None) -> Problem:
+        """`stop` is where the data ends that tunnels may be learned from."""
+        tunnels = tunnels_for(dataset.trace, config.tunnels, Workspace.of(config), stop)
+        return cls.of(dataset, tunnels, config.objective, config.scale, pinned_shares(tunnels, config.pinned))
+
+    @property
+    def fingerprint(self) -> str:
+        pinned = "" if self.pinned_share is None else self.pinned_share
+        return fingerprint(
+            self.dataset.fingerprint, self.tunnels.fingerprint, self.objective, str(self.trace.scale), pinned
+        )
 
     def optima(self, indices: Ints, config: CommonConfig) -> Optima:
         return solve_optima(
@@ -50,6 +59,7 @@ class Problem:
             cache_dir=Workspace.of(config).cache("optima"),
             workers=config.workers,
             cluster=config.cluster,
+            pinned_share=self.pinned_share,
         )
 
     def tags(self) -> dict[str, object]:
@@ -62,21 +72,9 @@ class Problem:
         }
 
 
-def tunnels_for(topology: Topology, options: TunnelSettings, workspace: Workspace) -> Tunnels:
+def pinned_shares(tunnels: Tunnels, options: PinnedSettings) -> Floats | None:
     if options.path:
-        from dote.formats.read import read_tunnels
+        from dote.formats.routing_table import read_shares
 
-        tunnels = read_tunnels(options.path, topology)
-        return tunnels.first(options.k) if options.k else tunnels
-    name = fingerprint(_SEARCH_VERSION, topology.fingerprint, options.kind, str(options.k))[:32]
-    cached = Location.of(workspace.cache("tunnels") / f"{name}.arrow")
-    with suppress(OSError, pa.ArrowException, KeyError):  # a missing or damaged entry is searched again
-        table = from_ipc(cached.read())
-        tunnels = Tunnels.from_arrow(topology, table)
-        if (table.schema.metadata or {})[b"fingerprint"] == tunnels.fingerprint.encode():
-            return tunnels
-    from dote.network.search import find_tunnels
-
-    tunnels = find_tunnels(topology, options)
-    cached.write(to_ipc(tunnels.to_arrow().replace_schema_metadata({"fingerprint": tunnels.fingerprint})))
-    return tunnels
+        return read_shares(options.path, tunnels, options.share)
+    return np.full(len(tunnels.pairs), options.share) if options.share else None

@@ -27,7 +27,7 @@ from dote.traffic.windows import TimeSplit, routable
 from dote.workflows.learning import Learning, log_curve, rated_targets, require_workers
 from dote.workflows.ledger import Ledger, Trial
 from dote.workflows.policies import open_policy
-from dote.workflows.problem import Problem, tunnels_for
+from dote.workflows.problem import Problem
 from dote.workflows.settings.sweep import SWEPT_SECTIONS, SweepSettings
 from dote.workflows.settings.train import LearningConfig
 from dote.workflows.space import Params, Space, spelled
@@ -95,13 +95,10 @@ class Sweep:
         require_workers(config)
         history = max(extreme.history for extreme in space.extremes())
         validation = TimeSplit.of(dataset.trace, history, config.training.validation_share, start, stop).validation
-        tunnels = tunnels_for(dataset.trace.topology, config.tunnels, workspace)
+        problem = Problem.configured(config, dataset, int(validation[0]))
         trained = [getattr(config, name) for name in (*SWEPT_SECTIONS, "objective", "scale")]
         search = replace(settings, trials=None, budget_s=None, at_once=None)
-        name = fingerprint(
-            purpose, repr((trained, search, start)), dataset.fingerprint, tunnels.fingerprint, validation
-        )
-        problem = Problem.of(dataset, tunnels, config.objective, config.scale)
+        name = fingerprint(purpose, repr((trained, search, start)), problem.fingerprint, validation)
         return cls(space, problem, start, history, validation, workspace.storage / "sweeps" / name[:24])
 
     def run(self, parent: Run) -> Outcome:
@@ -246,8 +243,7 @@ class _Trials:
         sweep = self._sweep
         config = sweep.space.config(trial.params)
         if config.tunnels not in self._problems:
-            tunnels = tunnels_for(sweep.problem.tunnels.topology, config.tunnels, Workspace.of(config))
-            self._problems[config.tunnels] = Problem.of(sweep.problem.dataset, tunnels, config.objective, config.scale)
+            self._problems[config.tunnels] = Problem.configured(config, sweep.problem.dataset, int(sweep.validation[0]))
         init = open_policy(config.init, config) if config.init else None
         learning = Learning.of(config, self._problems[config.tunnels], sweep.split(config.history), init)
         checkpoint = sweep.folder / f"trial-{trial.number}" / "state.safetensors"

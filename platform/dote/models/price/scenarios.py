@@ -15,7 +15,7 @@ from torch import Tensor
 from dote.models.base import LEAST_DEMAND
 from dote.models.settings import SCENARIOS_PER_BANK
 
-# The logarithm of a draw is piecewise linear in a standard normal value: one slope below 0, and one more from each kink.
+# The logarithm of a draw is piecewise linear in a standard normal value: a slope below 0, and one more at each kink.
 KINKS = 0.0, 1.0, 1.8
 SLOPES = 1 + len(KINKS)
 LARGEST_LOG = 25

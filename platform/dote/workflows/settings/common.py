@@ -1,7 +1,7 @@
 from dote.cluster.settings import ClusterSettings
 from dote.core.settings import key, settings
 from dote.network.settings import TunnelSettings
-from dote.objectives.settings import ObjectiveName
+from dote.objectives.settings import ObjectiveName, PinnedSettings
 from dote.solvers.settings import SolverName
 from dote.tracking.settings import TrackingSettings
 
@@ -30,3 +30,4 @@ class ProblemConfig(CommonConfig):
     tunnels: TunnelSettings = key("", default_factory=TunnelSettings)
     objective: ObjectiveName = key("what a routing is scored on", default="mlu")
     scale: float = key("multiplies all demands", default=1.0, ge=1e-15, le=1e15)
+    pinned: PinnedSettings = key("", default_factory=PinnedSettings)
