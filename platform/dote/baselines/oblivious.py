@@ -74,7 +74,7 @@ class _Layout:
     def __init__(self, tunnels: Tunnels) -> None:
         self.tunnels = tunnels
         self.crosses: Bools = tunnels.incidence.toarray().T > 0  # links × tunnels
-        self.links = np.flatnonzero(self.crosses.any(axis=1))
+        self.links: list[int] = np.flatnonzero(self.crosses.any(axis=1)).tolist()
         self.pairs_on = [np.unique(tunnels.pair_of[self.crosses[link]]) for link in self.links]
         self.first = tunnels.pair_start[:-1]
         self._free = np.setdiff1d(np.arange(len(tunnels)), self.first)

@@ -113,6 +113,6 @@ def _improve(actor: _Actor, optimiser: torch.optim.Optimizer, episodes: _Episode
         odds = (actor.log_density(actor(observed) if epoch else mean, actions) - old_density).clamp_max(10).exp()
         loss = -torch.minimum(odds * advantage, odds.clamp(1 - _CLIP, 1 + _CLIP) * advantage).mean()
         optimiser.zero_grad()
-        loss.backward()  # type: ignore[no-untyped-call]
+        loss.backward()
         nn.utils.clip_grad_norm_(actor.parameters(), 0.5)
         optimiser.step()
