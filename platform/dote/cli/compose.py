@@ -49,7 +49,7 @@ def compose(command: Command, words: Sequence[str], config_dirs: Sequence[str] =
             tree, space_words, {override.lstrip("+").partition("=")[0] for override in overrides}, tree_with
         )
     if hasattr(command.config, "given"):
-        tree["given"] = _given(tree, overrides)
+        tree["given"] = _given(tree, _tree([], folders), overrides)
     unused = {name.partition(".")[0] for name in _SHARED} - {name.partition(".")[0] for name in keys}
     try:
         return command.config(**{name: value for name, value in tree.items() if name not in unused})
@@ -102,13 +102,17 @@ def _override(word: str, command: Command, keys: dict[str, Key], folders: list[P
     return f"++{name}={_quoted(_unquoted(value))}"  # the config classes turn text into numbers
 
 
-def _given(tree: dict[str, Any], overrides: list[str]) -> list[str]:
+def _given(tree: Tree, defaults: Tree, overrides: list[str]) -> list[str]:
     """The dotted keys that the user set, or chose a group for. Those of the default model are not among them."""
     typed = {override.lstrip("+").partition("=")[0] for override in overrides}
-    names = [f"{group}.{name}" for group, value in tree.items() if isinstance(value, dict) for name in value]
-    names += [name for name, value in tree.items() if not isinstance(value, dict)]
-    chose_model = bool(typed & {"model", "experiment"})
-    return [name for name in names if chose_model or name in typed or not name.startswith(("model.", "training."))]
+    usual = () if typed & {"model", "experiment"} else _dotted(defaults).items()
+    return [name for name, value in _dotted(tree).items() if name in typed or (name, value) not in usual]
+
+
+def _dotted(tree: Tree) -> Tree:
+    groups = {name: value for name, value in tree.items() if isinstance(value, dict)}
+    inner = {f"{group}.{name}": value for group, values in groups.items() for name, value in values.items()}
+    return inner | {name: value for name, value in tree.items() if name not in groups}
 
 
 def _quoted(text: str) -> str:

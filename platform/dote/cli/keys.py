@@ -44,7 +44,7 @@ def _walk(config: Any, prefix: str) -> Iterator[Key]:
         sections = [kind for kind in types if dataclasses.is_dataclass(kind)]
         for section in sections:
             yield from _walk(section, f"{prefix}{name}.")
-        if not sections and field.description is not None:  # a field that is no `key` is not the user's to set
+        if not sections:
             defaults = () if field.is_required() else (field.get_default(call_default_factory=True),)
             yield Key(prefix + name, field.description or "", types, defaults)
 

@@ -28,7 +28,8 @@ class ServedPolicy(PythonModel):
         demands_bps = model_input[self.columns] if isinstance(model_input, pd.DataFrame) else model_input
         try:
             failed = [parse_link(self.policy.topology, str(link)) for link in (params or {}).get("failed", ())]
-            return self.policy.route(np.asarray(demands_bps)[-self.policy.history :], failed).to_arrow().to_pandas()
+            window_bps = np.ascontiguousarray(demands_bps)[-self.policy.history :]
+            return self.policy.route(window_bps, failed).to_arrow().to_pandas()
         except InputError as error:
             raise MlflowException.invalid_parameter_value(str(error)) from error  # HTTP status 400
 

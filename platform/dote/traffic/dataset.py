@@ -92,8 +92,8 @@ class Dataset:
 
     def verify(self) -> None:
         """Check every shard now, instead of when it is first read."""
-        for shard in self.manifest.shards:
-            shard.get(self.folder)
+        for file in filter(None, [*self.manifest.shards, self.manifest.empty]):
+            file.get(self.folder)
 
     def publish(self) -> None:
         """Make this the dataset's newest version."""

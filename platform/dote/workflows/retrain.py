@@ -193,7 +193,7 @@ class _Retraining:
         except DivergedError as error:
             return self._decide(None, invalid(attempt, str(error)), run)
         save_policy(challenger, self.folder)
-        judgement = entry.contest.judge(challenger, attempt)
+        judgement = entry.contest.on_tunnels_of(challenger).judge(challenger, attempt)
         for name, summary in judgement.schemes.items():
             run.log_metrics({f"{name}.{figure}": value for figure, value in vars(summary).items()})
         try:

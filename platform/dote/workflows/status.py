@@ -72,7 +72,9 @@ class StatusResult:
 
 def status(config: StatusConfig) -> StatusResult:
     workspace = Workspace.of(config)
-    out = workspace.results_folder(config.out, "status") if config.out else workspace.storage / "status" / config.name
+    # A place that stays the same lets a collector find the champion's file.
+    out = workspace.storage / "status" / (f"{config.name}@{config.version}" if config.version else config.name)
+    out = workspace.results_folder(config.out, "status") if config.out else out
     registry = Registry(workspace.mlflow, config.name)
     standing = Standing.of(registry, state := registry.existing_state())
     result = StatusResult(

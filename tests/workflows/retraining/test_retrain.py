@@ -101,7 +101,7 @@ def test_a_worse_challenger_is_kept_on_record_and_out_of_service(live):
     result = live(*words)
     assert (result["decision"], result["champion"], result["challenger"]) == ("kept", 1, 2)
     assert result["schemes"]["challenger"]["mean"] > result["schemes"]["champion"]["mean"]
-    assert "fails the mean check" in registry_of(live.workspace).version(2).tags["reason"]
+    assert "fails the `mean` check" in registry_of(live.workspace).version(2).tags["reason"]
     assert live(*words)["decision"] == "skipped"
 
 

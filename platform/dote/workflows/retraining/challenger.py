@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dote.core.errors import InputError
 from dote.core.settings import narrowed
 from dote.policy.policy import Policy
 from dote.tracking.runs import Run
 from dote.traffic.windows import TimeSplit
-from dote.workflows.learning import Learning
+from dote.workflows.learning import Learning, require_workers
 from dote.workflows.policies import open_policy
 from dote.workflows.retraining.contest import Contest, rival_in
 from dote.workflows.retraining.recipe import can_start_from, challenger_tunnels
 from dote.workflows.retraining.situation import FEWEST_TIMES, Situation
 from dote.workflows.settings.registry import RetrainConfig
 from dote.workflows.settings.train import LearningConfig
+from dote.workflows.space import Space
+from dote.workflows.tuning import run_sweep
 
 log = logging.getLogger(__name__)
 
@@ -37,12 +39,14 @@ class Entry:
             given.require_network(situation.trace.topology, situation.trace.name)
             problem = situation.problem(given.tunnels, given.objective, given.lineage.scale)
         else:
-            tunnels = challenger_tunnels(config, champion, situation.trace.topology)
+            tunnels = challenger_tunnels(config, champion, situation.trace)
             problem = situation.problem(tunnels, config.objective, config.scale)
         rival = rival_in(problem, situation)
-        history = max(given.history if given else config.history, rival.history if rival else 0)
+        entrants = Space(narrowed(config, LearningConfig), config.sweep).extremes() if config.sweep else [config]
+        history = max(each.history for each in [*([given] if given else entrants), *([rival] if rival else [])])
         period = situation.period(history, situation.unseen_by(rival, init, given))
-        if champion and config.warm_start and not (init or given) and can_start_from(champion, config, problem.tunnels):
+        wants_warm_start = config.warm_start and not (init or given or config.sweep)
+        if champion and wants_warm_start and can_start_from(champion, config, problem.tunnels):
             unseen = situation.period(history, situation.unseen_by(champion))
             if len(unseen) >= FEWEST_TIMES:
                 init, period = champion, unseen
@@ -63,6 +67,12 @@ class Entry:
             return self.given
         config, contest = narrowed(self.config, LearningConfig), self.contest
         start, stop = contest.situation.window_start(), int(contest.period[0])
+        if self.config.sweep:
+            stored = contest.problem.dataset
+            believed = replace(stored, trace=contest.situation.trace)
+            best = run_sweep(config, self.config.sweep, believed, start, stop, run, resume=True, purpose=purpose).policy
+            return replace(best, lineage=best.lineage.model_copy(update={"dataset_fingerprint": stored.fingerprint}))
+        require_workers(config)
         split = TimeSplit.of(contest.problem.trace, config.history, config.training.validation_share, start, stop)
         learning = Learning.of(config, contest.problem, split, self.init, purpose)
         if not _can_resume(learning):

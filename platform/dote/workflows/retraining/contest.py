@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,9 +30,15 @@ class Contest:
     rival: Policy | None
     period: Ints
 
+    def on_tunnels_of(self, challenger: Policy) -> Contest:
+        """A sweep may have chosen other tunnels. Both sides are measured against the optimum on the challenger's."""
+        problem = self.situation.problem(challenger.tunnels, self.problem.objective, self.problem.trace.scale)
+        return replace(self, problem=problem, rival=self.rival and rival_in(problem, self.situation))
+
     def judge(self, challenger: Policy, attempt: Attempt) -> Judgement:
         limits, trace, objective = self.situation.config.gate, self.problem.trace, self.problem.objective
-        assert self.situation.unseen_by(challenger, self.rival) <= self.period[0]
+        if self.situation.unseen_by(challenger) > self.period[0]:
+            raise InputError("the challenger started from a policy that saw the period that it was to be judged on")
         targets = self.situation.sample(self.period, self.problem.tunnels)
         few = spread(targets, min(_FAILURE_TIMES, max(1, _FAILURE_TUNNELS // len(self.problem.tunnels))))
         failures = gate.links_to_fail(challenger, limits.failures)

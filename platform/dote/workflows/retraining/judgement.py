@@ -46,7 +46,7 @@ class Judgement(Record, frozen=True):
 
     @property
     def finding(self) -> str:
-        failed = [f"the {check.name} check: {check.detail}" for check in self.checks if not check.passed]
+        failed = [f"the `{check.name}` check: {check.detail}" for check in self.checks if not check.passed]
         if failed:
             return f"the challenger fails {'; and '.join(failed)}"
         lead = next(check for check in self.checks if check.name in ("mean", "last"))

@@ -9,12 +9,13 @@ from typing import Any
 import pydantic
 
 from dote.core.errors import InputError
-from dote.network.topology import Topology
+from dote.core.settings import narrowed
 from dote.network.tunnels import Tunnels
 from dote.policy.policy import Policy
-from dote.workflows.problem import tunnels_for
+from dote.traffic.trace import Trace
 from dote.workflows.settings.common import CommonConfig
 from dote.workflows.settings.registry import RetrainConfig
+from dote.workflows.tunnels import tunnels_for
 from dote.workflows.workspace import Workspace
 
 # They say where and how a run works, and have no bearing on what it finds.
@@ -31,6 +32,7 @@ def inherited(config: RetrainConfig, champion: Policy | None) -> RetrainConfig:
         "scale": champion.lineage.scale,
         "history": champion.history,
         "tunnels": dict(recipe.get("tunnels", ours["tunnels"])),
+        "pinned": dict(recipe.get("pinned", ours["pinned"])),
         "model": dataclasses.asdict(champion.options),
         # A number of steps suits one run, and would not suit a window of another length.
         "training": {
@@ -46,10 +48,11 @@ def inherited(config: RetrainConfig, champion: Policy | None) -> RetrainConfig:
             theirs[group] = ours[group]
     if "tunnels.kind" in config.given:
         theirs["tunnels"] = ours["tunnels"]
-    if "model.kind" in config.given and config.model.kind != champion.options.kind:
+    sweeps_models = config.sweep and {"model", "experiment"} & set(config.sweep.space)
+    if sweeps_models or ("model.kind" in config.given and config.model.kind != champion.options.kind):
         theirs |= {"model": ours["model"], "training": ours["training"]}
     try:
-        return RetrainConfig(**ours | theirs)
+        return narrowed(config, RetrainConfig, **theirs)
     except pydantic.ValidationError as error:
         place = ".".join(map(str, error.errors()[0]["loc"]))
         raise InputError(f"{place} does not go with the champion's settings; give model= or tunnels= too") from None
@@ -62,8 +65,9 @@ def request(config: RetrainConfig) -> str:
     return repr([(name, reduce(dict.get, name.split("."), tree)) for name in names])  # type: ignore[arg-type]
 
 
-def challenger_tunnels(config: RetrainConfig, champion: Policy | None, topology: Topology) -> Tunnels:
+def challenger_tunnels(config: RetrainConfig, champion: Policy | None, trace: Trace) -> Tunnels:
     """The champion's own where they still apply, so that a file that it was trained with need not be kept."""
+    topology = trace.topology
     is_given = config.given is None or any(name.startswith("tunnels") for name in config.given)
     if champion and not is_given:
         if not champion.topology.changes_to(topology):
@@ -73,7 +77,7 @@ def challenger_tunnels(config: RetrainConfig, champion: Policy | None, topology:
         )
         if has_same_links and config.tunnels.path:
             return dataclasses.replace(champion.tunnels, topology=topology)
-    return tunnels_for(topology, config.tunnels, Workspace.of(config))
+    return tunnels_for(trace, config.tunnels, Workspace.of(config))
 
 
 def can_start_from(champion: Policy, config: RetrainConfig, tunnels: Tunnels) -> bool:

@@ -3,6 +3,7 @@ from typing import Literal
 
 from dote.core.settings import key, settings
 from dote.workflows.settings.common import DATASET_HELP, CommonConfig
+from dote.workflows.settings.sweep import SweepSettings
 from dote.workflows.settings.train import LearningConfig
 
 
@@ -62,10 +63,10 @@ class RetrainConfig(WatchConfig, LearningConfig):
     dry_run: bool = key("train and judge, and leave the registry as it is", default=False)
     approval: Literal["auto", "manual"] = key("with manual, one that passes waits for `dote promote`", default="auto")
     warm_start: bool = key("start from the champion's weights where they fit", default=True)
-    sweep: str | None = key("train the challenger through this sweep", default=None)
+    sweep: SweepSettings | None = key("train the challenger through a sweep, such as sweep=quick", default=None)
     challenger: str | None = key("judge this trained policy instead of training one", default=None)
     # The dotted keys that the user set, which the command line fills in. The others follow the champion. None is all.
-    given: tuple[str, ...] | None = None
+    given: tuple[str, ...] | None = key("", default=None, exclude=True)
 
     def __post_init__(self) -> None:
         ModelConfig.__post_init__(self)
