@@ -80,6 +80,14 @@ def test_rescaling_is_the_papers_and_a_told_lp_is_optimal_on_steady_traffic(benc
     }
 
 
+@pytest.mark.parametrize(("objective", "ratio"), [("flow", (1 + 0.5) / 1.9), ("concurrent", 1 / 1.4)])
+def test_caps_move_with_the_traffic_and_a_link_that_overflows_drops_in_proportion(bench, objective, ratio):
+    """A's 0.9 moves to a tunnel that had no cap, where it meets 0.5 of B's 1 on the link C>D, which carries 1."""
+    tunnels = figure_2()
+    start = bench([[0.9, 1]] * 2, fixed("x", [1, 0, 0.6, 0.6], tunnels, True), objective=objective, tunnels=tunnels)
+    assert under(start, "A:D") == {"x_rescaled": (ratio, 0)}
+
+
 def test_only_a_told_lp_moves_the_pairs_that_a_failure_does_not_touch(bench):
     tunnels = figure_2()
     last = Contender("last", LastMatrixLp(tunnels, "mlu", "highs"), "last", heeds_failures=True)
@@ -120,7 +128,7 @@ def test_pinned_traffic_binds_the_rivals_and_the_oracle_alike(bench):
 
 def test_pinned_traffic_moves_whole_to_the_shortest_tunnel_left():
     routing = Routing(FAN, np.array([0.6, 0.1, 0.3, 1]))
-    after = rescaled(routing, link_capacities(FAN.topology, [("A", "D")]), np.array([0.6, 0]))
+    after = rescaled(routing, link_capacities(FAN.topology, [("A", "D")]), np.ones(2), np.array([0.6, 0]))
     assert after.split == pytest.approx([0, 0.7, 0.3, 1])
 
 

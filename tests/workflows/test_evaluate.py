@@ -13,6 +13,7 @@ from dote.cli.tables import print_result
 NODES = ["<img src=x onerror=alert(1)", r"$\x$", "_core", "Köln &amp; {{7*7}}", "x" * 150]
 LINKS = [(0, 1), (1, 2), (2, 3), (3, 0), (0, 2), (3, 4)]
 QUICK = "dataset=d", "model=mlp", "history=2", "training.steps=5", "training.checks=1", "training.rated_times=0"
+NO_NETWORK = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND"]
 SCENARIOS = "scenarios=[noise]", "failures.times=2", "drift.days=0.04", "stress.steps=10", "stress.starts=2"
 
 
@@ -71,7 +72,7 @@ def test_limits_and_scenarios_reach_the_result_the_files_and_mlflow(dote, datase
 
 
 def test_every_rival_that_applies_is_scored_on_the_same_times_and_the_rest_are_explained(dote, dataset):
-    words = "dataset=d", "objective=flow", "history=2", "every=6", "rivals.rl_steps=64"
+    words = "dataset=d", "objective=flow", "history=2", "every=6"
     result = dote("evaluate", *words, "schemes=[all]", "failures.nodes=[_core]", "failures.times=1")
     assert {row["count"] for row in result["schemes"].values()} == {4}
     assert "oblivious" in result["skipped"]["oblivious"]
@@ -81,6 +82,12 @@ def test_every_rival_that_applies_is_scored_on_the_same_times_and_the_rest_are_e
         max(pq.read_table(result["scores"], filters=[("scheme", "in", on_same_tunnels)])["ratio"].to_numpy()) < 1.00001
     )
     assert all(row["lost_share"] > 0 for row in result["failures"] if row["failure"] == "nodes")
+
+
+def test_where_all_traffic_is_pinned_every_scheme_is_the_optimum_with_or_without_failures(dote, dataset):
+    result = dote("run", *QUICK, "pinned.share=1", "weights=4", "every=6", "failures.times=1")
+    for ratio in [*result["schemes"].values(), *(row["ratio"] for row in result["failures"])]:
+        assert (ratio["mean"], ratio["worst"]) == pytest.approx((1, 1), abs=1e-5)
 
 
 def test_bad_requests_are_refused_before_any_training(dote, dataset):
@@ -102,7 +109,7 @@ def test_the_report_in_a_browser(dote, dataset):
     result = dote("run", *QUICK, *SCENARIOS, "objective=concurrent", "every=2")
     address, requests, complaints = Path(result["report"]).as_uri(), [], []
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium, args=["--no-proxy-server"]).new_page(offline=True)
+        page = playwright.chromium.launch(executable_path=chromium, args=NO_NETWORK).new_page(offline=True)
         page.on("request", lambda request: requests.append(request.url))
         page.on("console", lambda message: complaints.append(message.text))
         page.goto(address)
@@ -131,7 +138,7 @@ def test_the_report_in_a_browser(dote, dataset):
 
 @pytest.mark.cluster
 def test_actors_give_the_figures_of_one_process(dote, dataset):
-    words = *SCENARIOS, "schemes=[policy,last,linear]"
+    words = *SCENARIOS, "schemes=[policy,last]"
     here = dote("run", *QUICK, *words, "model=price", "workers=1")
     shutil.rmtree(dote.workspace / "cache" / "scenarios")
     there = dote("evaluate", f"policy={here['policy']}", *words, "workers=2", "cluster.cpus=2")

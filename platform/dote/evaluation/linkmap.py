@@ -13,6 +13,7 @@ from dote.network.topology import Topology
 
 SIZE = 900, 480
 _MARGIN = 60, 30
+_HEAT = matplotlib.colormaps["magma_r"]
 _MOST_LABELS = 60
 _BUSIEST_NAMED = 8
 _LAYOUT_WORK = 10**7  # rounds × nodes²
@@ -69,7 +70,7 @@ class LinkMap:
 
 
 def heat_colour(heat: float) -> str:
-    return to_hex(matplotlib.colormaps["magma_r"](0.1 + 0.7 * heat))
+    return to_hex(_HEAT(0.1 + 0.7 * heat))
 
 
 def layout(topology: Topology) -> Floats:

@@ -151,18 +151,26 @@ class VariationWorker:
             return entrant.contender.decide(windows_bps, task.capacity_bps)
         if entrant.key not in self._unaware or self._unaware[entrant.key][0] != task.demand_key:
             self._unaware[entrant.key] = task.demand_key, entrant.contender.decide(windows_bps)
-        return rescaled(self._unaware[entrant.key][1], capacity_bps, self._rules.pinned_share)
+        _, unaware = self._unaware[entrant.key]
+        return rescaled(unaware, capacity_bps, task.matrices_bps[:, -1], self._rules.pinned_share)
 
 
-def rescaled(routing: Routing, capacity_bps: Floats, pinned_share: Floats | None = None) -> Routing:
-    """What routers make of a routing after a failure. Pinned traffic moves whole to the shortest tunnel left."""
-    if pinned_share is None:
-        return routing.after_failure(capacity_bps)
+def rescaled(routing: Routing, capacity_bps: Floats, demand_bps: Floats, pinned_share: Floats | None = None) -> Routing:
+    """What comes of a routing after a failure that it did not foresee.
+
+    Pinned traffic moves whole to the shortest tunnel left. Caps move with the splits, or a pair whose other tunnels
+    had none would carry nothing. Links may then overflow, and a tunnel loses in proportion at its fullest one.
+    """
     tunnels = routing.tunnels
-    floor = _on_shortest(tunnels, pinned_share).split
-    rest = np.maximum(routing.split - floor, 0)
-    split = pinned(Routing.from_weights(tunnels, rest, capacity_bps), pinned_share, capacity_bps).split
-    return Routing(tunnels, split, routing.after_failure(capacity_bps).cap_bps)
+    if pinned_share is None:
+        split = Routing.from_weights(tunnels, routing.split, capacity_bps).split
+    else:
+        rest = np.maximum(routing.split - _on_shortest(tunnels, pinned_share).split, 0)
+        split = pinned(Routing.from_weights(tunnels, rest, capacity_bps), pinned_share, capacity_bps).split
+    if routing.cap_bps is None:
+        return Routing(tunnels, split)
+    sent_bps = split * np.minimum(demand_bps, tunnels.pair_sum(routing.cap_bps))[..., tunnels.pair_of]
+    return Routing(tunnels, split, Routing.from_caps(tunnels, sent_bps, capacity_bps).cap_bps)
 
 
 def _score(

@@ -52,12 +52,12 @@ class Rivals:
         skipped: dict[str, str] = {name: reason for name, reason in reasons.items() if reason}
         return cls(names, skipped, 1 if _UNTRAINED.issuperset(names) else history)
 
-    def fitted(self, problem: Problem, rules: Rules, config: EvaluateConfig) -> Iterator[Contender]:
+    def fitted(self, problem: Problem, config: EvaluateConfig) -> Iterator[Contender]:
         ground = self._ground(problem, config)
         seen = problem.trace.digests[: first_test_index(problem.trace)], ground.split.training
         recipe = repr((self.history, config.seed, config.solver, config.rivals, problem.trace.scale))
         for name in self.names:
-            if name not in _UNTRAINED:
+            if name not in ("last", "equal"):
                 log.info("Fitting %s.", name)
             fit = fit_rival(name, ground)
             yield Contender(
@@ -69,7 +69,7 @@ class Rivals:
                 heeds_failures=fit.solves_lp or name in ("shortest", "ecmp"),
                 own_tunnels=fit.scheme.tunnels.fingerprint != problem.tunnels.fingerprint,
                 note=fit.note,
-                share_to_pin=rules.pinned_share,
+                share_to_pin=problem.pinned_share,
             )
 
     def _ground(self, problem: Problem, config: EvaluateConfig) -> Ground:

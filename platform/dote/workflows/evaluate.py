@@ -66,7 +66,7 @@ def evaluate(config: EvaluateConfig) -> EvaluateResult:
     out = workspace.results_folder(config.out, "evaluate")
     policy = open_policy(config.policy, config) if config.policy else None
     problem = _problem_of_policy(policy, config, workspace) if policy else _problem_of_config(config, workspace)
-    rules = Rules(problem.tunnels, problem.objective, config.solver, policy.pinned_share if policy else None)
+    rules = Rules(problem.tunnels, problem.objective, config.solver, problem.pinned_share)
     rivals_history = config.history or (policy.history if policy else _USUAL_HISTORY)
     rivals = Rivals.asked(config, problem.tunnels, problem.objective, rivals_history)
     history = max(rivals.history, policy.history if policy else 1)
@@ -78,7 +78,7 @@ def evaluate(config: EvaluateConfig) -> EvaluateResult:
         run.log_config(dataclasses.asdict(config) | {"objective": problem.objective, "scale": problem.trace.scale})
         run.set_tags({"command": "evaluate", **problem.tags(), "policy_run_id": policy and policy.lineage.run_id})
         with _one_ray(config, rivals):
-            contenders = [*_of_policy(policy, rules, config), *rivals.fitted(problem, rules, config)]
+            contenders = [*_of_policy(policy, rules, config), *rivals.fitted(problem, config)]
             evaluation = _evaluation(contenders, problem, rules, times, history, config)
             findings = run_scenarios(evaluation, rules, problem.trace, times.targets, outages, config)
         facts = _facts(problem, policy, config, run.id) | {f"No {name}": why for name, why in rivals.skipped.items()}
@@ -102,8 +102,8 @@ def _problem_of_policy(policy: Policy, config: EvaluateConfig, workspace: Worksp
     ):
         raise InputError.at(config.policy, None, "carries other tunnels than those asked for; leave tunnels= out")
     policy.warn_of_other_interval(dataset.trace.interval_s, dataset.trace.name)
-    problem = Problem.of(dataset, policy.tunnels, policy.objective, config.scale or policy.lineage.scale)
-    return problem if policy.pinned_share is None else dataclasses.replace(problem, pinned_share=policy.pinned_share)
+    scale = config.scale or policy.lineage.scale
+    return Problem.of(dataset, policy.tunnels, policy.objective, scale, policy.pinned_share)
 
 
 def _problem_of_config(config: EvaluateConfig, workspace: Workspace) -> Problem:
