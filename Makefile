@@ -3,7 +3,7 @@ DATA ?= $(DOTE_DATA)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install run test test-cluster lint bench wheel
+.PHONY: install run test test-cluster lint bench reproduce wheel
 
 install: $(INSTALLED)
 
@@ -29,6 +29,9 @@ lint: install
 
 bench: install
 	$(BIN)/python -m benchmarks.run --data "$(DATA)" $(ONLY)
+
+reproduce: install
+	$(BIN)/python -m benchmarks.reproduce --data "$(DATA)" $(OPTIONS)
 
 wheel: install
 	$(BIN)/python -m build --wheel
