@@ -1,4 +1,4 @@
-from itertools import combinations, product
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -74,7 +74,7 @@ def test_known_cope_values(ground_of, envelope, mlu):
     assert worst_case(tunnels, routing.split) <= envelope * 4 / 3 * (1 + 2e-4)
 
 
-@pytest.mark.parametrize(("seed", "capacity_spread"), list(product(range(2), [4, 1000])))
+@pytest.mark.parametrize(("seed", "capacity_spread"), [(0, 4), (1, 1000), (4, 1e6)])
 def test_both_equal_the_whole_lp_on_uneven_networks(seed, capacity_spread):
     tunnels = shortest(random_topology(seed, nodes=5, chords=3, capacity_spread=capacity_spread), 3)
     split, least = oblivious_split(tunnels), whole_lp(tunnels)

@@ -93,8 +93,10 @@ class _Iterate(NamedTuple):
 def minimise(lp: BlockLp, start: Floats, tolerance: float, lazy_rows: LazyRows | None = None) -> Floats:
     """The shared variables, near the centre of the optimal face. `start` need not be feasible. The optimum is not 0."""
     cost = np.concatenate([lp.cost, np.zeros(len(start) - len(lp.cost))])
-    slack = np.maximum(np.abs(lp.rhs - lp.times(start)), 1)
-    now = _Iterate(start, slack, 10 / slack)
+    slack = lp.rhs - lp.times(start)
+    slack = np.where(slack > 0, slack, 1 - slack)
+    # Duals that start too small make the first steps fly off.
+    now = _Iterate(start, slack, np.abs(start).max() / slack)
     for _ in range(_MOST_STEPS):
         if lazy_rows:
             now = _with_rows(lp, now, lazy_rows(now.point[: len(lp.cost)]))
