@@ -1,9 +1,6 @@
 import contextlib
-import ipaddress
 import json
 import os
-import re
-import shutil
 import signal
 import socket
 import subprocess
@@ -11,33 +8,13 @@ import sys
 import time
 from pathlib import Path
 
-import psutil
 import pydantic
 import pytest
 
 from dote.cluster.runtime import ray_runtime
 from dote.cluster.settings import ClusterSettings
 from dote.core.errors import DoteError, InputError
-
-# A private network with no way out. Its second address and default route give Ray something other than loopback to
-# pick, as a real machine does.
-PRIVATE_NETWORK = "ip link set lo up && ip address add 192.0.2.1/24 dev lo && ip route add default dev lo src 192.0.2.1"
-STRACE = ["strace", "-f", "--seccomp-bpf", "-qq", "-e", "trace=connect", "-e", "signal=none"]
-
-
-def is_loopback(text):
-    address = ipaddress.ip_address(text)
-    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
-
-
-def isolated():
-    """The start of a command that runs in a private network, or a skipped test where that is not allowed."""
-    if all(map(shutil.which, ["unshare", "ip", "strace"])):
-        for flags in "-n", "-rn":
-            start = ["unshare", flags, "sh", "-c", f'{PRIVATE_NETWORK} && exec "$@"', "sh"]
-            if subprocess.run([*start, *STRACE, "true"], capture_output=True).returncode == 0:
-                return start
-    pytest.skip("needs unshare, ip and strace, and the right to use them")
+from processes import STRACE, is_alive, is_loopback, isolated, outside_contacts
 
 
 def test_embedded_ray_keeps_to_itself_and_stops_on_ctrl_c(tmp_path):
@@ -68,17 +45,7 @@ def test_embedded_ray_keeps_to_itself_and_stops_on_ctrl_c(tmp_path):
     assert not Path(seen["folder"]).exists()
     assert seen["listening"]
     assert all(map(is_loopback, seen["listening"]))
-    contacts = re.findall(r'port=htons\((\d+)\).*?"([^"]+)"', calls.read_text())
-    assert contacts
-    # The C library asks the machine's own name server for the host's name.
-    assert {(address, port) for port, address in contacts if port != "53" and not is_loopback(address)} == set()
-
-
-def is_alive(pid):
-    try:
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
+    assert outside_contacts(calls.read_text()) == set()
 
 
 def test_an_address_where_nothing_listens_is_one_message():

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import logging
 import os
-import socket
 import tempfile
 import threading
 import time
@@ -37,7 +36,7 @@ from dote.core.progress import Advance
 from dote.core.storage import Location
 from dote.training.job import TrainingJob
 from dote.training.state import TrainingState
-from dote.training.team import Team
+from dote.training.team import Team, join_on_loopback
 
 log = logging.getLogger(__name__)
 
@@ -214,7 +213,7 @@ def _lead(job: TrainingJob, team: Team, queue: Queue) -> None:
 
 @dataclass
 class _OneMachine(TorchConfig):
-    """Workers that meet through a file and talk over loopback. PyTorch's usual TCP store listens on every address."""
+    """Workers that meet through a file and talk over loopback."""
 
     folder: str = ""
 
@@ -228,14 +227,7 @@ class _OneMachineBackend(TorchConfig().backend_cls):  # type: ignore[misc]
         meeting, size = str(Path(config.folder, uuid.uuid4().hex)), len(worker_group)
         ray.get(
             [
-                worker_group.execute_single_async(rank, _join, config.backend, meeting, rank, size)
+                worker_group.execute_single_async(rank, join_on_loopback, config.backend, meeting, rank, size)
                 for rank in range(size)
             ]
         )
-
-
-def _join(backend: str, meeting: str, rank: int, size: int) -> None:
-    loopback = next(name for _, name in socket.if_nameindex() if name in ("lo", "lo0"))
-    os.environ.update(GLOO_SOCKET_IFNAME=loopback, NCCL_SOCKET_IFNAME=loopback)
-    store = torch.distributed.FileStore(meeting, size)  # type: ignore[attr-defined]
-    torch.distributed.init_process_group(backend, store=store, rank=rank, world_size=size)

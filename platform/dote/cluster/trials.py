@@ -86,7 +86,7 @@ class Asha:
 
 
 def run_trials(trials: Trials, crew: Crew, at_once: int, asha: Asha | None, budget_s: float | None) -> None:
-    """Call it inside `crew_on_ray`. The budget ends nothing before some trial has been checked."""
+    """Call it inside `crew_on_ray`. The budget ends nothing while no trial has a score."""
     first = trials.next()
     if first is None:
         return
@@ -203,16 +203,16 @@ class _Listener(tune.Callback, tune.Stopper):
     """Passes on what happens, and stops the sweep when its time is up or the caller has failed."""
 
     def __init__(self, trials: Trials, budget_s: float | None) -> None:
-        self._trials, self._has_check = trials, False
+        self._trials, self._scored = trials, set[str]()
         self._deadline = time.monotonic() + (budget_s or math.inf)
         self.failure: Exception | None = None
 
     def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
-        self._has_check |= "check" in result
+        (self._scored.add if "check" in result else self._scored.discard)(trial_id)
         return False
 
     def stop_all(self) -> bool:
-        return self.failure is not None or (self._has_check and time.monotonic() > self._deadline)
+        return self.failure is not None or (bool(self._scored) and time.monotonic() > self._deadline)
 
     def on_trial_start(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
         self._tell(self._trials.started, trial)
@@ -228,6 +228,7 @@ class _Listener(tune.Callback, tune.Stopper):
         log.warning("Trial %d died. It goes on from its checkpoint.", trial.config["number"])
 
     def on_trial_error(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
+        self._scored.discard(trial.trial_id)
         cause = " ".join(str(trial.get_pickled_error() or "").split())[-300:]
         self._tell(self._trials.ended, trial, f"it died more often than cluster.retries allows. Ray said: {cause}")
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import socket
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
@@ -34,3 +36,11 @@ class Team:
         if self.size > 1:
             torch.distributed.all_reduce(value)
         return value.item()
+
+
+def join_on_loopback(backend: str, meeting_file: str, rank: int, size: int) -> None:
+    """Join the process group of a team on one machine. PyTorch's usual TCP store would listen on every address."""
+    loopback = next(name for _, name in socket.if_nameindex() if name in ("lo", "lo0"))
+    os.environ.update(GLOO_SOCKET_IFNAME=loopback, NCCL_SOCKET_IFNAME=loopback)
+    store = torch.distributed.FileStore(meeting_file, size)  # type: ignore[attr-defined]
+    torch.distributed.init_process_group(backend, store=store, rank=rank, world_size=size)

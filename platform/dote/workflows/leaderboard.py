@@ -30,7 +30,7 @@ def leaderboard(outcome: Outcome) -> pa.Table:
 
 def score_chart(outcome: Outcome) -> Axes:
     """A point for each trial, hollow if it was cut short, and a line through each architecture's best."""
-    scored = [(trial, config) for trial, config in zip(outcome.trials, outcome.configs, strict=True) if trial.score]
+    scored = [each for each in zip(outcome.trials, outcome.configs, strict=True) if each[0].score is not None]
     is_crowded = len({config.model for _, config in scored}) > _MOST_ARCHITECTURES
     series = defaultdict(list)
     for trial, config in scored:

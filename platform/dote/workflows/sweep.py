@@ -14,8 +14,10 @@ from dote.evaluation.scoring import Summary
 from dote.formats.write import write_table
 from dote.policy.store import save_policy
 from dote.tracking.runs import Run, closing_run, reopen_run, start_run
+from dote.workflows.contenders import Rivals
 from dote.workflows.evaluate import evaluate
 from dote.workflows.leaderboard import leaderboard, score_chart
+from dote.workflows.scenarios import asked_outages
 from dote.workflows.settings.evaluate import EvaluateConfig
 from dote.workflows.settings.sweep import SweepConfig
 from dote.workflows.space import Params
@@ -57,12 +59,20 @@ def sweep(config: SweepConfig) -> SweepResult:
     out = workspace.results_folder(config.out, "sweep")
     dataset = workspace.dataset(config.dataset)
     plan = Sweep.of(config, config.sweep, dataset, purpose=str(out) if config.out else "")
-    TestTimes.of(dataset.trace, plan.history)  # so that no trial is spent on too short a trace
+    # No trial is spent on what `evaluate` would refuse.
+    TestTimes.of(dataset.trace, plan.history)
+    asked_outages(config, dataset.trace.topology)
+    Rivals.asked(config, plan.problem.tunnels, config.objective, plan.history)
     policy, table, plot = out / "policy", out / "leaderboard.csv", out / "scores.svg"
     with workspace.lock("sweep", str(plan.folder)), closing_run(_begin(plan, config, workspace)) as run:
         outcome = plan.run(run)
         _publish(outcome, run, policy, table, plot)
-        winner = {"policy": str(policy), "dataset": f"{dataset.name}@{dataset.version}", "tunnels": None}
+        winner = {
+            "policy": str(policy),
+            "dataset": f"{dataset.name}@{dataset.version}",
+            "tunnels": None,
+            "history": None,
+        }
         tested = evaluate(narrowed(config, EvaluateConfig, **winner, workers=None, out=str(out)))
         run.log_metrics({f"test.{name}.mean": summary.mean for name, summary in tested.schemes.items()})
     trials = [TrialResult(trial.number, trial.params, trial.score, trial.status) for trial in outcome.trials]

@@ -93,6 +93,8 @@ class Sweep:
         if config.training.rated_times == 0:
             raise InputError("a sweep scores its trials against the optimum, so training.rated_times cannot be 0")
         require_workers(config)
+        if config.init:
+            open_policy(config.init, config)  # or every trial would fail on a misspelt name
         history = max(extreme.history for extreme in space.extremes())
         validation = TimeSplit.of(dataset.trace, history, config.training.validation_share, start, stop).validation
         problem = Problem.configured(config, dataset, int(validation[0]))

@@ -1,0 +1,77 @@
+"""One real sweep on an embedded Ray. tests/cluster kills, stops and resumes others."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import dote as library
+from dote.cli.commands import COMMANDS
+from dote.cli.compose import compose
+from dote.core.arrays import iso
+from dote.objectives.scores import score
+from dote.solvers.oracle import Oracle
+from dote.workflows.tuning import Sweep
+from dote.workflows.workspace import Workspace
+from scaling_support import SMALL, SYNTH, mlflow_of, runs_of
+
+WORDS = *SMALL, "model=mlp", "training.steps=40", "training.checks=2", "cluster.cpus=2", "schemes=[policy,equal]"
+SPACE = "sweep.space.history=[2,20]", "sweep.space.training.lr=[1e30,0.01]"
+
+
+def plan_of(dote, *words, **stretch):
+    config = compose(COMMANDS["sweep"], [f"workspace={dote.workspace}", *WORDS, *words])
+    return Sweep.of(config, config.sweep, Workspace.of(config).dataset("small"), **stretch)
+
+
+def test_all_histories_validate_at_the_same_times_inside_the_stretch(dote):
+    dote(*SYNTH)
+    plan = plan_of(dote, *SPACE, start=10, stop=120)
+    short, long = plan.split(2), plan.split(20)
+    assert list(short.validation) == list(long.validation) == list(range(110, 120))
+    assert (list(short.training), list(long.training)) == (list(range(10, 110)), list(range(20, 110)))
+
+
+def test_a_sweep_outlives_diverging_trials_and_tests_only_its_winner(dote):
+    dote(*SYNTH)
+    result = dote("sweep", *WORDS, *SPACE)
+
+    trials, best = result["trials"], result["best"]
+    assert [(trial["params"]["training.lr"], trial["status"]) for trial in trials] == [
+        *[(0.01, "finished")] * 2,
+        *[(1e30, "failed")] * 2,
+    ]
+    assert 1 < best["score"] == trials[0]["score"] < trials[1]["score"]
+    assert (best["params"], trials[3]["score"]) == (trials[0]["params"], None)
+
+    # The score again, from the saved policy and a fresh oracle. The test set begins at matrix 180.
+    policy, plan = library.load_policy(best["policy"]), plan_of(dote, *SPACE)
+    trace, oracle = plan.problem.trace, Oracle(policy.tunnels, "mlu")
+    windows = trace.windows(plan.targets + 1, policy.history + 1)
+    ratios = [score("mlu", policy.route(each[:-1]), each[-1]) / oracle.optimum(each[-1]).value for each in windows]
+    assert best["score"] == pytest.approx(np.mean(ratios), rel=1e-5)
+    assert (policy.history, policy.lineage.last_seen) == (best["params"]["history"], iso(trace.times[179]))
+    assert result["schemes"]["policy"]["count"] == 60
+
+    with Path(result["leaderboard"]).open() as table:
+        rows = [(int(row["trial"]), int(row["history"]), row["status"]) for row in csv.DictReader(table)]
+    assert rows == [(trial["trial"], trial["params"]["history"], trial["status"]) for trial in trials]
+    assert "History H" in Path(result["plot"]).read_text()
+
+    client = mlflow_of(dote.workspace)
+    (parent,), (_,), children = (runs_of(client, command) for command in ("sweep", "evaluate", "trial"))
+    assert (parent.info.run_id, parent.info.status) == (result["run_id"], "FINISHED")
+    assert {child.data.tags["mlflow.parentRunId"] for child in children} == {result["run_id"]}
+    assert sorted(child.info.status for child in children) == ["FAILED", "FAILED", "FINISHED", "FINISHED"]
+    assert all("diverged" in child.data.tags["error"] for child in children if child.info.status == "FAILED")
+    assert client.get_run(policy.lineage.run_id).data.metrics["validation_ratio"] == best["score"]
+    assert {file.path for file in client.list_artifacts(result["run_id"])} >= {
+        "leaderboard.csv",
+        "scores.svg",
+        "policy",
+    }
+
+    again = dote("sweep", *WORDS, *SPACE, "resume=true")
+    assert (again["trials"], again["run_id"]) == (trials, result["run_id"])
+    assert "Starting Ray" not in dote.log
