@@ -36,6 +36,7 @@ def test_all_histories_validate_at_the_same_times_inside_the_stretch(dote):
 def test_a_sweep_outlives_diverging_trials_and_tests_only_its_winner(dote):
     dote(*SYNTH)
     result = dote("sweep", *WORDS, *SPACE)
+    assert [line for line in dote.log.splitlines() if not line.startswith("dote: ")] == []
 
     trials, best = result["trials"], result["best"]
     assert [(trial["params"]["training.lr"], trial["status"]) for trial in trials] == [

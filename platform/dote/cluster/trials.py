@@ -32,7 +32,11 @@ from dote.training.team import Team
 
 log = logging.getLogger(__name__)
 
-_TUNE_ENVIRONMENT = {"TUNE_DISABLE_SIGINT_HANDLER": "1", "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1"}
+_TUNE_ENVIRONMENT = {
+    "TUNE_DISABLE_SIGINT_HANDLER": "1",
+    "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
+    "RAY_AIR_NEW_OUTPUT": "0",  # the new output prints a banner even at verbose=0
+}
 # Tune asks that a trial hold something, and one with several workers must leave them the CPUs.
 _TOKEN_RESOURCES = {"memory": 2.0**20}
 
