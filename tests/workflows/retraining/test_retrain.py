@@ -6,9 +6,15 @@ import pytest
 import torch
 
 import dote as package
+from dote.cli.commands import COMMANDS
+from dote.cli.compose import compose
+from dote.core.settings import narrowed
 from dote.core.storage import Location
 from dote.network.topology import Topology
 from dote.policy.store import save_policy
+from dote.workflows.retraining.recipe import inherited
+from dote.workflows.settings.train import LearningConfig
+from dote.workflows.space import Space
 from months import (
     LINKS,
     MONTH,
@@ -269,6 +275,15 @@ def test_later_runs_keep_the_champions_settings_unless_told_otherwise(dote, tmp_
     assert (kept, other.kind) == (["mlu", 3, 2, 20], "mlp")
     change_network(dote, NEW_NETWORKS["capacities changed"])
     assert challenger() == ("flow", 3, 2, 40, options)
+
+
+def test_a_sweep_over_models_gives_each_its_own_recipe(live):
+    asked = compose(COMMANDS["retrain"], ["name=wan", "sweep=quick"])
+    config = inherited(asked, champion(live))
+    space = Space(narrowed(config, LearningConfig), config.sweep)
+    for model in ("price", "mlp"):
+        trial, alone = space.config({"model": model}), compose(COMMANDS["train"], [f"model={model}"])
+        assert (trial.model, trial.training.lr, trial.tunnels.k) == (alone.model, alone.training.lr, 3)
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,15 @@ def test_a_steady_trace_shows_no_drift(live):
     assert (result["drift"], result["triggers"]) == (False, [])
 
 
+def test_a_dataset_with_nothing_to_believe_is_reported(live):
+    (live.workspace / "datasets").rename(live.workspace / "elsewhere")
+    times, demand_bps = month(2)
+    deliver(live, times, demand_bps / 1000)
+    result = live("status", "name=wan")
+    assert "wrong unit" in result["data_problem"]
+    assert (result["weekly"], result["ratio_now"], gauges(result)["dote_data_problem"]) == ([], None, 1)
+
+
 def test_without_the_dataset_only_the_registry_is_reported(live):
     (live.workspace / "datasets").rename(live.workspace / "elsewhere")
     result = live("status", "name=wan")
