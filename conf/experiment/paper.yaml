@@ -12,5 +12,6 @@ training:
   lr: 0.001
   schedule: constant
   weight_decay: 0
+  clip: null
   smoothing: 0
   augmentation: 0

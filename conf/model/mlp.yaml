@@ -4,10 +4,10 @@ model:
 training:
   epochs: 40
   min_steps: 1000
-  budget_s: 200
+  budget_s: 80
   batch_size: 64
-  lr: 0.002
+  lr: 0.004
   weight_decay: 0.01
-  clip: null
-  smoothing: 0.02
-  augmentation: 0.3
+  clip: 0.5
+  smoothing: 0.05
+  augmentation: 0.4

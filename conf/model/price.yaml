@@ -2,12 +2,12 @@
 model:
   kind: price
 training:
-  epochs: 5
+  epochs: 3
   min_steps: 200
-  budget_s: 240
+  budget_s: 150
   batch_size: 32
-  lr: 0.005
+  lr: 0.006
   weight_decay: 0
   clip: 0.2
-  smoothing: 0.01
-  augmentation: 0
+  smoothing: 0.02
+  augmentation: 0.2

@@ -56,15 +56,15 @@ def footprint(pairs: int, tunnels: int, objective: ObjectiveName, history: int, 
         window_values = 8 * history * pairs + 24 * tunnels
         # Weights, gradients, two Adam moments, the best weights so far, and the copies that a checkpoint takes.
         fixed_bytes = 9 * parameters * value_bytes
-        window_s = 8e-11 * parameters + 2e-9 * window_values
-        return Footprint(parameters, fixed_bytes, window_values * value_bytes, 1e-3 + 2e-9 * parameters, window_s)
+        window_s = 6e-11 * parameters + 1.2e-9 * window_values
+        return Footprint(parameters, fixed_bytes, window_values * value_bytes, 1.5e-3 + 2e-9 * parameters, window_s)
     parameters = options.width * (2 * history + 20 + (options.depth - 2) * options.width)
     forecast_values = pairs * (8 * history + 4 * options.depth * options.width)
     if objective == "mlu":
-        scenario_values = 10 * pairs * options.banks * SCENARIOS_PER_BANK
+        scenario_values = 4 * pairs * options.banks * SCENARIOS_PER_BANK
         values = forecast_values + scenario_values + 3 * options.rounds * tunnels
-        window_s = 1.5e-9 * (forecast_values + scenario_values) + 2.5e-8 * options.rounds * tunnels
+        window_s = 1.5e-9 * (forecast_values + scenario_values) + 3.8e-8 * options.rounds * tunnels
         return Footprint(parameters, 0, 4 * values, 4e-3, window_s)
     round_values = options.rounds * 8 * (tunnels + pairs)
-    window_s = 1.5e-9 * forecast_values + 2e-9 * round_values
+    window_s = 1.5e-9 * forecast_values + 3e-9 * round_values
     return Footprint(parameters, 0, 4 * (forecast_values + round_values), 1e-3 * options.rounds, window_s)

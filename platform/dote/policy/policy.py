@@ -36,6 +36,7 @@ class Lineage(Record, frozen=True):
     scale: float
     last_seen: str  # the latest time that it was trained or validated on, in ISO 8601
     run_id: str | None = None
+    training_s: float | None = None
     config: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
 
 

@@ -10,7 +10,7 @@ from dote.traffic.windows import TimeSplit
 from dote.training.settings import TrainingSettings
 
 _BYTES_AT_ONCE = 2**30
-_FEWEST_STEPS = 10
+_ENOUGH_STEPS, _SMALLEST_BATCH = 100, 4
 _VALIDATION_WINDOWS = 4, 1024
 _VALIDATION_BUDGET_SHARE = 0.1
 _FORWARD_SHARE = 1 / 3
@@ -27,10 +27,12 @@ class Plan:
     @classmethod
     def of(cls, recipe: TrainingSettings, split: TimeSplit, cost: Footprint) -> Plan:
         batch_size = min(recipe.batch_size, len(split.training))
+        if recipe.budget_s and recipe.steps is None:  # on a large network, small batches leave room for enough steps
+            batch_size = min(batch_size, max(_SMALLEST_BATCH, int(recipe.budget_s / (_ENOUGH_STEPS * cost.window_s))))
         steps = max(recipe.min_steps, math.ceil(recipe.epochs * math.ceil(len(split.training) / batch_size)))
         fewest, windows = _VALIDATION_WINDOWS
         if recipe.budget_s:
-            steps = min(steps, max(_FEWEST_STEPS, int(recipe.budget_s / (cost.step_s + batch_size * cost.window_s))))
+            steps = min(steps, max(1, int(recipe.budget_s / (cost.step_s + batch_size * cost.window_s))))
             check_s = _VALIDATION_BUDGET_SHARE * recipe.budget_s / recipe.checks
             windows = min(windows, max(fewest, int(check_s / (_FORWARD_SHARE * cost.window_s))))
         steps = steps if recipe.steps is None else recipe.steps

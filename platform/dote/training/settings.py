@@ -11,7 +11,7 @@ class TrainingSettings:
     epochs: float = key("passes over the training windows", gt=0)
     min_steps: int = key("the steps that even a short trace gets", ge=1)
     budget_s: float | None = key("the most estimated core-seconds to spend, which bounds large jobs", gt=0)
-    batch_size: int = key("windows in a step, over all workers", ge=1)
+    batch_size: int = key("windows in a step, over all workers; fewer where budget_s is short", ge=1)
     lr: float = key("the peak learning rate", gt=0)
     schedule: Literal["cycle", "constant"] = key("cycle warms up, then decays to 0", default="cycle")
     weight_decay: float = key("AdamW's decay of weight matrices", ge=0)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import logging
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import get_args
 
@@ -21,7 +20,6 @@ from dote.network.settings import TunnelSettings
 from dote.network.tunnels import Tunnels
 from dote.objectives.settings import ObjectiveName, RouterLimits
 from dote.policy.policy import Policy
-from dote.tracking.client import TrackingError
 from dote.traffic.windows import TimeSplit, first_test_index
 from dote.workflows.problem import Problem
 from dote.workflows.settings.evaluate import EvaluateConfig, ScoringConfig
@@ -86,16 +84,16 @@ class Rivals:
             solver=config.solver,
             seed=config.seed,
             options=config.rivals,
-            optima=lambda indices: problem.optima(indices, config).value,
+            optima=lambda indices: dataclasses.replace(problem, pinned_share=None).optima(indices, config).value,
             racke_tunnels=lambda: tunnels_for(problem.dataset.trace, TunnelSettings(kind="racke"), workspace),
             cache=workspace.cache("rivals"),
         )
 
 
-def policy_contender(policy: Policy, workspace: Workspace) -> Contender:
+def policy_contender(policy: Policy) -> Contender:
     weights = [value.cpu().numpy() for value in policy.model.state_dict().values()]
     key = fingerprint(POLICY, repr((policy.options, policy.history)), *weights)
-    return Contender(POLICY, policy, key, _training_s(policy, workspace), heeds_failures=True)
+    return Contender(POLICY, policy, key, policy.lineage.training_s, heeds_failures=True)
 
 
 def restricted_contenders(free: Contender, rules: Rules, config: ScoringConfig) -> Iterator[Contender]:
@@ -105,12 +103,3 @@ def restricted_contenders(free: Contender, rules: Rules, config: ScoringConfig) 
         scheme = Restricted(free.scheme, RouterLimits(**limits), rules.pinned_share)  # type: ignore[arg-type]
         note = " ".join(f"{limit}={value}" for limit, value in limits.items())
         yield dataclasses.replace(free, name=f"{POLICY}_{name}", scheme=scheme, key="", note=note)
-
-
-def _training_s(policy: Policy, workspace: Workspace) -> float | None:
-    """From its training run, if this MLflow store has that."""
-    if policy.lineage.run_id:
-        with suppress(TrackingError), workspace.mlflow.calling() as client:
-            seconds: float | None = client.get_run(policy.lineage.run_id).data.metrics.get("seconds")
-            return seconds
-    return None

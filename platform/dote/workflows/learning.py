@@ -98,7 +98,8 @@ class Learning:
 
     def policy(self, run_id: str | None) -> Policy:
         """The best weights so far."""
-        return Policy(self.job.best_model(), self.config.model, self.lineage(run_id))
+        lineage = self.lineage(run_id).model_copy(update={"training_s": self.job.state().curve[-1]["seconds"]})
+        return Policy(self.job.best_model(), self.config.model, lineage)
 
     def lineage(self, run_id: str | None) -> Lineage:
         dataset, trace = self.problem.dataset, self.problem.trace

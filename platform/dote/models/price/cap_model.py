@@ -17,6 +17,7 @@ from dote.objectives.settings import ObjectiveName
 
 _FILL_ROUNDS = 5
 _LEAST_SPREAD = 0.02
+_SHARE_GAIN = 0.3
 _INTEGRAL_GAIN = 0.3  # times 1 − momentum; at 1 the prices would oscillate for ever
 
 
@@ -55,8 +56,8 @@ class PriceCaps(PriceModel):
                 log_worth = -softplus((log_total - median) / spread)
             else:
                 log_worth, share = _worth_of_fairness(log_total, median, spread, share, served)
-            pair_step = wiring.per_tunnel(step * spread / (spread + temperature))
-            move = pair_step * (wiring.per_tunnel(log_worth.clamp_min(-40)) - cost.log())
+            pair_step = wiring.per_tunnel(step / (1 + temperature * (1 + 1 / spread)))
+            move = pair_step * (wiring.per_tunnel(log_worth.clamp(-40, 40)) - cost.log())
             velocity = (momentum * velocity + move).clamp(-1, 1)
             log_caps = (log_caps + velocity).clamp(-35, 10)
             caps = log_caps.exp() * alive
@@ -67,8 +68,7 @@ class PriceCaps(PriceModel):
 def _worth_of_fairness(
     log_total: Tensor, median: Tensor, spread: Tensor, share: Tensor, served: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """Also a Newton step toward the share at which one pair is expected to fall short."""
+    """Also a damped Newton step toward the share at which one pair is expected to fall short."""
     log_hazard = (median + share - log_total) / spread - 1e4 * (1 - served)
-    log_blame = log_hazard.log_softmax(dim=0)
-    share = share - log_hazard.logsumexp(dim=0).clamp(-50, 50) / (log_blame.exp() / spread).sum(dim=0)
-    return log_blame - log_total, share
+    slope = (log_hazard.softmax(dim=0) / spread).sum(dim=0)
+    return log_hazard - log_total, share - _SHARE_GAIN * log_hazard.logsumexp(dim=0).clamp(-10, 10) / slope

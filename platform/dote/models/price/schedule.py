@@ -8,7 +8,9 @@ import torch
 from torch import Tensor, nn
 
 _KNOTS = 8
-_LEAST_TEMPERATURE, _MOST_MOMENTUM = 0.01, 0.9
+_LEAST_TEMPERATURE, _MOST_MOMENTUM = 0.008, 0.85
+# Of the heavy-ball limit. Training would go right up to that, where changing banks sets off oscillations.
+_MOST_GAIN = 0.7
 _PACE = 5  # Adam moves each parameter equally fast, and these few have further to go than the network's weights
 
 
@@ -20,7 +22,7 @@ class Schedule(nn.Module):
     def __init__(self, rounds: int, first_temperature: float, last_temperature: float) -> None:
         super().__init__()
         temperatures = torch.linspace(math.log(first_temperature), math.log(last_temperature), _KNOTS)
-        start = [torch.full((_KNOTS,), 0.5), temperatures, torch.full((_KNOTS,), 1.2), torch.linspace(-14, 0, _KNOTS)]
+        start = [torch.full((_KNOTS,), 1.8), temperatures, torch.full((_KNOTS,), 1.8), torch.linspace(-14, 0, _KNOTS)]
         self.knots = nn.Parameter(torch.stack(start) / _PACE)
         distance = torch.arange(_KNOTS)[:, None] - torch.linspace(_KNOTS - 1, 0, rounds).flip(0)
         self.register_buffer("interpolation", (1 - distance.abs()).clamp_min(0), persistent=False)
@@ -31,5 +33,5 @@ class Schedule(nn.Module):
         gain, temperature, momentum, weight = (self.knots[:, :, None] * self.interpolation).sum(dim=1) * _PACE
         temperature = _LEAST_TEMPERATURE + temperature.clamp_max(0).exp()
         momentum = _MOST_MOMENTUM * momentum.sigmoid()
-        step = 2 * (1 + momentum) * gain.sigmoid() * temperature
+        step = 2 * (1 + momentum) * _MOST_GAIN * gain.sigmoid() * temperature
         return torch.stack([step, temperature, momentum, weight.softmax(dim=0)])

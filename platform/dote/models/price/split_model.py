@@ -26,7 +26,7 @@ class PriceSplits(PriceModel):
     normal: Tensor
 
     def __init__(self, wiring: Wiring, history: int, options: PriceSettings) -> None:
-        super().__init__(wiring, "mlu", history, options, traits=SLOPES + 3, temperatures=(0.12, 0.025))
+        super().__init__(wiring, "mlu", history, options, traits=SLOPES + 3, temperatures=(0.08, 0.018))
         self.compiled = True  # off, the CPU runs the PyTorch path too
         self.mix = nn.Parameter(torch.randn(options.banks, history, SCENARIOS_PER_BANK // 2) / history**0.5)
         self.register_buffer("normal", stratified_normal(len(wiring.tunnels.pairs), options.banks), persistent=False)
