@@ -28,7 +28,7 @@ lint: install
 	$(BIN)/lint-imports --no-cache
 
 bench: install
-	$(BIN)/python -m benchmarks.run --data "$(DATA)" $(ONLY)
+	$(BIN)/python -m benchmarks.run --data "$(DATA)" $(OPTIONS)
 
 reproduce: install
 	$(BIN)/python -m benchmarks.reproduce --data "$(DATA)" $(OPTIONS)

@@ -1,10 +1,7 @@
 """Abilene, month by month, through `dote ingest` and `dote retrain`: the live policy against never retraining."""
 
-import io
-import json
 import time
 from collections.abc import Sequence
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +9,31 @@ import numpy as np
 import pyarrow.parquet
 
 import dote
-from dote.cli.main import main
+from benchmarks.workbench import Workbench, command, markdown
 from dote.core.arrays import spread
 from dote.evaluation.scoring import Scorer, Summary, ratios, scores_at
 from dote.traffic.windows import routable
 from dote.workflows.problem import Problem
 from dote.workflows.settings.common import CommonConfig
 from dote.workflows.workspace import Workspace
+
+
+def monthly_replay(bench: Workbench) -> str:
+    rows = []
+    for model in ("price", "mlp"):
+        result = bench.kept(
+            f"replay-{model}", lambda model=model: replay(bench.data, bench.workspace / "replay", model)
+        )
+        for month in result["months"]:
+            means = [f"{month[side]['mean']:.4f}" if side in month else "" for side in ("live", "never")]
+            gate = " against ".join(f"{mean:.4f}" for mean in month["gate"].values())
+            why = ", ".join(month["failed_checks"]) or (month["reason"] if month["decision"] == "stopped" else "")
+            rows.append([model, month["month"], *means, month["decision"], gate, why])
+        rows.append(
+            [model, "**all**", *(f"**{result[f'{side}_mean']:.4f}**" for side in ("live", "never")), "", "", ""]
+        )
+    header = ["Model", "Month", "Live", "Never retrained", "Decision at its end", "Challenger against rival", "Failed"]
+    return markdown(header, rows)
 
 
 def replay(
@@ -41,12 +56,12 @@ def replay(
     for month in np.unique(month_of):
         delivery = workspace / f"{name}-{month}.parquet"
         pyarrow.parquet.write_table(table.filter(month_of == month), delivery)
-        _command("ingest", f"topology={source / 'links.csv'}", f"demands={delivery}", "append=true", *common)
+        command("ingest", f"topology={source / 'links.csv'}", f"demands={delivery}", "append=true", *common)
         row: dict[str, Any] = {"month": str(month), "live_version": live}
         if first and live:
             row |= _month_ratios(workspace, name, month, {"live": live, "never": first}, scored_times)
         started = time.process_time()
-        result = _command("retrain", *recipe, *common, may_stop=True)
+        result = command("retrain", *recipe, *common, may_stop=True)
         row |= {
             "decision": result.get("decision", "stopped"),
             "reason": result.get("reason") or result["error"],
@@ -67,15 +82,6 @@ def replay(
         if scored
     }
     return {"model": model, "months": rows, "promotions": sum(row["decision"] == "promoted" for row in rows), **totals}
-
-
-def _command(*words: str, may_stop: bool = False) -> dict[str, Any]:
-    with redirect_stdout(io.StringIO()) as output:
-        status = main([*words, "--json"])
-    result: dict[str, Any] = json.loads(output.getvalue())
-    if status and not (may_stop and "the latest delivery" in result["error"]):
-        raise RuntimeError(result["error"])
-    return result
 
 
 def _month_ratios(

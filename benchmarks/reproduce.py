@@ -5,11 +5,9 @@ A step's result is kept in the workspace, and the step runs again only if its co
 
 import argparse
 import hashlib
-import io
 import json
 import sys
 import time
-from contextlib import redirect_stdout
 from dataclasses import dataclass, field
 from fnmatch import fnmatch
 from itertools import product
@@ -17,15 +15,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyarrow.parquet
-from benchmarks.reproduce_tables import tables
 
-from dote.cli.main import main as dote_main
+from benchmarks.reproduce_tables import tables
+from benchmarks.workbench import SEARCHES, command, problem_words
 from dote.core.storage import Location
 
-FLOW_SCALES = {"abilene": 40, "geant": 30}  # the median matrix is then about 1.65 times too large to fit
 EVERY = {"abilene": 41, "geant": 11}  # neither divides a day, so all times of day are sampled
 ZOO = {"gtsce": "GtsCe", "cogentco": "Cogentco"}
-SEARCHES = {"ksp8": "ksp", "disjoint": "disjoint", "racke": "racke"}
 TRAINING_BUDGET_S = {"price": 80, "mlp": 60}
 SMOKE_MATRICES = 1200
 
@@ -110,11 +106,7 @@ class Reproduction:
         return out
 
     def problem(self, setup: Setup) -> list[str]:
-        """Tunnel files are used where there are any, since programs break ties differently."""
-        file = self.data / setup.trace / f"tunnels-{setup.tunnels}.csv"
-        tunnels = ["tunnels=file", f"tunnels.path={file}"] if file.exists() else [f"tunnels={SEARCHES[setup.tunnels]}"]
-        scale = 1 if setup.objective == "mlu" else FLOW_SCALES[setup.trace]
-        return [f"dataset={self.dataset(setup.trace)}", *tunnels, f"objective={setup.objective}", f"scale={scale}"]
+        return [f"dataset={self.dataset(setup.trace)}", *problem_words(self.data, *setup)]
 
     def dataset(self, name: str) -> str:
         if name in ZOO:
@@ -129,20 +121,16 @@ class Reproduction:
         self.run(name, "ingest", f"topology={self.data / name / 'links.csv'}", f"demands={demands}", f"dataset={name}")
         return name
 
-    def run(self, name: str, command: str, *words: str) -> Result:
+    def run(self, name: str, verb: str, *words: str) -> Result:
         """In this process, which spares each step the import of PyTorch and MLflow."""
-        file, asked = self.workspace / "steps" / f"{name}.json", [command, *words, *map(_content_hash, words)]
+        file, asked = self.workspace / "steps" / f"{name}.json", [verb, *words, *map(_content_hash, words)]
         record = json.loads(file.read_text()) if file.exists() else {}
         if record.get("asked") != asked:
-            print(f"[{name}] dote {command} {' '.join(words)}", file=sys.stderr)
-            workers = [f"workers={self.workers}"] * (command == "evaluate")
+            print(f"[{name}] dote {verb} {' '.join(words)}", file=sys.stderr)
+            workers = [f"workers={self.workers}"] * (verb == "evaluate")
             started_s = time.process_time()
-            with redirect_stdout(io.StringIO()) as output:
-                status = dote_main([command, *words, *workers, f"workspace={self.workspace}", "--json"])
-            if status:
-                print(f"Step {name} did not finish. The same command goes on from there.", file=sys.stderr)
-                raise SystemExit(status)
-            record = {"asked": asked, "cpu_s": time.process_time() - started_s, "result": json.loads(output.getvalue())}
+            result = command(verb, *words, *workers, f"workspace={self.workspace}")
+            record = {"asked": asked, "cpu_s": time.process_time() - started_s, "result": result}
             Location.of(file).write(json.dumps(record).encode())
         self.cpu_s[name] = record["cpu_s"]
         return dict(record["result"])

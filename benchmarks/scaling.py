@@ -13,12 +13,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import product
 from typing import cast
 
 import numpy as np
 import torch
 import torch.distributed
 
+from benchmarks.oracle_speed import two_actors_against_one
+from benchmarks.workbench import Workbench, held, markdown
 from dote.cli.commands import COMMANDS
 from dote.cli.compose import compose
 from dote.cluster.crew import Crew
@@ -38,6 +41,39 @@ from dote.workflows.settings.train import TrainConfig
 # The price model has few parameters to exchange and much to compute for each window.
 COMPUTE_BOUND = "model=price", "training.batch_size=128"
 _LARGE_MESSAGE_BYTES = 2**24
+
+
+def scaling_out(bench: Workbench) -> str:
+    problem = bench.problem("geant")
+    setup = problem.trace, problem.tunnels
+    actors = bench.kept("scaling-actors", lambda: two_actors_against_one(*setup))
+    workers = bench.kept("scaling-workers", lambda: two_workers_against_one(*setup))
+    rows = [
+        [
+            name,
+            *(f"{1000 * run[f'{count}_{cost}']:.3g} ms" for count in counts),
+            f"{run['speedup']:.2f}×",
+            f"{target}×",
+            held(run["speedup"] >= target),
+            f"{run['ray_start_s']:.0f} + {run[f'{counts[1]}_start_s']:.0f} s",
+        ]
+        for name, run, counts, cost, target in [
+            ("Oracle actors, a matrix", actors, ("one_actor", "two_actors"), "seconds_per_matrix", 1.7),
+            ("DDP workers, a step", workers, ("one_worker", "two_workers"), "step_s", 1.5),
+        ]
+    ]
+    table = markdown(["", "One", "Two", "Speed-up", "Target", "Holds", "Start-up: Ray + two"], rows)
+    exchange, rows = bench.kept("scaling-exchange", exchange_costs), []
+    for model, batch_size in product(("price", "mlp"), (128, 2048)):
+        step = bench.kept(
+            f"scaling-{model}", lambda model=model: step_costs(*setup, (f"model={model}", COMPUTE_BOUND[1]))
+        )
+        parts = projection(step | {"batch_size": batch_size}, exchange)
+        times = [f"{1000 * parts[name]:.1f}" for name in ("fixed_s", "windows_s", "latency_s", "transfer_s")]
+        rows.append([model, batch_size, *times, f"{parts['speedup']:.0f}×"])
+    costs = f"A hop takes {1e6 * exchange['hop_s']:.0f} µs, and moves {exchange['bytes_per_s'] / 1e9:.2f} GB/s."
+    header = ["Model", "Batch", "Fixed, ms", "Windows, ms", "Latency, ms", "Transfer, ms", "Speed-up on 64"]
+    return f"{table}\n{costs}\n\n{markdown(header, rows)}"
 
 
 def two_workers_against_one(

@@ -21,7 +21,7 @@ spec:
         spec:
           containers:
             - name: head
-              image: dote:0.1.0
+              image: registry.example.com/dote:0.1.0
               envFrom:
                 - secretRef:
                     name: dote-storage
@@ -38,7 +38,7 @@ spec:
           spec:
             containers:
               - name: worker
-                image: dote:0.1.0
+                image: registry.example.com/dote:0.1.0
                 envFrom:
                   - secretRef:
                       name: dote-storage

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from support import ROOT, times_of
 
 import dote as api
 from dote.cli.commands import COMMANDS
 from dote.cli.compose import compose
 from dote.core.storage import Location
 from dote.tracking.client import Connection
+from support import ROOT, times_of
 
 LINKS = "source,target,capacity\n" + "".join(f"{a},{b},10G\n{b},{a},10G\n" for a, b in ("AB", "BC", "CA", "CD"))
 PAIRS = ["A>B", "B>A", "A>D", "C>B"]

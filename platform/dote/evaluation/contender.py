@@ -27,6 +27,10 @@ class Contender:
     note: str = ""
     share_to_pin: Floats | None = None  # pairs; None where its routings hold the pinned traffic already
 
+    @property
+    def history(self) -> int:
+        return self.scheme.history
+
     def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
         """A routing for each window, which may be longer than the scheme's history."""
         routing = self.scheme.decide(windows_bps[:, -self.scheme.history :], capacity_bps)

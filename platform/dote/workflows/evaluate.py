@@ -125,7 +125,7 @@ def _one_ray(config: EvaluateConfig, rivals: Rivals) -> AbstractContextManager[N
 def _of_policy(policy: Policy | None, rules: Rules, config: EvaluateConfig) -> list[Contender]:
     if not (policy and config.wants_policy):
         return []
-    free = policy_contender(policy, Workspace.of(config))
+    free = policy_contender(policy)
     return [free, *restricted_contenders(free, rules, config)]
 
 

@@ -12,6 +12,7 @@ from dote.tracking.runs import Run
 from dote.traffic.windows import TimeSplit
 from dote.workflows.learning import Learning, require_workers
 from dote.workflows.policies import open_policy
+from dote.workflows.problem import pinned_shares
 from dote.workflows.retraining.contest import Contest, rival_in
 from dote.workflows.retraining.recipe import can_start_from, challenger_tunnels
 from dote.workflows.retraining.situation import FEWEST_TIMES, Situation
@@ -37,10 +38,10 @@ class Entry:
         champion, init = situation.champion, open_policy(config.init, config) if config.init else None
         if given:
             given.require_network(situation.trace.topology, situation.trace.name)
-            problem = situation.problem(given.tunnels, given.objective, given.lineage.scale)
+            problem = situation.problem_of(given)
         else:
             tunnels = challenger_tunnels(config, champion, situation.trace)
-            problem = situation.problem(tunnels, config.objective, config.scale)
+            problem = situation.problem(tunnels, config.objective, config.scale, pinned_shares(tunnels, config.pinned))
         rival = rival_in(problem, situation)
         entrants = Space(narrowed(config, LearningConfig), config.sweep).extremes() if config.sweep else [config]
         history = max(each.history for each in [*([given] if given else entrants), *([rival] if rival else [])])

@@ -11,6 +11,7 @@ from dote.cluster.scores import scores_on_actors
 from dote.core.arrays import Floats, Ints, iso, spread
 from dote.core.errors import DoteError, InputError
 from dote.evaluation import gate
+from dote.evaluation.contender import Contender
 from dote.evaluation.drift import MeanRatio
 from dote.evaluation.gate import Check
 from dote.evaluation.scoring import Scorer, Summary, ratios, scores_at
@@ -32,7 +33,7 @@ class Contest:
 
     def on_tunnels_of(self, challenger: Policy) -> Contest:
         """A sweep may have chosen other tunnels. Both sides are measured against the optimum on the challenger's."""
-        problem = self.situation.problem(challenger.tunnels, self.problem.objective, self.problem.trace.scale)
+        problem = self.situation.problem_of(challenger)
         return replace(self, problem=problem, rival=self.rival and rival_in(problem, self.situation))
 
     def judge(self, challenger: Policy, attempt: Attempt) -> Judgement:
@@ -77,18 +78,24 @@ class Contest:
         problem, config = self.problem, self.situation.config
         if self.rival:
             return scores_at(Scorer(self.rival, problem.objective), problem.trace, targets)
-        scorer = Scorer(LastMatrixLp(problem.tunnels, problem.objective, config.solver), problem.objective)
+        last = LastMatrixLp(problem.tunnels, problem.objective, config.solver)
+        scorer = Scorer(Contender("last", last, share_to_pin=problem.pinned_share), problem.objective)
         return scores_on_actors(
             "last", scorer, problem.trace, problem.tunnels, targets, workers=config.workers, cluster=config.cluster
         )
 
 
 def rival_in(problem: Problem, situation: Situation) -> Policy | None:
-    """A champion for another network, other pairs or another objective cannot be scored beside the challenger."""
+    """A champion for another network, objective, set of pairs or pinned traffic cannot be scored beside it."""
     champion = situation.fitting_champion
-    if champion and champion.objective == problem.objective:
-        return champion if np.array_equal(champion.tunnels.pairs, problem.tunnels.pairs) else None
-    return None
+    if not champion or champion.objective != problem.objective:
+        return None
+    ours, theirs = (0 if share is None else share for share in (problem.pinned_share, champion.pinned_share))
+    return (
+        champion
+        if np.array_equal(champion.tunnels.pairs, problem.tunnels.pairs) and np.allclose(ours, theirs)
+        else None
+    )
 
 
 def invalid(attempt: Attempt, cause: str) -> Judgement:

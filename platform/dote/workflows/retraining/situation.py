@@ -85,8 +85,11 @@ class Situation:
         age = self.dataset.delivery_ends[-1] - from_iso(self.champion.lineage.last_seen)
         return max(0.0, float(age.astype(np.int64)) / DAY_S)
 
-    def problem(self, tunnels: Tunnels, objective: ObjectiveName, scale: float) -> Problem:
-        return Problem(self.dataset, tunnels, objective, self.trace.on(tunnels, scale))
+    def problem(self, tunnels: Tunnels, objective: ObjectiveName, scale: float, pinned_share: Floats | None) -> Problem:
+        return Problem(self.dataset, tunnels, objective, self.trace.on(tunnels, scale), pinned_share)
+
+    def problem_of(self, policy: Policy) -> Problem:
+        return self.problem(policy.tunnels, policy.objective, policy.lineage.scale, policy.pinned_share)
 
     def unseen_by(self, *policies: Policy | None) -> int:
         """The index of the first matrix that none of them has seen."""
@@ -111,7 +114,7 @@ class Situation:
 
     def ratios(self, policy: Policy, targets: Ints) -> Floats:
         """On a sample of the times."""
-        problem = self.problem(policy.tunnels, policy.objective, policy.lineage.scale)
+        problem = self.problem_of(policy)
         targets = self.sample(targets, policy.tunnels)
         scores = scores_at(Scorer(policy, policy.objective), problem.trace, targets)
         return ratios(scores, problem.optima(targets, self.config).value)

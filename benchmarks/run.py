@@ -1,0 +1,42 @@
+"""Every benchmark, as the Markdown tables of docs/benchmarks.md."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from benchmarks import installable, quality, size, speed
+from benchmarks.replay import monthly_replay
+from benchmarks.scaling import scaling_out
+from benchmarks.workbench import Workbench
+
+PARTS = {
+    "mlu": quality.mlu,
+    "flows": quality.flows,
+    "speed": speed.speed,
+    "learning-speed": speed.learning_speed,
+    "large-network": size.large_network,
+    "long-trace": size.long_trace,
+    "scaling": scaling_out,
+    "replay": monthly_replay,
+    "router-limits": installable.router_limits,
+    "learned-tunnels": installable.learned_tunnels,
+    "failure-training": installable.training_under_failures,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", required=True, help="the folder that docs/benchmarks.md describes")
+    parser.add_argument("--workspace", type=Path, help="keep results here, and reuse those that it holds")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    asked = parser.parse_args()
+    if not Path(asked.data, "geant", "links.csv").is_file():
+        parser.error(f"DATA={asked.data} has no geant/links.csv; docs/benchmarks.md says what the folder must hold")
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Workbench(Path(asked.data).resolve(), (asked.workspace or Path(scratch)).resolve())
+        for name in asked.only:
+            print(f"## {name}\n\n{PARTS[name](bench)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

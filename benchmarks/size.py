@@ -1,0 +1,87 @@
+"""A network of 754 nodes, and a trace ten times GEANT's length."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet
+
+from benchmarks.workbench import Figures, Workbench, held, markdown
+
+
+def large_network(bench: Workbench) -> str:
+    words, policy = ["dataset=kdl", "tunnels=disjoint"], bench.workspace / "policies" / "kdl"
+    latest, out = bench.workspace / "kdl-latest.parquet", bench.workspace / "kdl"
+
+    def route() -> Figures:
+        _write_latest(bench, latest)
+        return bench.watched("route", f"policy={policy}", f"demands={latest}", f"out={out}-routing.parquet")
+
+    steps = {
+        "synth": lambda: bench.watched(*bench.making("kdl")),
+        "train model=mlp": lambda: bench.watched("train", *words, "model=mlp"),
+        "train": lambda: bench.watched("train", *words, f"out={policy}"),
+        "oracle": lambda: bench.watched("oracle", *words, f"out={out}-optima.csv"),
+        "route": route,
+    }
+    runs = {name: bench.kept(f"kdl-{name}", step) for name, step in steps.items()}
+    rows = [
+        [
+            f"`{name}`",
+            run["status"],
+            f"{run['wall_s']:.0f}",
+            f"{run['resident_gib']:.1f}",
+            held(run["resident_gib"] < 12),
+        ]
+        for name, run in runs.items()
+    ]
+    table = markdown(["Command", "Exit status", "Wall time, s", "Peak memory, GiB", "Under 12 GiB"], rows)
+    return f"{table}\nThe policy's validation ratio: {runs['train']['result'].get('validation')}\n"
+
+
+def long_trace(bench: Workbench) -> str:
+    short, long = (bench.kept(f"length-{times}", lambda times=times: _at_length(bench, times)) for times in (1, 10))
+    growth = {key: long[key] / short[key] for key in short}
+    rows = [
+        [name, f"{short[key]:.2f}", f"{long[key]:.2f}", f"{growth[key]:.2f}×", f"{most}×", held(growth[key] <= most)]
+        for name, key, most in [
+            ("`ingest`, s", "ingest_s", 12),
+            ("`train model=price`, private GiB", "price_gib", 1.2),
+            ("`train model=mlp`, private GiB", "mlp_gib", 1.2),
+        ]
+    ]
+    return markdown(["", "GEANT", "Ten times as long", "Growth", "At most", "Holds"], rows)
+
+
+def _at_length(bench: Workbench, times: int) -> Figures:
+    table = pyarrow.parquet.read_table(bench.data / "geant" / "demands.parquet")
+    when = table["time"].to_numpy()
+    period = when[-1] - when[0] + np.timedelta64(15, "m")
+    copies = [table.set_column(0, "time", pa.array(when + copy * period)) for copy in range(times)]
+    with tempfile.TemporaryDirectory() as scratch:
+        demands = Path(scratch, "demands.parquet")
+        pyarrow.parquet.write_table(pa.concat_tables(copies), demands)
+        seconds = []
+        for attempt in range(3):  # in this process, so that imports do not hide the growth
+            started = time.perf_counter()
+            words = f"dataset=geant-{times}-{attempt}", f"storage={scratch}"
+            bench.dote("ingest", f"topology={bench.data / 'geant' / 'links.csv'}", f"demands={demands}", *words)
+            seconds.append(time.perf_counter() - started)
+        training = "train", *words, "training.steps=60", "training.checks=1"
+        peaks = {f"{model}_gib": bench.watched(*training, f"model={model}") for model in ("price", "mlp")}
+    if any(run["status"] for run in peaks.values()):
+        raise SystemExit(f"training failed: {peaks}")
+    return {"ingest_s": float(np.median(seconds)), **{name: run["private_gib"] for name, run in peaks.items()}}
+
+
+def _write_latest(bench: Workbench, path: Path) -> None:
+    """The last 12 matrices, as a long table."""
+    trace = bench.problem("kdl", "disjoint").trace
+    indices, names = np.arange(len(trace) - 12, len(trace)), pa.array(trace.topology.nodes)
+    source, target = (names.take(np.tile(ends, len(indices))) for ends in trace.pairs.T)
+    times, demand_bps = np.repeat(trace.times[indices], len(trace.pairs)), trace.take(indices, np.float32).ravel()
+    pyarrow.parquet.write_table(
+        pa.table({"time": times, "source": source, "target": target, "demand": demand_bps}), path
+    )

@@ -1,0 +1,95 @@
+"""Speed, each figure beside its baseline. Run it while nothing else does."""
+
+import statistics
+import time
+
+import numpy as np
+
+import dote
+from benchmarks.oracle_speed import cold_direct_lp, oracle_over_trace
+from benchmarks.tunnel_speed import tunnel_speed
+from benchmarks.workbench import Figures, Workbench, held, markdown
+from dote.evaluation.results import TestTimes
+from dote.evaluation.scoring import Scorer, scores_at
+from dote.policy.policy import Policy
+from dote.training.loop import Trainer
+from dote.workflows.learning import Learning
+
+_MLP_RATIO = 1.16
+
+
+def speed(bench: Workbench) -> str:
+    geant, gtsce = (bench.kept(f"speed-{trace}", lambda trace=trace: _on(bench, trace)) for trace in ("geant", "gtsce"))
+    search = bench.kept("speed-search", lambda: tunnel_speed(bench.problem("cogentco", "disjoint").tunnels.topology))
+    rows = [
+        ("One decision, GEANT ksp8, MLP", geant["mlp_s"], geant["lp_s"], 50),
+        ("One decision, GEANT ksp8, price", geant["price_s"], geant["lp_s"], 5),
+        ("One decision, GtsCe ksp8, price", gtsce["price_s"], gtsce["lp_s"], 50),
+        ("The oracle, a matrix, GEANT ksp8, `auto`", geant["auto_s"], geant["lp_s"], 15),
+        ("The oracle, a matrix, GEANT ksp8, `highs`", geant["highs_s"], geant["lp_s"], 15),
+        ("The oracle, a matrix, GtsCe ksp8, `auto`", gtsce["auto_s"], gtsce["lp_s"], 200),
+        ("The oracle, a matrix, GtsCe ksp8, `highs`", gtsce["highs_s"], gtsce["lp_s"], 200),
+        ("8 shortest paths, all pairs of Cogentco", search["cpu_s"], search["networkx_cpu_s"], 20),
+    ]
+    cells = [
+        [name, _spelled(ours), _spelled(theirs), f"{theirs / ours:,.1f}×", f"{target}×", held(theirs >= target * ours)]
+        for name, ours, theirs, target in rows
+    ]
+    return markdown(["", "dote", "Baseline", "Ratio", "Target", "Holds"], cells)
+
+
+def learning_speed(bench: Workbench) -> str:
+    ours = bench.kept("learning-default", lambda: _time_to_ratio(bench, "model=mlp", "training.checks=100"))
+    paper = bench.kept("learning-paper", lambda: _time_to_ratio(bench, "experiment=paper", "training.checks=50"))
+    ratio = paper["seconds"] / ours["seconds"]
+    rows = [
+        [name, f"{run['windows']:,}", f"{run['seconds']:.1f}", f"{run['best']:.3f}", "yes" if run["reached"] else "no"]
+        for name, run in (("`model=mlp`", ours), ("`experiment=paper`", paper))
+    ]
+    table = markdown(["Recipe", "Windows", "Training, s", "Best ratio", f"Reached {_MLP_RATIO}"], rows)
+    bound = "" if paper["reached"] else "At least "
+    return f"{table}\n{bound}{ratio:.0f}× sooner; the target of 25× holds: {held(ours['reached'], ratio >= 25)}\n"
+
+
+def _on(bench: Workbench, trace: str) -> Figures:
+    problem, is_small = bench.problem(trace), trace == "geant"
+    if is_small:
+        folders = {model: bench.policy(trace, "ksp8", "mlu", model)["policy"] for model in ("mlp", "price")}
+    else:  # a decision takes as long whatever the weights are
+        words = *bench.words(trace), "training.steps=0", "training.rated_times=0"
+        folders = {"price": bench.trained(f"{trace}-untrained", *words)["policy"]}
+    figures = {"lp_s": cold_direct_lp(problem.trace, problem.tunnels, 100 if is_small else 5)["seconds_per_matrix"]}
+    for model, folder in folders.items():
+        policy, seconds = dote.load_policy(folder), []
+        for target in range(100, 1100 if is_small else 130):
+            window_bps = problem.trace.windows(np.array([target]), policy.history)[0]
+            started = time.perf_counter()
+            policy.route(window_bps)
+            seconds.append(time.perf_counter() - started)
+        figures[f"{model}_s"] = statistics.fmean(seconds[1:])  # the first loads the compiled kernels
+    for solver in ("auto", "highs"):
+        matrices = len(problem.trace) if is_small else 500
+        measured = oracle_over_trace(problem.trace, problem.tunnels, matrices, solver=solver)
+        figures[f"{solver}_s"] = measured["seconds_per_matrix"]
+    return figures
+
+
+def _time_to_ratio(bench: Workbench, *words: str) -> Figures:
+    """Train on the recipe's full schedule until a check finds the ratio reached. Checks are not timed."""
+    learning = Learning.configured(bench.config("train", *bench.words("geant"), *words, "workers=1"), "benchmark")
+    learning.start()
+    problem, job = learning.problem, learning.job
+    targets = TestTimes.of(problem.trace, job.history, every=4).targets
+    optima = problem.optima(targets, learning.config).value
+    trainer, best = Trainer(job.new_model(), job.course), np.inf
+    scorer = Scorer(Policy(trainer.model, job.options, learning.lineage(None)), "mlu")
+    for state in trainer.run(job.state()):
+        best = min(best, (scores_at(scorer, problem.trace, targets) / optima).mean())
+        figures = {"windows": state.step * job.course.plan.batch_size, "seconds": state.curve[-1]["seconds"]}
+        if best <= _MLP_RATIO:
+            break
+    return figures | {"best": float(best), "reached": bool(best <= _MLP_RATIO)}
+
+
+def _spelled(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1000:.3g} ms"
