@@ -17,12 +17,14 @@ from dote.workflows.problem import Problem
 from dote.workflows.settings.common import CommonConfig
 from dote.workflows.workspace import Workspace
 
+_EFFORT = "training.budget_s=40", "gate.times=1000"  # there are up to fourteen trainings
+
 
 def monthly_replay(bench: Workbench) -> str:
     rows = []
     for model in ("price", "mlp"):
         result = bench.kept(
-            f"replay-{model}", lambda model=model: replay(bench.data, bench.workspace / "replay", model)
+            f"replay-{model}", lambda model=model: replay(bench.data, bench.workspace / "replay", model, _EFFORT)
         )
         for month in result["months"]:
             means = [f"{month[side]['mean']:.4f}" if side in month else "" for side in ("live", "never")]

@@ -15,3 +15,4 @@ training:
   clip: null
   smoothing: 0
   augmentation: 0
+  surges: 0

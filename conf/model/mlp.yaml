@@ -11,3 +11,4 @@ training:
   clip: 0.5
   smoothing: 0.05
   augmentation: 0.4
+  surges: 0.008

@@ -22,7 +22,9 @@ def test_training_finds_the_splits_that_fit_both_matrices(options):
     tunnels = figure_2()
     trace = trace_of(tunnels, MATRICES[np.random.default_rng(0).integers(2, size=800)])
     # Augmentation would change the distribution whose optimum is known.
-    policy = trained(untrained(tunnels, "mlu", options, history=2), trace, steps=300, augmentation=0, smoothing=0)
+    policy = trained(
+        untrained(tunnels, "mlu", options, history=2), trace, steps=500, augmentation=0, surges=0, smoothing=0
+    )
     for window in MATRICES[[[0, 0], [0, 1], [1, 0], [1, 1]]]:
         routing = policy.route(window)
         np.testing.assert_allclose(routing.split, BEST, atol=0.02)

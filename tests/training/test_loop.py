@@ -103,7 +103,9 @@ def test_the_hedging_penalty_has_its_known_value_and_spreads_a_bursty_pair():
     # D>E is always the bottleneck, so only the penalty cares how A>B is split.
     trace = trace_of(tunnels, np.stack([rng.choice([0.1, 5], 100), np.full(100, 10)], axis=1))
     plain, hedged = (
-        trained(untrained(tunnels, "mlu", MODELS[0]), trace, steps=60, smoothing=0, augmentation=0, hedging=weight)
+        trained(
+            untrained(tunnels, "mlu", MODELS[0]), trace, steps=60, smoothing=0, augmentation=0, surges=0, hedging=weight
+        )
         for weight in (0, 1)
     )
     assert leaning(plain.model.wiring, torch.tensor([[3.0], [1], [1]]), torch.tensor([2.0, 1])) == pytest.approx(1.25)
@@ -118,7 +120,9 @@ def test_training_under_failures_learns_where_traffic_should_go_after_one():
     states = [link_capacities(tunnels.topology, [tuple(link)]) for link in links]
     mean_mlu = []
     for share in (0, 1):
-        policy = trained(untrained(tunnels, "mlu", MODELS[0]), trace, steps=150, augmentation=0, failures=share)
+        policy = trained(
+            untrained(tunnels, "mlu", MODELS[0]), trace, steps=150, augmentation=0, surges=0, failures=share
+        )
         routing = policy.route(trace.take(np.arange(4)))
         mean_mlu.append(np.mean([score("mlu", routing.after_failure(state), np.array([2.0, 1])) for state in states]))
     assert mean_mlu[1] < mean_mlu[0] - 0.03

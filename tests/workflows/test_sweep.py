@@ -12,7 +12,7 @@ from dote.cli.compose import compose
 from dote.core.arrays import iso
 from dote.objectives.scores import score
 from dote.solvers.oracle import Oracle
-from dote.workflows.tuning import Sweep
+from dote.workflows.sweeping.tuning import Sweep
 from dote.workflows.workspace import Workspace
 from scaling_support import SMALL, SYNTH, mlflow_of, runs_of
 

@@ -80,12 +80,16 @@ class Trainer:
         targets, weights = self.sampler.batch(step)
         pairs = len(self.model.wiring.tunnels.pairs)
         factors = np.exp(recipe.augmentation * self.sampler.noise(step, pairs)) if recipe.augmentation else None
+        surges = self.sampler.surges(step, pairs, recipe.surges) if recipe.surges else None
         total = torch.zeros((), device=self.team.device)
         for start in range(0, len(targets), at_once):
             part = slice(start, start + at_once)
             matrices = self._matrices(targets[part])
             if factors is not None:
                 matrices *= torch.from_numpy(factors[part, None]).to(matrices)
+            if surges is not None:
+                largest = matrices[:, :-1].mean(dim=1, keepdim=True).amax(dim=2, keepdim=True)
+                matrices += largest * torch.from_numpy(surges[part, None]).to(matrices)
             with self.team.accumulating(self.wrapped, start + at_once < len(targets)):
                 losses = self._losses(self.wrapped, matrices, self._failures(targets[part], step + 1), recipe.smoothing)
                 loss = losses @ torch.from_numpy(weights[part]).to(losses)

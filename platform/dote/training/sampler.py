@@ -10,7 +10,7 @@ import numpy as np
 
 from dote.core.arrays import Bools, Floats, Ints
 
-_ORDER, _NOISE = range(2)
+_ORDER, _NOISE, _SURGES = range(3)
 
 
 class Sampler:
@@ -37,6 +37,11 @@ class Sampler:
     def noise(self, step: int, pairs: int) -> Floats:
         """This worker's windows × pairs, standard normal."""
         return self._random(_NOISE, step).standard_normal((self.own[-1] + 1, pairs), dtype=np.float32)[self.own]
+
+    def surges(self, step: int, pairs: int, chance: float) -> Floats:
+        """This worker's windows × pairs: uniform between 0 and 1 with this chance, and otherwise 0."""
+        draws = self._random(_SURGES, step).random((self.own[-1] + 1, pairs), dtype=np.float32)[self.own]
+        return np.where(draws < chance, draws / np.float32(chance), np.float32(0))
 
     def _random(self, *purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, *purpose])

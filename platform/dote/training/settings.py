@@ -18,6 +18,7 @@ class TrainingSettings:
     clip: float | None = key("the largest gradient norm", gt=0)
     smoothing: float = key("the temperature of the soft maximum in the loss; 0 is the true maximum", ge=0, le=1)
     augmentation: float = key("σ of a log-normal factor on each pair's window and target", ge=0, le=3)
+    surges: float = key("the chance that a pair grows by up to the largest pair's demand", default=0.0, ge=0, le=1)
     failures: float = key(
         "the share of windows whose routing is scored after random link failures", default=0.0, ge=0, le=1
     )

@@ -16,12 +16,12 @@ from dote.policy.store import save_policy
 from dote.tracking.runs import Run, closing_run, reopen_run, start_run
 from dote.workflows.contenders import Rivals
 from dote.workflows.evaluate import evaluate
-from dote.workflows.leaderboard import leaderboard, score_chart
 from dote.workflows.scenarios import asked_outages
 from dote.workflows.settings.evaluate import EvaluateConfig
 from dote.workflows.settings.sweep import SweepConfig
-from dote.workflows.space import Params
-from dote.workflows.tuning import Outcome, Sweep
+from dote.workflows.sweeping.leaderboard import leaderboard, score_chart
+from dote.workflows.sweeping.space import Params
+from dote.workflows.sweeping.tuning import Outcome, Sweep
 from dote.workflows.workspace import Workspace
 
 log = logging.getLogger(__name__)

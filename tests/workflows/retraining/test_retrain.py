@@ -14,7 +14,7 @@ from dote.network.topology import Topology
 from dote.policy.store import save_policy
 from dote.workflows.retraining.recipe import inherited
 from dote.workflows.settings.train import LearningConfig
-from dote.workflows.space import Space
+from dote.workflows.sweeping.space import Space
 from months import (
     LINKS,
     MONTH,

@@ -18,8 +18,8 @@ from dote.workflows.retraining.recipe import can_start_from, challenger_tunnels
 from dote.workflows.retraining.situation import FEWEST_TIMES, Situation
 from dote.workflows.settings.registry import RetrainConfig
 from dote.workflows.settings.train import LearningConfig
-from dote.workflows.space import Space
-from dote.workflows.tuning import run_sweep
+from dote.workflows.sweeping.space import Space
+from dote.workflows.sweeping.tuning import run_sweep
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from dote.evaluation.charts import new_chart
 from dote.objectives.scores import lower_is_better
 from dote.workflows.settings.train import LearningConfig
-from dote.workflows.tuning import Outcome
+from dote.workflows.sweeping.tuning import Outcome
 
 _MOST_ARCHITECTURES = 8
 _FIGURES = "score", "status", "step", "training_s", "run_id", "error"

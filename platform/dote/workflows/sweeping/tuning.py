@@ -25,12 +25,12 @@ from dote.traffic.dataset import Dataset
 from dote.traffic.trace import Trace
 from dote.traffic.windows import TimeSplit, routable
 from dote.workflows.learning import Learning, log_curve, rated_targets, require_workers
-from dote.workflows.ledger import Ledger, Trial
 from dote.workflows.policies import open_policy
 from dote.workflows.problem import Problem
 from dote.workflows.settings.sweep import SWEPT_SECTIONS, SweepSettings
 from dote.workflows.settings.train import LearningConfig
-from dote.workflows.space import Params, Space, spelled
+from dote.workflows.sweeping.ledger import Ledger, Trial
+from dote.workflows.sweeping.space import Params, Space, spelled
 from dote.workflows.workspace import Workspace
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from dote.core.manifest import Record, read_manifest, write_manifest
 from dote.core.storage import Location
 from dote.tracking.client import TrackingError
 from dote.tracking.runs import Run, reopen_run, start_run
-from dote.workflows.space import Params, spelled
+from dote.workflows.sweeping.space import Params, spelled
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,1 @@
+"""The parts of a sweep, which `dote sweep` and `dote retrain` share."""
