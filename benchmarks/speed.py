@@ -75,7 +75,11 @@ def _on(bench: Workbench, trace: str) -> Figures:
 
 
 def _time_to_ratio(bench: Workbench, *words: str) -> Figures:
-    """Train on the recipe's full schedule until a check finds the ratio reached. Checks are not timed."""
+    """Train on the recipe's full schedule until a check finds the ratio reached. Checks are not timed.
+
+    Nothing is chosen here, so no time is held out but the last, and there is nothing to refit on.
+    """
+    words = *words, "training.validation_share=1e-6", "training.refit=0"
     learning = Learning.configured(bench.config("train", *bench.words("geant"), *words, "workers=1"), "benchmark")
     learning.start()
     problem, job = learning.problem, learning.job

@@ -16,3 +16,4 @@ training:
   smoothing: 0
   augmentation: 0
   surges: 0
+  refit: 0

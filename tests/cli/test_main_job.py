@@ -69,8 +69,7 @@ def test_run_gives_a_policy_scores_a_report_and_two_runs(dote, files, model, obj
         assert (run.info.status, run.data.params["scale"]) == ("FINISHED", "2.0")
         assert run.data.tags["dataset_fingerprint"] == fingerprint
         assert expected <= {artefact.path for artefact in client.list_artifacts(run_id)}
-    assert [point.step for point in client.get_metric_history(policy.lineage.run_id, "validation_loss")] == [
-        0,
+    assert [point.step for point in client.get_metric_history(policy.lineage.run_id, "training_loss")] == [
         1,
         2,
         3,

@@ -67,6 +67,24 @@ def test_a_stored_state_resumes_to_the_very_same_weights(options):
     assert any(not torch.equal(value, middle.weights[name]) for name, value in end.weights.items())
 
 
+def test_only_the_refit_learns_from_the_validation_times_and_it_resumes_too():
+    changed = TRACE.take(np.arange(len(TRACE)))
+    changed[85:90] = changed[85:90, ::-1]
+    runs = []
+    for trace in (TRACE, trace_of(TUNNELS, changed)):
+        policy = untrained(TUNNELS, "mlu", MODELS[0])
+        trainer = trainer_for(policy, trace, steps=8, checks=4, refit=0.5)
+        runs.append(list(trainer.run(first_state(policy))))
+    torch.testing.assert_close(runs[0][2].weights, runs[1][2].weights, rtol=0, atol=0)
+    assert not torch.equal(runs[0][-1].weights["layers.0.weight"], runs[1][-1].weights["layers.0.weight"])
+    _, _, held_out, midway, end = runs[1]
+    torch.testing.assert_close(end.best_weights, held_out.best_weights, rtol=0, atol=0)
+    assert ["validation_loss" in point for point in end.curve] == [True, True, True, False, False]
+    for state in (held_out, midway):
+        *_, resumed = trainer.run(state)
+        torch.testing.assert_close(resumed.weights, end.weights, rtol=0, atol=0)
+
+
 @pytest.mark.parametrize("options", MODELS, ids=kind_of)
 def test_a_batch_taken_in_parts_has_the_same_gradient(options):
     gradients = []

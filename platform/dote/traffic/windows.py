@@ -52,3 +52,8 @@ class TimeSplit:
             )
         held_out = min(max(1, round(validation_share * len(targets))), len(targets) - 1)
         return cls(targets[:-held_out], targets[-held_out:])
+
+    def for_refit(self) -> Ints:
+        """All its times, with those of validation repeated to about a third of them, since they are the latest."""
+        repeats = max(1, len(self.training) // (2 * len(self.validation)))
+        return np.concatenate([self.training, np.repeat(self.validation, repeats)])

@@ -61,6 +61,15 @@ class TrainingJob:
             yield state
 
     def best_model(self, state: TrainingState | None = None) -> Model:
+        """Of those that have not seen the validation times."""
+        return self._model_with((state or self.state()).best_weights)
+
+    def final_model(self) -> Model:
+        """The refitted one where a refit has finished, and otherwise the best."""
+        state, plan = self.state(), self.course.plan
+        return self._model_with(state.weights if plan.refit_steps and state.step == plan.steps else state.best_weights)
+
+    def _model_with(self, weights: Weights) -> Model:
         model = self.new_model()
-        model.load_state_dict((state or self.state()).best_weights)
+        model.load_state_dict(weights)
         return model.eval()

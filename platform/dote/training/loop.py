@@ -48,8 +48,9 @@ class Trainer:
         self.team, self.course = team or Team(), course
         self.model = model.to(self.team.device)
         self.wrapped = self.team.wrap(self.model)
-        self.sampler = Sampler(
-            course.split.training, course.plan.batch_size, course.seed, self.team.rank, self.team.size
+        self.sampler, self.refit_sampler = (
+            Sampler(targets, course.plan.batch_size, course.seed, self.team.rank, self.team.size)
+            for targets in (course.split.training, course.split.for_refit())
         )
         matrices, others = ([p for p in model.parameters() if (p.ndim > 1) == wanted] for wanted in (True, False))
         groups = [
@@ -65,6 +66,8 @@ class Trainer:
             yield (state := self._check(state, 0, {"seconds": 0}))
         plan = self.course.plan
         while state.step < plan.steps:
+            if state.step == plan.held_out_steps:
+                self.model.load_state_dict(state.best_weights)
             began, stop = time.perf_counter(), min(state.step + plan.steps_between_checks, plan.steps)
             loss = torch.zeros((), dtype=torch.float64, device=self.team.device)
             for step in range(state.step, stop):
@@ -77,10 +80,11 @@ class Trainer:
     def backward(self, step: int) -> Tensor:
         """Leave the gradient of this step's batch in the parameters, and return this worker's part of the loss."""
         recipe, at_once = self.course.recipe, self.course.plan.at_once
-        targets, weights = self.sampler.batch(step)
+        sampler = self.sampler if step < self.course.plan.held_out_steps else self.refit_sampler
+        targets, weights = sampler.batch(step)
         pairs = len(self.model.wiring.tunnels.pairs)
-        factors = np.exp(recipe.augmentation * self.sampler.noise(step, pairs)) if recipe.augmentation else None
-        surges = self.sampler.surges(step, pairs, recipe.surges) if recipe.surges else None
+        factors = np.exp(recipe.augmentation * sampler.noise(step, pairs)) if recipe.augmentation else None
+        surges = sampler.surges(step, pairs, recipe.surges) if recipe.surges else None
         total = torch.zeros((), device=self.team.device)
         for start in range(0, len(targets), at_once):
             part = slice(start, start + at_once)
@@ -110,7 +114,7 @@ class Trainer:
             for gradient in gradients:
                 gradient *= clip / norm
         for group in self.optimiser.param_groups:
-            group["lr"] = learning_rate(self.course.recipe, step, self.course.plan.steps)
+            group["lr"] = learning_rate(self.course.recipe, step, self.course.plan)
         self.optimiser.step()
         return loss
 
@@ -151,8 +155,11 @@ class Trainer:
         loss, weights = self._validation_loss(), snapshot(self.model.state_dict())
         if not math.isfinite(loss):
             raise DivergedError(f"training diverged by step {step}: the validation loss is not finite")
-        best = (weights, loss) if loss < state.best_loss else (state.best_weights, state.best_loss)
-        curve = [*state.curve, {"step": step, **figures, "validation_loss": loss}]
+        curve = [*state.curve, {"step": step, **figures}]
+        best = state.best_weights, state.best_loss
+        if step <= self.course.plan.held_out_steps:
+            curve[-1]["validation_loss"] = loss
+            best = (weights, loss) if loss < state.best_loss else best
         return TrainingState(weights, step, snapshot(self._moments()), *best, curve)
 
     def _moments(self) -> Weights:
@@ -170,8 +177,11 @@ class Trainer:
             self.optimiser.state[parameters[name]][moment] = value.to(self.team.device, copy=True)
 
 
-def learning_rate(recipe: TrainingSettings, step: int, steps: int) -> float:
+def learning_rate(recipe: TrainingSettings, step: int, plan: Plan) -> float:
+    """A refit has a cycle of its own."""
     if recipe.schedule == "constant":
         return recipe.lr
+    is_refit = step >= plan.held_out_steps
+    step, steps = (step - plan.held_out_steps, plan.refit_steps) if is_refit else (step, plan.held_out_steps)
     warm_up = min(1, (step + 1) / (_WARM_UP_SHARE * steps))
     return recipe.lr * warm_up * (1 + math.cos(math.pi * step / steps)) / 2

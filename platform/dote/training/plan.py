@@ -23,6 +23,7 @@ class Plan:
     at_once: int  # windows; a larger batch is accumulated in parts
     validation_windows: int
     steps_between_checks: int
+    refit_steps: int = 0  # the last of the steps; they start at a check
 
     @classmethod
     def of(cls, recipe: TrainingSettings, split: TimeSplit, cost: Footprint) -> Plan:
@@ -36,7 +37,14 @@ class Plan:
             check_s = _VALIDATION_BUDGET_SHARE * recipe.budget_s / recipe.checks
             windows = min(windows, max(fewest, int(check_s / (_FORWARD_SHARE * cost.window_s))))
         steps = steps if recipe.steps is None else recipe.steps
-        return cls(steps, batch_size, windows_at_once(cost), windows, max(1, math.ceil(steps / recipe.checks)))
+        between = max(1, math.ceil(steps / recipe.checks))
+        refit_steps = max(0, steps - between * math.ceil((1 - recipe.refit) * steps / between - 1e-9))
+        return cls(steps, batch_size, windows_at_once(cost), windows, between, refit_steps)
+
+    @property
+    def held_out_steps(self) -> int:
+        """The steps during which the validation times are unseen."""
+        return self.steps - self.refit_steps
 
 
 def windows_at_once(cost: Footprint) -> int:

@@ -26,6 +26,9 @@ class TrainingSettings:
     failures_known: bool = key("tell the model of them, instead of rescaling its routing", default=False)
     hedging: float = key("the weight of FIGRET's penalty on leaning a bursty pair on one tunnel", default=0.0, ge=0)
     validation_share: float = key("the end of the training part that is held out", default=0.1, gt=0, lt=1)
+    refit: float = key(
+        "the last share of the steps, which learns from the validation times too", default=0.0, ge=0, lt=1
+    )
     checks: int = key("how often to validate and write a checkpoint; the best weights are kept", default=10, ge=1)
     rated_times: int | None = key(
         "validation times whose optimum is solved for the reported ratio; by size when unset", default=None, ge=0

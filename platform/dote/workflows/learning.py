@@ -97,9 +97,8 @@ class Learning:
         return self.policy(run.id)
 
     def policy(self, run_id: str | None) -> Policy:
-        """The best weights so far."""
         lineage = self.lineage(run_id).model_copy(update={"training_s": self.job.state().curve[-1]["seconds"]})
-        return Policy(self.job.best_model(), self.config.model, lineage)
+        return Policy(self.job.final_model(), self.config.model, lineage)
 
     def lineage(self, run_id: str | None) -> Lineage:
         dataset, trace = self.problem.dataset, self.problem.trace
@@ -120,7 +119,9 @@ class Learning:
         )
 
     def validation_ratio(self, policy: Policy) -> float | None:
-        """The mean ratio on a sample of the validation times."""
+        """The mean ratio on a sample of the validation times, from before any refit on them."""
+        if self.job.course.plan.refit_steps:
+            policy = dataclasses.replace(policy, model=self.job.best_model())
         targets = rated_targets(self.config, self.problem, self.job.course.split.validation)
         if not len(targets):
             return None
