@@ -31,9 +31,7 @@ def test_an_interrupted_training_resumes_to_the_same_weights_in_the_same_run(dot
     assert largest_difference(state_in(checkpoints), undisturbed) == 0
     last = runs_of(client, "train")[-1].info
     assert (last.run_id, last.status) == (resumed["run_id"], "FINISHED")
-    assert sorted(point.step for point in client.get_metric_history(last.run_id, "validation_loss")) == [
-        *range(0, 31, 6)
-    ]
+    assert sorted(point.step for point in client.get_metric_history(last.run_id, "seconds")) == [*range(0, 31, 6)]
 
 
 @pytest.mark.parametrize(
