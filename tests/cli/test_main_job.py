@@ -246,6 +246,57 @@ def test_a_policy_refuses_what_it_was_not_made_for(dote, net):
     assert dote("route", policy, "demands=gap.csv", "out=next.csv", "allow_gaps=true")["unroutable"] == 0
 
 
+@pytest.fixture
+def route(dote, net):
+    dote("train", net, *QUICK, "model=mlp", "out=first/policy")
+    return "route", "policy=first/policy", "demands=demands.csv", "out=next.csv"
+
+
+def test_no_output_overwrites_an_input(dote, route):
+    Path("tunnels.csv").write_text("source,target,path\nA,B,A>B\n")
+    Path("here").symlink_to(".")
+    before = {path: path.read_text() for path in Path().glob("*.csv")}
+    for words in [
+        (*route, "out=demands.csv"),
+        (*route, "out=here/links.csv", "topology=links.csv"),
+        (*route, "out=./links.csv", "capacities=links.csv"),
+        ("oracle", "dataset=net", "tunnels=file", "tunnels.path=tunnels.csv", "out=tunnels.csv"),
+    ]:
+        assert "would overwrite" in dote.refuses(*words)
+    assert before == {path: path.read_text() for path in Path().glob("*.csv")}
+    dote(*route)
+    assert dote(*route, "previous=next.csv")["churn"] == pytest.approx(0, abs=1e-9)
+
+
+def test_slips_in_a_command_are_explained(dote, route):
+    assert "Write one list" in dote.refuses(*route, "failed=A:B", "failed=C:D")
+    assert "failed=: the topology has no node 'X'" in dote.refuses(*route, "failed=[A:X]")
+    assert f"Give {Path('first/policy').absolute()}" in dote.refuses(*route, "policy=first")
+    message = dote.refuses("evaluate", "policy=first/policy", "schemes=[polcy]")
+    assert "schemes=polcy" in message
+    assert "at least 1" not in message
+
+
+def test_failures_may_spell_nodes_as_the_demands_may(dote, route):
+    assert dote(*route, "failed=[d:c]")["unroutable"] == 6
+    words = "failures.links=[a:b]", "failures.nodes=[d]", "failures.times=1", "schemes=[policy]", "solver=highs"
+    result = dote("evaluate", "policy=first/policy", *words)
+    assert {row["failed"] for row in result["worst_failures"]} == {"A:B", "D"}
+
+
+def test_route_warns_of_a_wrong_unit_and_of_a_half_written_matrix(dote, route):
+    dote(*route)
+    assert "warning" not in dote.log
+    dote(*route, "unit=Mbit/s")
+    assert "implausible" in dote.log
+    Path("demands.csv").write_text(wide([[1e9, 1e9, 1e9, 1e7]] * 2 + [[1e9, 1e9, 1e9, 0]]))
+    dote(*route)
+    assert "incomplete" not in dote.log
+    Path("demands.csv").write_text(wide([[1e9] * 4] * 2 + [[1e9, 1e9, 0, 0]]))
+    dote(*route)
+    assert "may be incomplete. It has nothing for A>D, C>B" in dote.log
+
+
 def test_a_wrong_unit_draws_a_warning(dote, files):
     assert dote("inspect", *files)["matrices"] == 40
     assert "implausible" not in dote.log

@@ -39,6 +39,9 @@ def compose(command: Command, words: Sequence[str], config_dirs: Sequence[str] =
     space_words = [word for word in words if "sweep.space" in keys and is_space_word(word)]
     plain_words = [word for word in words if word not in space_words]
     overrides = [override for word in plain_words if (override := _override(word, command, keys, folders))]
+    if len({override for override in overrides if override.startswith("++failed=")}) > 1:
+        # The last would win, as for any key, and traffic would be sent into the other failed links.
+        raise InputError("failed= is given more than once. Write one list, as failed=[A:B,C:D]")
     tree = _tree(overrides, folders)
     if "sweep.space" in keys and (space_words or "sweep" in tree):
 
@@ -54,7 +57,9 @@ def compose(command: Command, words: Sequence[str], config_dirs: Sequence[str] =
     try:
         return command.config(**{name: value for name, value in tree.items() if name not in unused})
     except pydantic.ValidationError as error:
-        problems = dict.fromkeys(_explained(problem, command, keys) for problem in error.errors())
+        # A list whose only item is wrong is also reported as too short.
+        errors = [problem for problem in error.errors() if not (problem["type"] == "too_short" and problem["input"])]
+        problems = dict.fromkeys(_explained(problem, command, keys) for problem in errors or error.errors())
         raise InputError("; ".join(problems)) from None
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from dote.core.arrays import Ints
 from dote.core.errors import InputError, did_you_mean, first_few
 from dote.formats.text import shown
-from dote.network.topology import Topology
+from dote.network.topology import Link, Topology
 
 ARROWS = "->", ">", "→"
 _PAIR_MARKS = ">", "->", "→", "=>", " to ", "_to_", "_", "-", ":", "|", ",", "/", " "
@@ -62,6 +62,21 @@ class NodeNames:
             cause = f"the topology has no node {shown(text)}.{hint}"
             raise InputError(cause if text.strip() else "the node's name is empty")
         return index
+
+    def name(self, text: str) -> str:
+        """The node as the topology spells it."""
+        return self._topology.nodes[self.node(text)]
+
+    def link(self, text: str) -> Link:
+        """The ends of "A:B", which a link joins in one direction or both."""
+        readings = [(text[:cut], text[cut + 1 :]) for cut, letter in enumerate(text) if letter == ":"]
+        found = [sum(self.find(end) is not None for end in ends) for ends in readings]
+        if not readings or found.count(2) > 1:
+            raise InputError(f'{text!r} does not name one link. Write NODE:NODE, or ["A, B:C"] if a name has a comma')
+        one, other = map(self.name, readings[found.index(max(found))])
+        if (other, one) not in self._topology.link_index:
+            self._topology.link(one, other)
+        return one, other
 
     def permutation(self, names: Sequence[str]) -> Ints:
         """The index of each of the names, which must be all the nodes, each once."""

@@ -6,7 +6,8 @@ import contextlib
 import csv
 import io
 import json
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable
 from pathlib import PurePosixPath
 
 import pyarrow as pa
@@ -23,9 +24,11 @@ FORMULA_START = r"'*[=+\-@\t\r]"
 _ROWS_PER_BATCH = 2**16
 
 
-def check_table_path(path: str) -> None:
-    """Refuse a path that `write_table` would refuse, before the work that fills the table."""
+def check_table_path(path: str, inputs: Iterable[str | None] = ()) -> None:
+    """Refuse a path that `write_table` would refuse, or that is one of the inputs, before the table is filled."""
     _encoder(path)
+    if _identity(path) in map(_identity, filter(None, inputs)):
+        raise InputError.at(path, None, "is an input of this command, and out= would overwrite it")
     local = Location.of(path).local
     if local and local.is_dir():
         raise InputError.at(path, None, "is a folder, and a file name is needed")
@@ -38,6 +41,11 @@ def write_table(table: pa.Table, path: str) -> None:
     sink = pa.BufferOutputStream()
     _encoder(path)(table, sink)
     Location.of(path).write(sink.getvalue())
+
+
+def _identity(path: str) -> str:
+    location = Location.of(path)
+    return os.path.realpath(location.local) if location.local else str(location)
 
 
 def _encoder(path: str) -> Callable[[pa.Table, pa.NativeFile], None]:

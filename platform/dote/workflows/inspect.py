@@ -85,7 +85,7 @@ def trace_facts(trace: Trace, empty_matrices: int) -> TraceFacts:
     def listed(indices: Ints) -> list[str]:
         return [iso(time) for time in trace.times[indices[:_MOST_TIMES_LISTED]]]
 
-    _warn_if_implausible(trace)
+    warn_if_implausible(trace)
     gaps, repeats, outliers = faults.gaps(trace), faults.repeats(trace), faults.outliers(trace.stored_total_bps)
     return TraceFacts(
         **vars(topology_facts(trace.topology)),
@@ -110,7 +110,7 @@ def dataset_facts(dataset: Dataset) -> DatasetFacts:
     return DatasetFacts(**vars(facts), dataset=dataset.name, version=dataset.version, fingerprint=dataset.fingerprint)
 
 
-def _warn_if_implausible(trace: Trace) -> None:
+def warn_if_implausible(trace: Trace) -> None:
     median = np.argsort(trace.stored_total_bps)[len(trace) // 2 :][:1]
     mlu = faults.least_mlu(trace.topology, trace.take(median)[0])
     if not _PLAUSIBLE_MLU[0] <= mlu <= _PLAUSIBLE_MLU[1]:

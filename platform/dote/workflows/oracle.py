@@ -24,7 +24,7 @@ class OracleResult:
 
 
 def oracle(config: OracleConfig) -> OracleResult:
-    check_table_path(config.out)
+    check_table_path(config.out, [config.tunnels.path, config.pinned.path])
     problem = Problem.configured(config, Workspace.of(config).dataset(config.dataset))
     indices = np.arange(0, len(problem.trace), config.every)
     optima = problem.optima(indices, config)

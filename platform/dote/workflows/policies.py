@@ -9,7 +9,7 @@ from dote.core.errors import InputError
 from dote.core.storage import Location
 from dote.network.topology import Topology
 from dote.policy.policy import Policy
-from dote.policy.store import read_policy
+from dote.policy.store import MANIFEST, read_policy
 from dote.tracking.registry import Registry
 from dote.traffic.dataset import Dataset, newest_manifest
 from dote.workflows.settings.common import CommonConfig
@@ -22,7 +22,10 @@ _REGISTERED = re.compile(r"models:/(?P<name>[^/]+)(?:@(?P<alias>[\w-]+)|/(?P<ver
 def open_policy(source: str, config: CommonConfig) -> Policy:
     """From a directory, a `pyarrow.fs` URI, models:/NAME@ALIAS or models:/NAME/VERSION. Only those import MLflow."""
     if not source.startswith("models:"):
-        return read_policy(Location.of(source))
+        folder = Location.of(source)
+        if not (folder / MANIFEST).exists() and (folder / "policy" / MANIFEST).exists():
+            raise InputError.at(folder, None, f"is not a policy, but holds one. Give {folder / 'policy'}")
+        return read_policy(folder)
     named = _REGISTERED.fullmatch(source)
     if not named:
         raise InputError(f"{source} is neither models:/NAME@ALIAS nor models:/NAME/VERSION")

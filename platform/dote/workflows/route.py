@@ -11,18 +11,21 @@ import pyarrow as pa
 from dote.core.arrays import Floats, iso
 from dote.core.errors import InputError, first_few
 from dote.core.storage import Location
+from dote.formats.names import NodeNames, located
 from dote.formats.read import read_capacities, read_demands, read_topology
 from dote.formats.routing_table import read_splits
 from dote.formats.write import check_table_path, write_table
-from dote.network.failures import link_capacities, parse_link
+from dote.network.failures import link_capacities
 from dote.objectives.limits import churn, restrict, stretch
 from dote.objectives.routing import Routing
 from dote.policy.policy import Policy
 from dote.traffic.trace import Matrices, Trace, summarise
+from dote.workflows.inspect import warn_if_implausible
 from dote.workflows.policies import open_policy
 from dote.workflows.settings.route import RouteConfig
 
 log = logging.getLogger(__name__)
+_MOST_VANISHED_SHARE = 0.25  # of the traffic
 
 
 @dataclass(frozen=True)
@@ -37,12 +40,13 @@ class RouteResult:
 
 
 def route(config: RouteConfig) -> RouteResult:
-    check_table_path(config.out)
+    check_table_path(config.out, [config.demands, config.topology, config.capacities])
     policy = open_policy(config.policy, config)
     if config.topology:
         policy.require_network(read_topology(config.topology, config), config.topology)
     matrices = read_demands(config.demands, policy.topology, config)
-    failed = [parse_link(policy.topology, text) for text in config.failed]
+    with located("failed=", None):
+        failed = list(map(NodeNames(policy.topology).link, config.failed))
     capacities = read_capacities(config.capacities, policy.topology, config) if config.capacities else None
     previous = _previous(config.previous, policy) if config.previous else None
     window_bps = _latest_window(policy, matrices, config)
@@ -98,4 +102,17 @@ def _latest_window(policy: Policy, matrices: Matrices, config: RouteConfig) -> F
         log.warning("%s, time %s: %s", config.demands, iso(times[gaps[-1]]), cause)
     policy.warn_of_other_interval(interval_s, config.demands)
     trace = Trace(config.demands, policy.topology, times, interval_s, demand_bps, total_bps, digests)
+    if total_bps.all():
+        warn_if_implausible(trace)
+        _warn_if_cut_short(trace, demand_bps)
     return trace.on(policy.tunnels, config.scale).take(np.arange(history))
+
+
+def _warn_if_cut_short(trace: Trace, demand_bps: Floats) -> None:
+    """Absent pairs are zero, so a file that its collector is still writing reads as a valid matrix."""
+    earlier_bps = demand_bps[:-1]
+    vanished = (demand_bps[-1] == 0) & earlier_bps.all(axis=0)
+    if earlier_bps[:, vanished].sum() > _MOST_VANISHED_SHARE * earlier_bps.sum():
+        pairs = first_few(map(">".join, trace.topology.named(trace.topology.pairs[vanished])))
+        message = "%s, time %s: the latest matrix may be incomplete. It has nothing for %s, unlike all before it"
+        log.warning(message, trace.name, iso(trace.times[-1]), pairs)
