@@ -15,7 +15,7 @@ from dote.cluster.actors import run_tasks
 from dote.cluster.optima import OracleWorker, consecutive_runs
 from dote.cluster.runtime import ray_runtime
 from dote.cluster.settings import ClusterSettings
-from dote.core.arrays import Floats, spread
+from dote.core.arrays import Floats, Ints
 from dote.network.tunnels import Tunnels
 from dote.objectives.settings import ObjectiveName
 from dote.solvers.commodities import Commodities
@@ -25,8 +25,8 @@ from dote.solvers.settings import SolverName
 from dote.traffic.trace import Trace
 
 
-def cold_direct_lp(trace: Trace, tunnels: Tunnels, matrices: int = 20) -> dict[str, float]:
-    """The direct MLU LP from scratch, on HiGHS at SciPy's defaults, on evenly spaced matrices.
+def cold_direct_lp(trace: Trace, tunnels: Tunnels, indices: Ints) -> dict[str, float]:
+    """The direct MLU LP from scratch, on HiGHS at SciPy's defaults, on these matrices.
 
     Building the arrays is not timed. `largest_difference` is from the oracle's optima, relative.
     """
@@ -34,7 +34,7 @@ def cold_direct_lp(trace: Trace, tunnels: Tunnels, matrices: int = 20) -> dict[s
     direct = DirectLp(Commodities.of(tunnels, capacity_bps), is_flow=False, solver="highs")
     oracle = Oracle(tunnels, "mlu", "highs")
     seconds, differences = [], []
-    for demand_bps in trace.take(spread(np.arange(len(trace)), matrices)):
+    for demand_bps in trace.take(indices):
         cost, matrix, rhs, equal = direct.arrays(demand_bps)
         matrix = matrix.tocsr()
         rows = matrix[~equal], rhs[~equal], matrix[equal], rhs[equal]

@@ -9,6 +9,7 @@ import dote
 from benchmarks.oracle_speed import cold_direct_lp, oracle_over_trace
 from benchmarks.tunnel_speed import tunnel_speed
 from benchmarks.workbench import Figures, Workbench, held, markdown
+from dote.core.arrays import Floats, spread
 from dote.evaluation.results import TestTimes
 from dote.evaluation.scoring import Scorer, scores_at
 from dote.policy.policy import Policy
@@ -58,20 +59,29 @@ def _on(bench: Workbench, trace: str) -> Figures:
     else:  # a decision takes as long whatever the weights are
         words = *bench.words(trace), "training.steps=0", "training.rated_times=0"
         folders = {"price": bench.trained(f"{trace}-untrained", *words)["policy"]}
-    figures = {"lp_s": cold_direct_lp(problem.trace, problem.tunnels, 100 if is_small else 5)["seconds_per_matrix"]}
-    for model, folder in folders.items():
-        policy, seconds = dote.load_policy(folder), []
-        for target in range(100, 1100 if is_small else 130):
-            window_bps = problem.trace.windows(np.array([target]), policy.history)[0]
-            started = time.perf_counter()
-            policy.route(window_bps)
-            seconds.append(time.perf_counter() - started)
-        figures[f"{model}_s"] = statistics.fmean(seconds[1:])  # the first loads the compiled kernels
+    # Baseline and decisions take turns, so that a noisy spell of the machine slows both.
+    policies = {model: dote.load_policy(folder) for model, folder in folders.items()}
+    seconds: dict[str, list[float]] = {name: [] for name in ("lp", *policies)}
+    for turn in spread(np.arange(100, len(problem.trace) - 100), 20 if is_small else 6).tolist():
+        targets = np.arange(turn, turn + (50 if is_small else 6))
+        solved = targets[: 5 if is_small else 1]
+        seconds["lp"].append(cold_direct_lp(problem.trace, problem.tunnels, solved)["seconds_per_matrix"])
+        for model, policy in policies.items():
+            seconds[model].append(_decision_s(policy, problem.trace.windows(targets, policy.history)))
+    figures = {f"{name}_s": statistics.fmean(values) for name, values in seconds.items()}
     for solver in ("auto", "highs"):
         matrices = len(problem.trace) if is_small else 500
         measured = oracle_over_trace(problem.trace, problem.tunnels, matrices, solver=solver)
         figures[f"{solver}_s"] = measured["seconds_per_matrix"]
     return figures
+
+
+def _decision_s(policy: Policy, windows_bps: Floats) -> float:
+    policy.route(windows_bps[0])  # the first loads the compiled kernels
+    started = time.perf_counter()
+    for window_bps in windows_bps[1:]:
+        policy.route(window_bps)
+    return (time.perf_counter() - started) / (len(windows_bps) - 1)
 
 
 def _time_to_ratio(bench: Workbench, *words: str) -> Figures:

@@ -140,7 +140,7 @@ def test_a_sweep_goes_on_after_a_killed_trial_ctrl_c_and_its_budget(dote):
     result = dote(*sweep, "resume=true")
     trials = ledger_in(dote.workspace)
     assert [(trial["status"], trial["step"]) for trial in trials] == [("finished", 1500), *[("stopped", 300)] * 2]
-    assert result["best"]["score"] < cut_short["score"]
+    assert result["best"]["score"] <= cut_short["score"]  # equal if the best weights came before the cut
     assert [run.info.status for command in ("sweep", "trial") for run in runs_of(client, command)] == ["FINISHED"] * 4
     (folder,) = dote.workspace.glob("sweeps/*/trial-0")
     assert largest_difference(state_in(folder), trained_alone(dote, *LONG, "training.lr=0.002")) < 1e-9

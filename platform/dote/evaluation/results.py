@@ -42,10 +42,13 @@ class TestTimes:
             "not_sampled": len(full) - len(targets),
         }
         if not len(targets):
+            reasons = {
+                "seen_in_training": "are not after the last time that the policy saw",
+                "no_full_window": f"do not follow history={history} matrices with no gap",
+            }
+            why = " and ".join(f"{left_out[name]} {reason}" for name, reason in reasons.items() if left_out[name])
             cause = (
-                f"none of its {len(trace) - first} test times can be scored: {left_out['seen_in_training']} are not "
-                f"after the last time that the policy saw, and {left_out['no_full_window']} do not follow "
-                f"history={history} matrices with no gap"
+                f"it has {len(trace)} matrices, and none of its {len(trace) - first} test times can be scored: {why}"
             )
             raise InputError.at(trace.name, None, cause)
         return cls(targets, left_out, full)

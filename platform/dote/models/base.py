@@ -52,5 +52,7 @@ class Model(nn.Module, ABC):
     def tensor(self, values_bps: Floats) -> Tensor:
         """Demands or capacities in the model's unit, float type and device."""
         like = self.wiring.capacity
-        scaled = np.minimum(values_bps * (1 / self.wiring.unit_bps), _LARGEST_DEMAND)
+        scaled = values_bps * (1 / self.wiring.unit_bps)
+        if scaled.max() > _LARGEST_DEMAND:
+            np.minimum(scaled, _LARGEST_DEMAND, out=scaled)
         return torch.from_numpy(scaled).to(like.device, like.dtype)

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import linear
 
 from dote.models.base import Model
 from dote.models.settings import MlpSettings
@@ -36,18 +37,23 @@ class Mlp(Model):
             self.layers[-1].bias.copy_(-wiring.detour / _BIAS_GAIN)
 
     def forward(self, windows: Tensor, capacity: Tensor | None = None) -> Tensor:
+        # A single decision is mostly overhead, so this makes few calls and works in place where it can.
         wiring = self.wiring
-        mean = windows.mean(dim=(1, 2), keepdim=True) + TINY
+        mean = windows.mean(dim=(1, 2), keepdim=True).add_(TINY)
         shares = windows / mean
-        first, *middle, last = self.layers
+        first, *middle, last = ((layer.weight, layer.bias) for layer in self.layers)
         # Unlike a logarithm, a root keeps the large pairs, which decide the bottleneck, well apart.
-        hidden = first((((shares + 1).sqrt() - (self.usual[0] + 1).sqrt()) * self.lag_gain).flatten(1))
+        changes = (shares + 1).sqrt_() - (self.usual[0] + 1).sqrt_()
+        hidden = linear(changes.mul_(self.lag_gain).flatten(1), *first)
         if self.level is not None:  # only for `flow` does the best routing depend on how much traffic there is
             hidden = hidden + self.level * (mean[:, 0] * windows.shape[2] / wiring.capacity.sum()).log().clamp(-5, 5)
         for layer in middle:
-            hidden = hidden + layer(hidden.relu())
-        logits = torch.addmm(last.bias[:, None], last.weight, hidden.relu().T, beta=_BIAS_GAIN, alpha=_OUTPUT_GAIN)
-        weights = _without_dead(wiring, logits.to(windows.dtype).clamp(-18, 18).exp(), capacity)
+            hidden = linear(hidden.relu(), *layer).add_(hidden)
+        weight, bias = last
+        logits = torch.addmm(bias.unsqueeze(1), weight, hidden.relu().t(), beta=_BIAS_GAIN, alpha=_OUTPUT_GAIN)
+        weights = _without_dead(wiring, logits.to(windows.dtype).clamp(-18, 18).exp_(), capacity)
+        if self.objective == "mlu" and wiring.pinned is None:
+            return weights
         capacity = wiring.capacity[:, None] if capacity is None else capacity
         floors = wiring.floors(capacity)
         if self.objective == "mlu":

@@ -52,8 +52,11 @@ def run_rounds(tree: Tree, window: Window, tape: Tape, result: Floats) -> None:
         tunnel_costs(tree, prices, demand, cost, scratch)
         for p in range(tunnels):
             velocity[p] = momentum * velocity[p] - step * (log(cost[p] + f32(LEAST_COST)) + leak[p] * offset[p])
+        if then != now:
+            for p in range(tunnels):
+                new_offset[p] = offset[p]
         for p in range(tunnels):
-            new_offset[p] = offset[p] + velocity[p]
+            new_offset[p] += velocity[p]
         _softmax(tree, window.prior, new_offset, new_split)
         for p in range(tunnels):
             result[p] += weight * new_split[p]

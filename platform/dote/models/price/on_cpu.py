@@ -77,7 +77,7 @@ def _windows(kind: Callable[..., W], batch: Sequence[Tensor]) -> list[W]:
 
 def _run(tree: Tree, windows: list[Window], keep_tapes: bool) -> tuple[Tensor, dict[int, Tape]]:
     tunnels, links = len(windows[0].prior), len(windows[0].inverse_capacity)
-    rows = windows[0].schedule.shape[1] + 1 if keep_tapes else 2
+    rows = windows[0].schedule.shape[1] + 1 if keep_tapes else 1
     splits = torch.empty(len(windows), tunnels)
     results, tapes = splits.numpy(), {}
 

@@ -23,13 +23,20 @@ class Tree(NamedTuple):
     source_start: Any  # sources + 1: where each source's pairs start
     pair_start: Any  # pairs + 1
     leaf: Any  # tunnels: the branch on which each ends
+    bare: Any  # the branches on which no tunnel ends
+    bare_start: Any  # sources + 1
     most_branches: int  # of one source, with the root
 
 
 def tree_of(tunnels: Tunnels) -> Tree:
     source_start = starts_of(np.unique(tunnels.pairs[:, 0], return_counts=True)[1])
     branch_start, parent, link, leaf = _grow(tunnels.links, tunnels.link_start, tunnels.pair_start[source_start])
-    arrays = (branch_start, parent, link, source_start, tunnels.pair_start, leaf)
+    is_bare = np.ones(len(link), dtype=bool)
+    is_bare[np.repeat(branch_start[:-1], np.diff(tunnels.pair_start[source_start])) + leaf - 1] = False
+    places = np.flatnonzero(is_bare)
+    bare_start = np.searchsorted(places, branch_start)
+    bare = places + 1 - np.repeat(branch_start[:-1], np.diff(bare_start))
+    arrays = (branch_start, parent, link, source_start, tunnels.pair_start, leaf, bare, bare_start)
     return Tree._make([*(array.astype(np.uint32) for array in arrays), int(np.diff(branch_start).max()) + 1])
 
 
@@ -70,7 +77,8 @@ def link_loads(tree: Tree, share: Floats, demand: Floats, loads: Floats, scratch
     for source in range(len(tree.source_start) - 1):
         first, last = tree.branch_start[source], tree.branch_start[source + 1]
         parents, links = tree.parent[first:last], tree.link[first:last]
-        for branch in range(len(links) + 1):
+        store(scratch, 0, filled(0))
+        for branch in tree.bare[tree.bare_start[source] : tree.bare_start[source + 1]]:
             store(scratch, branch, filled(0))
         for pair in range(tree.source_start[source], tree.source_start[source + 1]):
             wanted = load(demand, pair)
