@@ -17,6 +17,7 @@ from dote.training.loop import Trainer
 from dote.workflows.learning import Learning
 
 _MLP_RATIO = 1.16
+_PATIENCE = 50  # the baseline is stopped after this many times our own time
 
 
 def speed(bench: Workbench) -> str:
@@ -41,7 +42,8 @@ def speed(bench: Workbench) -> str:
 
 def learning_speed(bench: Workbench) -> str:
     ours = bench.kept("learning-default", lambda: _time_to_ratio(bench, "model=mlp", "training.checks=100"))
-    paper = bench.kept("learning-paper", lambda: _time_to_ratio(bench, "experiment=paper", "training.checks=50"))
+    words = "experiment=paper", "training.checks=50"
+    paper = bench.kept("learning-paper", lambda: _time_to_ratio(bench, *words, most_s=_PATIENCE * ours["seconds"]))
     ratio = paper["seconds"] / ours["seconds"]
     rows = [
         [name, f"{run['windows']:,}", f"{run['seconds']:.1f}", f"{run['best']:.3f}", "yes" if run["reached"] else "no"]
@@ -84,7 +86,7 @@ def _decision_s(policy: Policy, windows_bps: Floats) -> float:
     return (time.perf_counter() - started) / (len(windows_bps) - 1)
 
 
-def _time_to_ratio(bench: Workbench, *words: str) -> Figures:
+def _time_to_ratio(bench: Workbench, *words: str, most_s: float = np.inf) -> Figures:
     """Train on the recipe's full schedule until a check finds the ratio reached. Checks are not timed.
 
     Nothing is chosen here, so no time is held out but the last, and there is nothing to refit on.
@@ -100,7 +102,7 @@ def _time_to_ratio(bench: Workbench, *words: str) -> Figures:
     for state in trainer.run(job.state()):
         best = min(best, (scores_at(scorer, problem.trace, targets) / optima).mean())
         figures = {"windows": state.step * job.course.plan.batch_size, "seconds": state.curve[-1]["seconds"]}
-        if best <= _MLP_RATIO:
+        if best <= _MLP_RATIO or figures["seconds"] > most_s:
             break
     return figures | {"best": float(best), "reached": bool(best <= _MLP_RATIO)}
 
