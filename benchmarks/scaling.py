@@ -70,14 +70,14 @@ def scaling_out(bench: Workbench) -> str:
         )
         parts = projection(step | {"batch_size": batch_size}, exchange)
         times = [f"{1000 * parts[name]:.1f}" for name in ("fixed_s", "windows_s", "latency_s", "transfer_s")]
-        rows.append([model, batch_size, *times, f"{parts['speedup']:.0f}×"])
+        rows.append([model, batch_size, *times, f"{parts['speedup']:.1f}×"])
     costs = f"A hop takes {1e6 * exchange['hop_s']:.0f} µs, and moves {exchange['bytes_per_s'] / 1e9:.2f} GB/s."
     header = ["Model", "Batch", "Fixed, ms", "Windows, ms", "Latency, ms", "Transfer, ms", "Speed-up on 64"]
     return f"{table}\n{costs}\n\n{markdown(header, rows)}"
 
 
 def two_workers_against_one(
-    trace: Trace, tunnels: Tunnels, words: Sequence[str] = COMPUTE_BOUND, one_worker_s: float = 30
+    trace: Trace, tunnels: Tunnels, words: Sequence[str] = COMPUTE_BOUND, one_worker_s: float = 20
 ) -> dict[str, float]:
     """The same global batches on one Ray Train worker and on two, for about `one_worker_s` of one worker's time.
 
@@ -142,13 +142,12 @@ def exchange_costs() -> dict[str, float]:
 def projection(step: Mapping[str, float], exchange: Mapping[str, float], workers: int = 64) -> dict[str, float]:
     """A step on this many workers at the same global batch, worked out from those two functions and not measured.
 
-    A step has two ring all-reduces of 2(N − 1) hops each: the gradient, and DDP's note of which parameters were used.
-    None of it is taken to overlap with computing.
+    A step has one ring all-reduce of 2(N − 1) hops, which is taken not to overlap with computing.
     """
     parts = {
         "fixed_s": step["fixed_s"],
         "windows_s": step["window_s"] * float(np.ceil(step["batch_size"] / workers)),
-        "latency_s": 4 * (workers - 1) * exchange["hop_s"],
+        "latency_s": 2 * (workers - 1) * exchange["hop_s"],
         "transfer_s": 2 * (workers - 1) / workers * step["gradient_bytes"] / exchange["bytes_per_s"],
     }
     alone_s, step_s = step["fixed_s"] + step["window_s"] * step["batch_size"], sum(parts.values())

@@ -95,6 +95,14 @@ def test_a_batch_taken_in_parts_has_the_same_gradient(options):
     torch.testing.assert_close(*gradients, rtol=1e-3, atol=1e-6)
 
 
+@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("options", [*MODELS, MlpSettings(width=8, published=True)], ids=kind_of)
+def test_every_parameter_gets_a_gradient_as_ddp_requires(options, objective):
+    policy = untrained(TUNNELS, objective, options)
+    trainer_for(policy, TRACE).backward(0)
+    assert [name for name, parameter in policy.model.named_parameters() if parameter.grad is None] == []
+
+
 def test_a_loss_that_is_not_finite_stops_before_the_weights_change():
     policy = untrained(TUNNELS, "mlu", MODELS[0])
     states = trainer_for(policy, TRACE, steps=4).run(first_state(policy))

@@ -40,7 +40,7 @@ from dote.training.team import Team, join_on_loopback
 
 log = logging.getLogger(__name__)
 
-_NEWS_INTERVAL_S = 0.25
+_NEWS_INTERVAL_S = 0.5
 _PATIENCE_S = 60
 _ABORT_TIMEOUT_S = 5
 # One machine is never pre-empted in part, and Ray's watcher for that is a process that takes seconds to start.
@@ -204,7 +204,7 @@ def _lead(job: TrainingJob, team: Team, queue: Queue) -> None:
         nonlocal step, told
         step += steps
         if time.monotonic() - told > _NEWS_INTERVAL_S or step == job.course.plan.steps:
-            queue.put(("step", step))
+            queue.actor.put.remote(("step", step))  # without waiting, or every worker would wait too
             told = time.monotonic()
 
     for state in job.run(team, advance):

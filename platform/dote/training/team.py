@@ -23,10 +23,7 @@ class Team:
         """The model, with gradients averaged over the workers."""
         if self.size == 1:
             return model
-        # A model may have parameters that only some objectives use.
-        return DistributedDataParallel(
-            model, broadcast_buffers=False, gradient_as_bucket_view=True, find_unused_parameters=True
-        )
+        return DistributedDataParallel(model, broadcast_buffers=False, gradient_as_bucket_view=True)
 
     def accumulating(self, wrapped: nn.Module, more_to_come: bool) -> AbstractContextManager[None]:
         """Around a part of a batch: gradients are exchanged only after the last."""
