@@ -2,6 +2,9 @@
 
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -42,7 +45,11 @@ def large_network(bench: Workbench) -> str:
 
 
 def long_trace(bench: Workbench) -> str:
-    short, long = (bench.kept(f"length-{times}", lambda times=times: _at_length(bench, times)) for times in (1, 10))
+    short, long = (
+        bench.kept(f"length-ingest-{times}", partial(_ingest_time, bench, times))
+        | bench.kept(f"length-training-{times}", partial(_training_memory, bench, times))
+        for times in (1, 10)
+    )
     growth = {key: long[key] / short[key] for key in short}
     rows = [
         [name, f"{short[key]:.2f}", f"{long[key]:.2f}", f"{growth[key]:.2f}×", f"{most}×", held(growth[key] <= most)]
@@ -55,7 +62,30 @@ def long_trace(bench: Workbench) -> str:
     return markdown(["", "GEANT", "Ten times as long", "Growth", "At most", "Holds"], rows)
 
 
-def _at_length(bench: Workbench, times: int) -> Figures:
+def _ingest_time(bench: Workbench, times: int) -> Figures:
+    """In this process, so that imports do not hide the growth."""
+    seconds = []
+    with _repeated_geant(bench, times) as (files, storage):
+        for attempt in range(5):
+            started = time.perf_counter()
+            bench.dote("ingest", *files, storage, f"dataset=attempt-{attempt}")
+            seconds.append(time.perf_counter() - started)
+    return {"ingest_s": float(np.median(seconds))}
+
+
+def _training_memory(bench: Workbench, times: int) -> Figures:
+    with _repeated_geant(bench, times) as (files, storage):
+        bench.dote("ingest", *files, storage, "dataset=repeated")
+        training = "train", storage, "dataset=repeated", "training.steps=60", "training.checks=1"
+        runs = {f"{model}_gib": bench.watched(*training, f"model={model}") for model in ("price", "mlp")}
+    if any(run["status"] for run in runs.values()):
+        raise SystemExit(f"training failed: {runs}")
+    return {name: run["private_gib"] for name, run in runs.items()}
+
+
+@contextmanager
+def _repeated_geant(bench: Workbench, times: int) -> Iterator[tuple[list[str], str]]:
+    """The keys that name its files, and one for a storage that is deleted afterwards."""
     table = pyarrow.parquet.read_table(bench.data / "geant" / "demands.parquet")
     when = table["time"].to_numpy()
     period = when[-1] - when[0] + np.timedelta64(15, "m")
@@ -63,17 +93,7 @@ def _at_length(bench: Workbench, times: int) -> Figures:
     with tempfile.TemporaryDirectory() as scratch:
         demands = Path(scratch, "demands.parquet")
         pyarrow.parquet.write_table(pa.concat_tables(copies), demands)
-        seconds = []
-        for attempt in range(3):  # in this process, so that imports do not hide the growth
-            started = time.perf_counter()
-            words = f"dataset=geant-{times}-{attempt}", f"storage={scratch}"
-            bench.dote("ingest", f"topology={bench.data / 'geant' / 'links.csv'}", f"demands={demands}", *words)
-            seconds.append(time.perf_counter() - started)
-        training = "train", *words, "training.steps=60", "training.checks=1"
-        peaks = {f"{model}_gib": bench.watched(*training, f"model={model}") for model in ("price", "mlp")}
-    if any(run["status"] for run in peaks.values()):
-        raise SystemExit(f"training failed: {peaks}")
-    return {"ingest_s": float(np.median(seconds)), **{name: run["private_gib"] for name, run in peaks.items()}}
+        yield [f"topology={bench.data / 'geant' / 'links.csv'}", f"demands={demands}"], f"storage={scratch}"
 
 
 def _write_latest(bench: Workbench, path: Path) -> None:
