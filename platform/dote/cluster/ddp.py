@@ -204,7 +204,8 @@ def _lead(job: TrainingJob, team: Team, queue: Queue) -> None:
         nonlocal step, told
         step += steps
         if time.monotonic() - told > _NEWS_INTERVAL_S or step == job.course.plan.steps:
-            queue.actor.put.remote(("step", step))  # without waiting, or every worker would wait too
+            # `queue.put` waits for an answer, and every worker would wait with it.
+            queue.actor.put.remote(("step", step))  # type: ignore[attr-defined]
             told = time.monotonic()
 
     for state in job.run(team, advance):
