@@ -22,7 +22,6 @@ from dote.core.storage import Location
 
 EVERY = {"abilene": 41, "geant": 11}  # neither divides a day, so all times of day are sampled
 ZOO = {"gtsce": "GtsCe", "cogentco": "Cogentco"}
-TRAINING_BUDGET_S = {"price": 80, "mlp": 60}
 SMOKE_MATRICES = 1200
 
 Result = dict[str, Any]
@@ -64,7 +63,7 @@ class Reproduction:
         scenarios = self.scenarios(setup)
         if scenarios:
             results["price"] = self.evaluate(setup, "price", "[policy,last,linear]", every, *scenarios)
-        if setup[1:] == ("ksp8", "mlu") or self.given(setup, "mlp"):
+        if setup.tunnels == "ksp8" or self.given(setup, "mlp"):
             results["mlp"] = self.evaluate(setup, "mlp", "[policy]", every, "scenarios=[drift]", *scenarios)
         return results
 
@@ -94,8 +93,8 @@ class Reproduction:
             self.origins[name] = "trained beforehand"
             return folder
         if setup.tunnels == "ksp8":
-            effort = ["training.steps=5" if self.smoke else f"training.budget_s={TRAINING_BUDGET_S[model]}"]
-            self.origins[name] = f"trained with {effort[0]}"
+            effort = ["training.steps=5"] * self.smoke
+            self.origins[name] = f"trained with {effort[0] if effort else 'the default recipe'}"
         else:
             source = Setup("geant" if setup.trace in ZOO else setup.trace, "ksp8", setup.objective)
             effort = [f"init={self.policy(source, model)}", "training.steps=0", "training.budget_s=5"]
