@@ -8,7 +8,9 @@ import pytest
 from mlflow import MlflowClient
 from rich.console import Console
 
+from dote import load_policy
 from dote.cli.tables import print_result
+from dote.objectives.routing import Routing
 
 NODES = ["<img src=x onerror=alert(1)", r"$\x$", "_core", "Köln &amp; {{7*7}}", "x" * 150]
 LINKS = [(0, 1), (1, 2), (2, 3), (3, 0), (0, 2), (3, 4)]
@@ -69,6 +71,18 @@ def test_limits_and_scenarios_reach_the_result_the_files_and_mlflow(dote, datase
     console = Console(record=True, width=120)
     print_result(result, console)
     assert f"{noise[0.35]['p99']:.4f}" in console.export_text()
+
+
+def test_a_policy_that_may_not_move_keeps_the_routing_that_it_starts_from(dote, dataset, tmp_path):
+    policy = dote("train", *QUICK)["policy"]
+    tunnels = load_policy(policy).tunnels
+    even = Routing.from_weights(tunnels, np.ones(len(tunnels)))
+    pq.write_table(even.to_arrow(), tmp_path / "even.parquet")
+    words = f"policy={policy}", f"previous={tmp_path / 'even.parquet'}", "schemes=[policy,equal]"
+    schemes = dote("evaluate", *words, "max_churn=0")["schemes"]
+    assert schemes["policy_max_churn"] == pytest.approx(schemes["equal"])
+    assert schemes["policy"] != pytest.approx(schemes["equal"])
+    assert "without max_churn" in dote.refuses("evaluate", *words)
 
 
 def test_every_rival_that_applies_is_scored_on_the_same_times_and_the_rest_are_explained(dote, dataset):

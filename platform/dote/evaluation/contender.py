@@ -44,9 +44,11 @@ class Contender:
 class Restricted:
     """A scheme within router limits. It remembers its last routing, so give it each window once, in time order."""
 
-    def __init__(self, scheme: Scheme, limits: RouterLimits, pinned_share: Floats | None = None) -> None:
+    def __init__(
+        self, scheme: Scheme, limits: RouterLimits, pinned_share: Floats | None = None, previous: Routing | None = None
+    ) -> None:
         self.scheme, self.limits, self.pinned_share, self.history = scheme, limits, pinned_share, scheme.history
-        self._previous: Routing | None = None
+        self._previous = previous
 
     def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
         free = Contender("", self.scheme).decide(windows_bps, capacity_bps)

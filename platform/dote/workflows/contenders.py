@@ -18,6 +18,7 @@ from dote.evaluation.contender import POLICY, Contender, Restricted
 from dote.evaluation.jobs import Rules
 from dote.network.settings import TunnelSettings
 from dote.network.tunnels import Tunnels
+from dote.objectives.routing import Routing
 from dote.objectives.settings import ObjectiveName, RouterLimits
 from dote.policy.policy import Policy
 from dote.traffic.windows import TimeSplit, first_test_index
@@ -96,10 +97,12 @@ def policy_contender(policy: Policy) -> Contender:
     return Contender(POLICY, policy, key, policy.lineage.training_s, heeds_failures=True)
 
 
-def restricted_contenders(free: Contender, rules: Rules, config: ScoringConfig) -> Iterator[Contender]:
+def restricted_contenders(
+    free: Contender, rules: Rules, config: ScoringConfig, previous: Routing | None = None
+) -> Iterator[Contender]:
     """The policy within each router limit alone and then, if there are several, within all of them."""
     rows = {name: {name: value} for name, value in config.limits.items()}
     for name, limits in (rows | {"limits": config.limits} if len(rows) > 1 else rows).items():
-        scheme = Restricted(free.scheme, RouterLimits(**limits), rules.pinned_share)  # type: ignore[arg-type]
+        scheme = Restricted(free.scheme, RouterLimits(**limits), rules.pinned_share, previous)  # type: ignore[arg-type]
         note = " ".join(f"{limit}={value}" for limit, value in limits.items())
         yield dataclasses.replace(free, name=f"{POLICY}_{name}", scheme=scheme, key="", note=note)

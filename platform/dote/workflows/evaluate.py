@@ -25,8 +25,10 @@ from dote.evaluation.results import Details, Evaluation, TestTimes
 from dote.evaluation.scoring import Summary
 from dote.evaluation.stress import StressFigures
 from dote.evaluation.verdict import verdict
+from dote.formats.routing_table import read_splits
 from dote.formats.write import write_table
 from dote.network.settings import TunnelSettings
+from dote.objectives.routing import Routing
 from dote.policy.policy import Policy
 from dote.tracking.runs import closing_run, start_run
 from dote.workflows.contenders import Rivals, policy_contender, restricted_contenders
@@ -72,13 +74,13 @@ def evaluate(config: EvaluateConfig) -> EvaluateResult:
     history = max(rivals.history, policy.history if policy else 1)
     times = TestTimes.of(problem.trace, history, config.every, from_iso(policy.lineage.last_seen) if policy else None)
     outages = asked_outages(config, problem.tunnels.topology)
-    with closing_run(
-        start_run(workspace.mlflow, config.tracking.experiment, f"evaluate {problem.dataset.name}")
-    ) as run:
+    of_policy = _of_policy(policy, rules, config)
+    name = f"evaluate {problem.dataset.name}"
+    with closing_run(start_run(workspace.mlflow, config.tracking.experiment, name)) as run:
         run.log_config(dataclasses.asdict(config) | {"objective": problem.objective, "scale": problem.trace.scale})
         run.set_tags({"command": "evaluate", **problem.tags(), "policy_run_id": policy and policy.lineage.run_id})
         with _one_ray(config, rivals):
-            contenders = [*_of_policy(policy, rules, config), *rivals.fitted(problem, config)]
+            contenders = [*of_policy, *rivals.fitted(problem, config)]
             evaluation = _evaluation(contenders, problem, rules, times, history, config)
             findings = run_scenarios(evaluation, rules, problem.trace, times.targets, outages, config)
         facts = _facts(problem, policy, config, run.id) | {f"No {name}": why for name, why in rivals.skipped.items()}
@@ -126,16 +128,16 @@ def _of_policy(policy: Policy | None, rules: Rules, config: EvaluateConfig) -> l
     if not (policy and config.wants_policy):
         return []
     free = policy_contender(policy)
-    return [free, *restricted_contenders(free, rules, config)]
+    previous = Routing(policy.tunnels, read_splits(config.previous, policy.tunnels)) if config.previous else None
+    return [free, *restricted_contenders(free, rules, config, previous)]
 
 
 def _evaluation(
     contenders: list[Contender], problem: Problem, rules: Rules, times: TestTimes, history: int, config: EvaluateConfig
 ) -> Evaluation:
     trace = problem.trace
-    runs = consecutive_runs(
-        times.targets, problem.tunnels, None
-    )  # the same for any number of workers, as churn must be
+    # The runs are the same for any number of workers, as churn must be.
+    runs = consecutive_runs(times.targets, problem.tunnels, None)
     plan = Round.of(trace, history, runs, len(problem.tunnels))
 
     def measured(contender: Contender) -> Measured:

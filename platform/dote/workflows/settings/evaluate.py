@@ -58,9 +58,12 @@ class EvaluateConfig(ScoringConfig):
     objective: ObjectiveName | None = key("the policy's, or mlu where there is no policy", default=None)
     scale: float | None = key("multiplies all demands; as in training when unset", default=None, ge=1e-15, le=1e15)
     history: int | None = key("how many past matrices a rival reads; the policy's, or 12", default=None, ge=1)
+    previous: str | None = key("the routing that max_churn starts from, as route wrote it", default=None)
     out: str | None = key("the directory for the report; a new one in the workspace when unset", default=None)
 
     def __post_init__(self) -> None:
         if "policy" in self.schemes and not self.policy:
             raise ValueError("evaluate needs policy=DIR, or schemes=[...] without policy")
+        if self.previous and self.max_churn is None:
+            raise ValueError("previous= changes nothing here without max_churn=X")
         self.check_policy_is_scored(has_policy=bool(self.policy))
