@@ -98,6 +98,27 @@ def reopen_run(connection: Connection, run_id: str) -> Run | None:
     return Run(connection, run_id)
 
 
+def remembered_run(connection: Connection, file: Location) -> Run | None:
+    """The run that `start_remembered_run` noted in this file, reopened."""
+    return reopen_run(connection, file.read().to_pybytes().decode()) if file.exists() else None
+
+
+def start_remembered_run(
+    connection: Connection,
+    experiment: str,
+    name: str,
+    file: Location,
+    config: Mapping[str, Any],
+    tags: Mapping[str, object],
+) -> Run:
+    """For work that may be cut short, and should then go on in the same run."""
+    run = start_run(connection, experiment, name)
+    file.write(run.id.encode())
+    run.log_config(config)
+    run.set_tags(tags)
+    return run
+
+
 @contextmanager
 def closing_run(run: Run) -> Iterator[Run]:
     """End the run with a status that says how the block ended."""

@@ -17,7 +17,6 @@ def random_failures(topology: Topology, share: float, count: int, seeds: Sequenc
     for column, seed in enumerate(seeds):
         rng = np.random.default_rng(seed)
         if rng.random() < share:
-            capacity_bps[
-                np.isin(topology.cable_of, rng.choice(cables, min(count, cables - 1), replace=False)), column
-            ] = 0
+            failed = rng.choice(cables, min(count, cables - 1), replace=False)
+            capacity_bps[np.isin(topology.cable_of, failed), column] = 0
     return capacity_bps

@@ -64,9 +64,9 @@ class TrainingJob:
         """Of those that have not seen the validation times."""
         return self._model_with((state or self.state()).best_weights)
 
-    def final_model(self) -> Model:
+    def final_model(self, state: TrainingState | None = None) -> Model:
         """The refitted one where a refit has finished, and otherwise the best."""
-        state, plan = self.state(), self.course.plan
+        state, plan = state or self.state(), self.course.plan
         return self._model_with(state.weights if plan.refit_steps and state.step == plan.steps else state.best_weights)
 
     def _model_with(self, weights: Weights) -> Model:

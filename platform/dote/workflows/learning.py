@@ -97,8 +97,9 @@ class Learning:
         return self.policy(run.id)
 
     def policy(self, run_id: str | None) -> Policy:
-        lineage = self.lineage(run_id).model_copy(update={"training_s": self.job.state().curve[-1]["seconds"]})
-        return Policy(self.job.final_model(), self.config.model, lineage)
+        state = self.job.state()
+        lineage = self.lineage(run_id).model_copy(update={"training_s": state.curve[-1]["seconds"]})
+        return Policy(self.job.final_model(state), self.config.model, lineage)
 
     def lineage(self, run_id: str | None) -> Lineage:
         dataset, trace = self.problem.dataset, self.problem.trace

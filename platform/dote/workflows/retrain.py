@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
 import logging
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from dote.core.arrays import fingerprint
 from dote.core.errors import InputError
@@ -16,7 +15,7 @@ from dote.policy.store import save_policy
 from dote.tracking.changes import changing, settled_state
 from dote.tracking.client import TrackingError
 from dote.tracking.registry import Registry, policy_digest, policy_tags
-from dote.tracking.runs import Run, closing_run, reopen_run, start_run
+from dote.tracking.runs import Run, closing_run, remembered_run, reopen_run, start_remembered_run
 from dote.training.loop import DivergedError
 from dote.workflows.policies import open_policy
 from dote.workflows.retraining.challenger import Entry
@@ -178,14 +177,11 @@ class _Retraining:
 
     def _begin(self, entry: Entry) -> Run:
         """The run that was cut short, or a new one."""
-        mlflow = self.workspace.mlflow
-        if self._run_file.exists() and (run := reopen_run(mlflow, self._run_file.read().to_pybytes().decode())):
-            return run
-        run = start_run(mlflow, self.config.tracking.experiment, f"retrain {self.config.name}")
-        self._run_file.write(run.id.encode())
-        run.log_config(dataclasses.asdict(self.config))
-        run.set_tags({"command": "retrain", **entry.contest.problem.tags()})
-        return run
+        mlflow, config = self.workspace.mlflow, self.config
+        name, tags = f"retrain {config.name}", {"command": "retrain", **entry.contest.problem.tags()}
+        return remembered_run(mlflow, self._run_file) or start_remembered_run(
+            mlflow, config.tracking.experiment, name, self._run_file, asdict(config), tags
+        )
 
     def _challenge(self, entry: Entry, attempt: Attempt, run: Run) -> Verdict:
         try:

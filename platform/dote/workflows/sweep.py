@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
 import logging
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from dote.core.settings import narrowed
 from dote.core.storage import Location
@@ -13,7 +12,7 @@ from dote.evaluation.results import TestTimes
 from dote.evaluation.scoring import Summary
 from dote.formats.write import write_table
 from dote.policy.store import save_policy
-from dote.tracking.runs import Run, closing_run, reopen_run, start_run
+from dote.tracking.runs import Run, closing_run, remembered_run, start_remembered_run
 from dote.workflows.contenders import Rivals
 from dote.workflows.evaluate import evaluate
 from dote.workflows.scenarios import asked_outages
@@ -98,14 +97,12 @@ def _begin(plan: Sweep, config: SweepConfig, workspace: Workspace) -> Run:
     run_file = plan.folder / "run-id"
     if config.resume and run_file.exists():
         log.info("resuming the sweep")
-        if run := reopen_run(workspace.mlflow, run_file.read().to_pybytes().decode()):
+        if run := remembered_run(workspace.mlflow, run_file):
             return run
     elif config.resume:
         log.warning("there is no sweep of this dataset and config to resume, so it starts from the beginning")
-    run = start_run(workspace.mlflow, config.tracking.experiment, f"sweep {plan.problem.dataset.name}")
+    workspace.mlflow.experiment_id(config.tracking.experiment)  # a server that is down must not cost the old sweep
     if not config.resume:
         plan.folder.remove()
-    run_file.write(run.id.encode())
-    run.log_config(dataclasses.asdict(config))
-    run.set_tags({"command": "sweep", **plan.problem.tags()})
-    return run
+    name, tags = f"sweep {plan.problem.dataset.name}", {"command": "sweep", **plan.problem.tags()}
+    return start_remembered_run(workspace.mlflow, config.tracking.experiment, name, run_file, asdict(config), tags)

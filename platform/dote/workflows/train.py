@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import dataclasses
 import logging
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from dote.policy.store import save_policy
-from dote.tracking.runs import Run, closing_run, reopen_run, start_run
+from dote.tracking.runs import Run, closing_run, remembered_run, start_remembered_run
 from dote.workflows.learning import Learning
 from dote.workflows.settings.train import TrainConfig
 from dote.workflows.workspace import Workspace
@@ -48,15 +47,12 @@ def _begin(learning: Learning, config: TrainConfig, workspace: Workspace) -> Run
     resuming = config.resume and checkpoint.exists()
     if resuming:
         log.info("resuming from step %d of %d", learning.job.state().step, learning.job.course.plan.steps)
-        if run_file.exists() and (run := reopen_run(workspace.mlflow, run_file.read().to_pybytes().decode())):
+        if run := remembered_run(workspace.mlflow, run_file):
             return run
     elif config.resume:
         log.warning("there is no checkpoint for this dataset and config, so training starts from the beginning")
     workspace.mlflow.experiment_id(config.tracking.experiment)  # a server that is down must not cost the old checkpoint
     if not resuming:
         learning.start()
-    run = start_run(workspace.mlflow, config.tracking.experiment, f"train {learning.problem.dataset.name}")
-    run_file.write(run.id.encode())
-    run.log_config(dataclasses.asdict(config))
-    run.set_tags({"command": "train", **learning.problem.tags()})
-    return run
+    name, tags = f"train {learning.problem.dataset.name}", {"command": "train", **learning.problem.tags()}
+    return start_remembered_run(workspace.mlflow, config.tracking.experiment, name, run_file, asdict(config), tags)
