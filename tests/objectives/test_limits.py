@@ -23,12 +23,28 @@ def routing(*split):
         ({}, [0.55, 0.3, 0.15]),
         ({"weights": 8}, [5 / 8, 2 / 8, 1 / 8]),
         ({"weights": 1}, [1, 0, 0]),
-        ({"max_tunnels": 2}, [11 / 17, 6 / 17, 0]),
-        ({"max_tunnels": 2, "weights": 4}, [3 / 4, 1 / 4, 0]),
+        ({"max_tunnels": 2}, [0.55, 0.45, 0]),  # the smallest joins the one that is less full
+        ({"max_tunnels": 2, "weights": 4}, [0.5, 0.5, 0]),
     ],
 )
 def test_known_restrictions(limits, expected):
     np.testing.assert_allclose(restrict(routing(0.55, 0.3, 0.15), RouterLimits(**limits), np.ones(1)).split, expected)
+
+
+def test_fewer_tunnels_leave_the_load_on_the_bottlenecks_as_it_was():
+    """A's two links each take half. The two largest splits, scaled up, would put 5/7 on one."""
+    paths = ["ABZ", "ACZ", "ACDZ", "ACEZ"]
+    tunnels = Tunnels.from_paths(both_ways(["AB", "BZ", "AC", "CZ", "CD", "DZ", "CE", "EZ"]), paths)
+    fewer = restrict(Routing(tunnels, np.array([0.5, 0.2, 0.15, 0.15])), RouterLimits(max_tunnels=2), np.ones(1))
+    assert fewer.split[0] == 0.5
+    np.testing.assert_allclose(np.sort(fewer.split), [0, 0, 0.5, 0.5])
+
+
+@pytest.mark.parametrize("demand_bps", [0.0, 1e-9, 1e15])
+def test_one_tunnel_is_left_under_any_demand_and_it_is_the_pinned_one(demand_bps):
+    split = pinned(routing(0.9, 0, 0.1), np.array([0.01]))
+    one = restrict(split, RouterLimits(max_tunnels=1), np.array([demand_bps]), pinned_share=np.array([0.01]))
+    np.testing.assert_allclose(one.split, [0, 1, 0])
 
 
 def test_churn_and_stretch_weigh_pairs_by_their_traffic():

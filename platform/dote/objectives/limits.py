@@ -20,27 +20,35 @@ def restrict(
     capacity_bps: Floats | None = None,
     pinned_share: Floats | None = None,
 ) -> Routing:
-    """One routing, within all the limits at once. `demand_bps`, the last matrix seen, weighs the churn.
+    """One routing, within all the limits at once. `demand_bps`, the last matrix seen, weighs churn and load.
 
     Traffic that has to move, because its tunnel failed or `previous` breaks the other limits, moves whatever the churn.
     """
     tunnels = routing.tunnels
     floor = np.zeros(len(tunnels)) if pinned_share is None else _pinned_splits(tunnels, pinned_share, capacity_bps)
-    split = _installable(tunnels, routing.split, limits, floor)
+    limit_bps = tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
+
+    def installable(split: Floats) -> Floats:
+        most = min(limit or len(tunnels) for limit in (limits.max_tunnels, limits.weights))
+        if most < np.diff(tunnels.pair_start).max():
+            from dote.objectives.merging import merged
+
+            split = merged(tunnels, split, most, demand_bps, limit_bps, kept=floor > 0)
+        return split if limits.weights is None else _rounded(tunnels, split, limits.weights, floor)
+
+    split = installable(routing.split)
     if previous is not None and limits.max_churn is not None:
-        surviving = previous.split * tunnels.alive(
-            tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
-        )
+        surviving = previous.split * tunnels.alive(limit_bps)
         before = _normalised(tunnels, _or_else(tunnels, surviving, routing.split))
         unpinned = _normalised(tunnels, _or_else(tunnels, np.maximum(before - floor, 0), before))
         before = floor + (1 - tunnels.pair_sum(floor))[tunnels.pair_of] * unpinned
         # Pairs move at slightly different paces, or with one tunnel each they would all switch together or not at all.
         pace = np.linspace(0.8, 1.25, len(tunnels.pairs))[tunnels.pair_of]
         if churn(Routing(tunnels, split), previous, demand_bps) > limits.max_churn:
-            split, low, high = _installable(tunnels, before, limits, floor), 0.0, 1.0
+            split, low, high = installable(before), 0.0, 1.0
             for _ in range(_BISECTIONS):
                 part = (low + high) / 2
-                trial = _installable(tunnels, before + part**pace * (routing.split - before), limits, floor)
+                trial = installable(before + part**pace * (routing.split - before))
                 if churn(Routing(tunnels, trial), previous, demand_bps) <= limits.max_churn:
                     split, low = trial, part
                 else:
@@ -98,18 +106,13 @@ def _or_else(tunnels: Tunnels, weights: Floats, otherwise: Floats) -> Floats:
     return np.where((tunnels.pair_sum(weights) > 0)[tunnels.pair_of], weights, otherwise)
 
 
-def _installable(tunnels: Tunnels, split: Floats, limits: RouterLimits, floor: Floats) -> Floats:
-    most = min(limit or len(tunnels) for limit in (limits.max_tunnels, limits.weights))
-    if most < np.diff(tunnels.pair_start).max():
-        split = _normalised(tunnels, split * (tunnels.ranks(split + (floor > 0)) < most))
-    if limits.weights is None:
-        return split
-    # Largest remainders first, except that a pinned share is never rounded down.
-    exact = split * limits.weights
+def _rounded(tunnels: Tunnels, split: Floats, weights: int, floor: Floats) -> Floats:
+    """By largest remainders, except that a pinned share is never rounded down."""
+    exact = split * weights
     whole = np.floor(exact + 1e-9)
     missing = np.round(tunnels.pair_sum(exact - whole))
-    priority = np.where(split > 0, exact - whole + (whole < floor * limits.weights - 1e-9), -1)
-    return np.asarray((whole + (tunnels.ranks(priority) < missing[tunnels.pair_of])) / limits.weights)
+    priority = np.where(split > 0, exact - whole + (whole < floor * weights - 1e-9), -1)
+    return np.asarray((whole + (tunnels.ranks(priority) < missing[tunnels.pair_of])) / weights)
 
 
 def _normalised(tunnels: Tunnels, weights: Floats) -> Floats:
