@@ -37,6 +37,8 @@ SPELLINGS = {
     "underscores": lambda text: text.replace(">", "_"),
     "another column": lambda text: text.replace("\n", ",note\n"),
     "separate dates": lambda text: text.replace("time", "date,time").replace("T00", ",00"),
+    "joined exports": lambda text: text.replace(f"\n{T1}", f"\n\ufeff{text.splitlines()[0]}\n{T1}"),
+    "wrapped heading": lambda text: text.replace("time,", '"time\n(UTC)",'),
     "unit in cells": lambda text: text.replace("1234.5", "1.2345 kbit/s"),
 }
 
@@ -175,6 +177,40 @@ def test_units(read, caplog):
     with pytest.raises(InputError, match="Set unit="):
         read(volumes)
     assert read(volumes, unit="bytes/5min") == {T0: {"A>B": pytest.approx(8)}}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"time,src,dst,avg_mbps\n{T0},A,B,2\n",
+        f"time,src,dst,trafficMbps\n{T0},A,B,2\n",
+        f"time,src,dst,traffic_mbit_s\n{T0},A,B,2\n",
+        f"time,src,dst,bytes_per_sec\n{T0},A,B,250000\n",
+        f"time,pair,value (Mbps)\n{T0},A>B,2\n",
+        f"time,unit,A>B\n{T0},Mbps,2\n",
+        f"time,src,dst,value,unit\n{T0},A,B,2M,Mbps\n",
+        f"The 100 Gbit/s backbone\nAverages in Mbit/s\n\ntime,A>B\n{T0},2\n",
+        f"Averages in Gbit/s\ntime,A>B (Mbps)\n{T0},2\n",
+        f'{{"unit": "Mbps", "time": "{T0}", "demands": [{{"src": "A", "dst": "B", "demand": 2}}]}}',
+        '{"A>B": {"1705104000000": 2e6}}',
+        '{"time": {"0": 1705104000000}, "A>B": {"0": 2e6}}',
+    ],
+)
+def test_a_unit_or_a_time_is_read_wherever_it_is_stated(read, text):
+    assert read(text) == {T0: {"A>B": 2e6}}
+
+
+def test_the_option_settles_a_title_and_a_column_of_volumes(read):
+    assert read(f"Peak of Gbit/s links\ntime,A>B\n{T0},2\n", unit="kbps") == {T0: {"A>B": 2e3}}
+    volumes = f"time,src,dst,value,unit\n{T0},A,B,300,bytes\n"
+    with pytest.raises(InputError, match=r"column 'unit'.*Set unit="):
+        read(volumes)
+    assert read(volumes, unit="bytes/5min") == {T0: {"A>B": pytest.approx(8)}}
+
+
+def test_the_index_of_one_matrix_is_no_time(read):
+    assert read(",source,target,demand\n0,A,B,1\n1,B,C,2\n", start=T0) == {T0: {"A>B": 1, "B>C": 2}}
+    assert read(",source,target,demand\n0,A,B,1\n1,A,B,2\n", start=T0) == {T0: {"A>B": 1}, T1: {"A>B": 2}}
 
 
 def test_the_diagonal_is_dropped(read, caplog):

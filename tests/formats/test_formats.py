@@ -1,5 +1,6 @@
 """Every format gives the same network and the same trace."""
 
+import gzip
 import io
 import json
 import pickle
@@ -99,6 +100,19 @@ def test_dote_folder_has_2_before_10_and_train_before_test(fixtures, trace_at, c
     assert read_tunnels(folder, topology).labels["path"].to_pylist() == ["0>1", "1>0>2", "2>0"]
 
 
+def test_what_else_lies_in_a_dote_folder_adds_no_matrices(fixtures, trace_at, tmp_path):
+    folder = shutil.copytree(fixtures / "dote", tmp_path / "dote")
+    topology = read_topology(str(folder), ReadSettings())
+    (folder / "train/3.hist").write_text("0 1 0 0 0 0 0 0 0\n0 2 0 0 0 0 0 0 0\n")
+    expected = trace_at(folder, topology)
+    (folder / "train/3.hist.gz").write_bytes(gzip.compress((folder / "train/3.hist").read_bytes()))
+    shutil.copy(folder / "train/2.hist", folder / "train/2.hist~")
+    (folder / "link_failure").mkdir()
+    np.save(folder / "link_failure/1.npy", np.ones((4, 6)))
+    np.save(folder / "weights.npy", np.ones((4, 5)))
+    assert trace_at(folder, topology) == expected
+
+
 def test_hist_of_another_network(saved):
     with pytest.raises(InputError, match="line 1: has 4 values, and a matrix of the topology's 3 nodes has 9"):
         read_demands(saved("0 1 2 0\n"), both_ways(["01", "12"]), ReadSettings())
@@ -124,6 +138,11 @@ def test_sndlib_capacity_of_zero_is_none_stated(fixtures, links_in):
     assert links_in(text, capacity="2.5G") == LINKS
 
 
+def test_sndlib_capacities_have_the_stated_unit(links_in):
+    text = "?SNDlib native format\nMETA (\nunit = GBITPERSEC\n)\nNODES (\nA\nB\n)\nLINKS (\nL ( A B ) 10 0 0 0 ( )\n)"
+    assert links_in(text) == {("A", "B"): 1e10, ("B", "A"): 1e10}
+
+
 @pytest.mark.parametrize("array", [CUBE, CUBE.reshape(3, 9), CUBE[:, ~np.eye(3, dtype=bool)], np.asfortranarray(CUBE)])
 def test_npy(fixtures, swiss, trace_at, saved, array):
     path = saved(numpy_bytes(np.save, array))
@@ -139,6 +158,19 @@ def test_npz_with_times_and_nodes(swiss, trace_at, saved):
     for stored in times, times.astype("datetime64[s]").astype(np.int64):
         data = numpy_bytes(np.savez_compressed, x=CUBE[::-1] / 1e3, times=stored, nodes=["Zürich", "Bern", "Genève"])
         assert trace_at(saved(data), swiss, unit="kbit/s") == TRACE
+
+
+def test_npz_has_its_unit_read_and_other_arrays_reported(swiss, trace_at, saved, caplog):
+    data = numpy_bytes(np.savez, tm=CUBE / 1e3, unit="kbps", nodes=["Zürich", "Bern", "Genève"], when=[1, 2, 3])
+    assert trace_at(saved(data), swiss, start=START) == TRACE
+    assert "these arrays are not read: 'when'\n" in caplog.text
+
+
+def test_a_zip_of_numbered_arrays_is_a_series(fixtures, swiss, trace_at, saved):
+    path = saved(numpy_bytes(np.savez, tm10=CUBE[2], tm1=CUBE[0], tm2=CUBE[1]))
+    assert trace_at(path, swiss, start=START, node_order=str(fixtures / "zoo.gml")) == TRACE
+    with pytest.raises(InputError, match="Name the one with the matrices"):
+        trace_at(saved(numpy_bytes(np.savez, CUBE, CUBE)), swiss)
 
 
 class Tripwire:

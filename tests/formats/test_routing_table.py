@@ -50,3 +50,9 @@ def test_a_link_is_found_whatever_its_case_accents_and_colons():
             names.link(text)
     with pytest.raises(InputError, match="does not name one link"):
         NodeNames(both_ways([("A", "B:C"), ("A:B", "C")])).link("A:B:C")
+
+
+def test_percentages(table):
+    assert read_splits(table("path;split", "A>D;87,5 %", "A>C>D;12,5 %"), figure_2()).tolist() == [0.875, 0.125, 0, 0]
+    shares = table("source,target,share (%)", "A,D,0.5", "B,D,25%")
+    assert read_shares(shares, figure_2(), 0).tolist() == [0.005, 0.25]

@@ -51,6 +51,17 @@ def test_bad_tunnels(saved, row, message):
         read_tunnels(saved(f"source,target,path\nA,B,A -> B\n{row}\n"), both_ways(["AB", "BC"]))
 
 
+@pytest.mark.parametrize("path", ["A-B-C", "a b c", "A, B, C", "['A', 'B', 'C']", "A => B => C", ["A", "B", "C"]])
+def test_other_ways_to_write_a_path(tmp_path, path):
+    pyarrow.parquet.write_table(pa.table({"path": [path]}), file := str(tmp_path / "tunnels.parquet"))
+    assert read_tunnels(file, both_ways(["AB", "BC"])).labels["path"].to_pylist() == ["A>B>C"]
+
+
+def test_a_mark_that_a_name_holds_joins_no_path(saved):
+    with pytest.raises(InputError, match="no node 'A-B-C'"):
+        read_tunnels(saved("path\nA-B-C\n"), both_ways(["AB", "BC", ("A-B", "C")]))
+
+
 def test_the_limit_on_tunnels(fixtures, swiss, monkeypatch):
     monkeypatch.setattr(limits, "MAX_TUNNELS", 2)
     for name in "tunnels.csv", "dote/tunnels.txt":

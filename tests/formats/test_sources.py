@@ -3,15 +3,21 @@
 import bz2
 import gzip
 import lzma
+import random
 import shutil
+import zipfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
 from dote.core.errors import InputError
-from dote.formats import limits
+from dote.formats import limits, sources
 from dote.formats.read import read_topology
 from dote.formats.settings import ReadSettings
+from dote.workflows.ingest import ingest
+from dote.workflows.settings.data import IngestConfig
+from support import ROOT
 
 
 @pytest.fixture
@@ -71,6 +77,57 @@ def test_a_folder_of_tables_serves_as_topology_and_demands(fixtures, swiss, trac
     (tmp_path / "other.csv").write_text("source,target,capacity\nA,B,1\nB,C,1\n")
     with pytest.raises(InputError, match="holds different topologies"):
         read_topology(str(tmp_path), ReadSettings())
+
+
+def test_a_table_that_nothing_reads_draws_a_warning(fixtures, swiss, trace_at, saved, tmp_path, caplog):
+    for name in "links.csv", "node-link.json", "long.csv", "tunnels.csv":
+        shutil.copy(fixtures / name, tmp_path)
+    trace_at(tmp_path, swiss)
+    assert not caplog.text
+    saved("Zeit;Von;Nach;Verkehr\n", "february.csv")
+    saved(b"%PDF-1.7\n%\xe2\xe3\xcf\xd3\n", "a report.pdf")
+    assert len(trace_at(tmp_path, swiss)) == 3
+    assert "february.csv: has no header" in caplog.text
+
+
+def test_an_open_document_sheet(links_in, tmp_path):
+    with zipfile.ZipFile(tmp_path / "links.ods", "w") as sheet:
+        sheet.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+    with pytest.raises(InputError, match="Save the sheet as CSV"):
+        links_in((tmp_path / "links.ods").read_bytes())
+
+
+@pytest.mark.parametrize("workspace", ["dote-workspace", "."])
+def test_what_dote_wrote_in_the_folder_is_passed_over(fixtures, saved, tmp_path, monkeypatch, caplog, workspace):
+    monkeypatch.chdir(tmp_path)
+    saved((fixtures / "links.csv").read_bytes(), "datasets/links.csv")
+    shutil.copy(fixtures / "wide.csv", tmp_path)
+    config = IngestConfig(topology=".", demands=".", workspace=workspace)
+    first = ingest(config)
+    saved("source,target,capacity\nA,B,1\n", f"{workspace}/results/evaluate/links.csv")
+    shutil.copytree(ROOT / "tests/fixtures/stored/format-1/mlp-mlu", "my policy")
+    caplog.clear()
+    assert ingest(config) == first
+    assert "passed over" not in caplog.text
+
+
+@pytest.mark.parametrize("kind", ["folder", "zip", "gztar"])
+def test_a_long_reading_shows_steady_progress(fixtures, saved, tmp_path, monkeypatch, kind):
+    steps = []
+
+    @contextmanager
+    def recorded(description, total):
+        yield lambda units: steps.append(units / total)
+
+    monkeypatch.setattr(sources, "progress", recorded)
+    list(sources.sources(str(fixtures / "totem")))
+    assert not steps
+    for seed in range(10):
+        saved(b"x" + random.Random(seed).randbytes(2**18), f"many/{seed}")
+    many = tmp_path / "many"
+    list(sources.sources(str(many) if kind == "folder" else shutil.make_archive(many, kind, many)))
+    assert sum(steps) == pytest.approx(1)
+    assert max(steps) < 0.2
 
 
 def test_an_empty_folder(tmp_path):

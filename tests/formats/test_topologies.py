@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from dote.core.errors import InputError
@@ -44,6 +46,15 @@ def test_a_capacity_is_never_invented(links_in):
         ("Src;Dst;Capacity (Gbit/s)\nA;B;2,5\n", {}),
         ("from,to,bandwidth_mbps\nA,B,2500\n", {"capacity_unit": "G"}),
         ("A-End\tZ-End\tGbps\nA\tB\t2.5\n", {}),
+        ("source,target,capacity,unit\nA,B,2.5,Gbps\n", {}),
+        ("source,target,capacity,unit\nA,B,2.5G,0\n", {}),
+        ("source,target,capacityGbps\nA,B,2.5\n", {}),
+        ('source,target,"Port speed\n(Gbps)"\nA,B,2.5\n', {}),
+        ("Links, in Gbit/s\n" + HEADER + "A,B,2.5\n", {}),
+        (HEADER + "A,B,2 x 1.25GigE\n", {}),
+        (HEADER + "A,B,1G\n" + HEADER + "A,B,1.5G\n", {}),
+        ('{"directed": 1, "nodes": ["A", "B"], "edges": [{"from": "A", "to": "B", "bw": 2.5, "unit": "Gbps"}]}', {}),
+        ('{"directed": 1, "nodes": [{"id": "B"}, {"id": "A"}], "links": [{"source": 1, "target": 0, "bw": 25e8}]}', {}),
         (HEADER + ",,[Gbit/s]\nA,B,2.5\n", {}),
         (HEADER + "A,B,2.5\n", {"capacity_unit": "Gbit/s", "unit": "kbps"}),
         (HEADER + 'A,B,"2,500,000,000"\n', {}),
@@ -52,6 +63,26 @@ def test_a_capacity_is_never_invented(links_in):
 )
 def test_units_and_column_names(links_in, text, options):
     assert links_in(text, **options) == {("A", "B"): 2.5e9}
+
+
+def test_a_capacity_without_its_unit_draws_a_warning(links_in, saved, caplog):
+    links_in(HEADER + "A,B,10G\nB,A,2M\n")
+    read_capacities(saved(HEADER + "A,B,0\nB,A,100G\n"), both_ways(["AB"], 1e10), ReadSettings())
+    assert not caplog.text
+    links_in(HEADER + "A,B,10G\nB,A,10000\n")
+    assert "B>A has 10000 bit/s, and A>B has 1e+10" in caplog.text
+    read_capacities(saved(HEADER + "A,B,5G\nB,A,5\n"), both_ways(["AB"], 1e10), ReadSettings())
+    assert "the capacity of B>A changes by a factor of 1000 or more" in caplog.text
+
+
+def test_json_that_lists_both_directions_is_directed_unless_it_says_otherwise(links_in, caplog):
+    links = [{"source": "A", "target": "B", "capacity": 1}, {"source": "B", "target": "A", "capacity": 2}]
+    content = {"nodes": ["A", "B"], "links": links}
+    assert links_in(json.dumps(content)) == {("A", "B"): 1, ("B", "A"): 2}
+    assert links_in(json.dumps(content | {"links": links[:1]})) == {("A", "B"): 1, ("B", "A"): 1}
+    assert not caplog.text
+    assert links_in(json.dumps(content | {"directed": False})) == {("A", "B"): 3, ("B", "A"): 3}
+    assert "each capacity counts twice" in caplog.text
 
 
 def test_names_stay_text(links_in, saved):
@@ -70,6 +101,8 @@ def test_repeated_and_missing_labels(links_in, caplog):
 def test_names_that_look_alike_are_reported(links_in, caplog):
     assert len(links_in(HEADER + "Bern,X,1\nX,BERN,1\n")) == 2
     assert "look alike: 'Bern', 'BERN'" in caplog.text
+    links_in(HEADER + "Bern,X,1\n# Bern,Y,1\n")
+    assert "look alike: 'Bern', '# Bern'" in caplog.text
 
 
 def test_a_disconnected_topology_keeps_its_lone_nodes(saved):
@@ -123,6 +156,8 @@ def test_changed_capacities(saved, caplog):
     assert read_capacities(path, topology, ReadSettings()) == {("A", "B"): 0, ("C", "B"): 5e9, ("B", "C"): 4e9}
     assert "B>A keep their capacity" in caplog.text
     assert read_capacities(path, topology, ReadSettings(mirror=True))["B", "A"] == 0
+    respelled = saved(HEADER + "a,b,1\nB,A,2\n")
+    assert read_capacities(respelled, topology, ReadSettings(mirror=True)) == {("A", "B"): 1, ("B", "A"): 2}
     graph = saved(gml("AB", [(0, 1, "capacity 3")]))
     assert read_capacities(graph, topology, ReadSettings()) == {("A", "B"): 3, ("B", "A"): 3}
     with pytest.raises(InputError, match="line 3: the topology has no link from 'A' to 'C'"):

@@ -8,14 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from dote.core.arrays import Bools, Ints, iso, starts_of
+from dote.core.arrays import Bools, Ints, fingerprint, iso, starts_of
 from dote.core.errors import InputError, first_few
 from dote.formats import limits
 from dote.formats.clock import on_the_beat
 from dote.formats.fill import Placed, filled
 from dote.formats.parts import Part, Reading
 from dote.formats.settings import ReadSettings
-from dote.formats.times import DEFAULT_INTERVAL_S, DEFAULT_START, LAST_S, start_s
+from dote.formats.sources import Source
+from dote.formats.times import DEFAULT_INTERVAL_S, DEFAULT_START, LAST_S, start_s, time_in_name
 from dote.formats.units import duration_option
 from dote.network.topology import Topology, natural_order
 from dote.traffic.trace import Matrices
@@ -28,8 +29,9 @@ def assemble(path: str, parts: list[Part], reading: Reading) -> Matrices:
     topology, options = reading.topology, reading.options
     parts = sorted(_without_design_matrices(parts), key=lambda part: _file_order(part.file))
     interval_s = duration_option("interval", options.interval) or _stated_interval_s(parts)
+    parts = _timed_by_name(path, parts, interval_s, options)
     if any(part.times_s is None for part in parts):
-        parts, interval_s = _timed(path, parts, interval_s, options), interval_s or DEFAULT_INTERVAL_S
+        parts, interval_s = _timed(path, _without_copies(parts), interval_s, options), interval_s or DEFAULT_INTERVAL_S
     times_s, rows = _rows_of(path, parts, interval_s, forced=options.interval is not None)
     limits.check_count(path, len(times_s) * len(topology.pairs), limits.MAX_VALUES, "values (matrices × pairs)")
     placed = [
@@ -61,8 +63,11 @@ def _without_design_matrices(parts: list[Part]) -> list[Part]:
 
 def _file_order(file: str) -> list[tuple[list[tuple[int, str]], str]]:
     """2.hist comes before 10.hist, and train before test."""
-    numbered = re.sub(r"[A-Za-z]+", lambda word: _SPLIT_ORDER.get(word[0].lower(), word[0]), file)
-    return [natural_order(step) for step in numbered.split("/")]
+    return [natural_order(step) for step in _with_splits_numbered(file).split("/")]
+
+
+def _with_splits_numbered(file: str) -> str:
+    return re.sub(r"[A-Za-z]+", lambda word: _SPLIT_ORDER.get(word[0].lower(), word[0]), file)
 
 
 def _stated_interval_s(parts: list[Part]) -> int | None:
@@ -73,6 +78,30 @@ def _stated_interval_s(parts: list[Part]) -> int | None:
     return next(iter(stated), None)
 
 
+def _timed_by_name(path: str, parts: list[Part], interval_s: int | None, options: ReadSettings) -> list[Part]:
+    """A collector that writes one matrix a file often puts the time in the file's name alone."""
+    if options.start or any(part.times_s is not None or (part.is_wide and len(part.demand_bps) > 1) for part in parts):
+        return parts
+    times_s = [time_s for part in parts if (time_s := time_in_name(part.file, options)) is not None]
+    # Names that are moments apart say when the files were made.
+    if len(times_s) < len(parts) or (np.diff(sorted(times_s)) < (interval_s or 60) / 2).any():
+        return parts
+    log.info("%s: the times are taken from the names of the files", path)
+    timed = zip(parts, times_s, strict=True)
+    return [replace(part, times_s=np.full(len(part.demand_bps), time_s)) for part, time_s in timed]
+
+
+def _without_copies(parts: list[Part]) -> list[Part]:
+    """With no times to show it, an archive beside its unpacked files would make the trace twice as long."""
+    kept: dict[tuple[str, str], Part] = {}
+    for part in parts:
+        is_series = part.is_wide and len(part.demand_bps) > 1
+        key = (Source(part.file, b"").base_name, fingerprint(part.demand_bps)) if is_series else (part.file, "")
+        if kept.setdefault(key, part) is not part:
+            log.warning("%s: is a copy of %s, and is left out", part.file, kept[key].file)
+    return list(kept.values())
+
+
 def _timed(path: str, parts: list[Part], interval_s: int | None, options: ReadSettings) -> list[Part]:
     """The parts, one after another."""
     if timed := [part.file for part in parts if part.times_s is not None]:
@@ -81,6 +110,8 @@ def _timed(path: str, parts: list[Part], interval_s: int | None, options: ReadSe
     if not (interval_s and options.start):
         message = "%s: has no times, so the matrices are taken to be %d s apart (interval=), from %s (start=)"
         log.warning(message, path, interval_s or DEFAULT_INTERVAL_S, options.start or DEFAULT_START)
+    if len({re.sub(r"[0-9]+", "0", _with_splits_numbered(part.file)) for part in parts}) > 1:
+        log.warning("%s: its files are joined in the order %s", path, first_few(part.file for part in parts))
     step_s, first_s = interval_s or DEFAULT_INTERVAL_S, start_s(options)
     firsts = starts_of(np.array([len(part.demand_bps) if part.is_wide else 1 for part in parts]))
     if first_s + int(firsts[-1]) * step_s > LAST_S:

@@ -14,6 +14,7 @@ _ROUND_INTERVALS_S = np.array(
 )
 _JITTER_SHARE = 0.1
 _MOST_JITTER_S = 60
+_MOVED = "%s: %d times are moved by up to %d s, to be a regular %d s apart"
 
 
 def on_the_beat(file: str, times_s: Ints, one_series_s: Ints, interval_s: int | None, forced: bool) -> Ints:
@@ -25,18 +26,31 @@ def on_the_beat(file: str, times_s: Ints, one_series_s: Ints, interval_s: int | 
         if len(one_series_s) < 2 or _is_regular(times_s, one_series_s):
             return times_s
         interval_s = _likely_interval_s(one_series_s)
-    jitter_s = min(_JITTER_SHARE * interval_s, _MOST_JITTER_S)
+    jitter_s = _jitter_s(interval_s)
     phase_s = _phase_s(times_s, interval_s, jitter_s)
     regular_s = (times_s - phase_s + (interval_s - 1) // 2) // interval_s * interval_s + phase_s
     shifts_s = np.abs(regular_s - times_s)
     is_moved = (shifts_s > 0) & (forced | (shifts_s <= jitter_s))
     if is_moved.any():
-        message = "%s: %d times are moved by up to %d s, to be a regular %d s apart"
-        log.warning(message, file, is_moved.sum(), shifts_s[is_moved].max(), interval_s)
+        log.warning(_MOVED, file, is_moved.sum(), shifts_s[is_moved].max(), interval_s)
     if off_beat := int(((shifts_s > 0) & ~is_moved).sum()):
         message = "%s: %d times are off the %d s beat of the others, which makes gaps. interval= moves them onto it"
         log.warning(message, file, off_beat, interval_s)
     return np.where(is_moved, regular_s, times_s)
+
+
+def on_the_beat_of(file: str, times_s: Ints, stored_s: Ints, interval_s: int) -> Ints:
+    """A delivery's times without their jitter. One or two times show no beat, but the trace that they continue does."""
+    shifts_s = (stored_s[-1] - times_s + interval_s // 2) % interval_s - interval_s // 2
+    shifts_s[(np.abs(shifts_s) > _jitter_s(interval_s)) | np.isin(times_s, stored_s)] = 0
+    if not shifts_s.any() or (np.diff(times_s + shifts_s) <= 0).any():
+        return times_s
+    log.warning(_MOVED, file, np.count_nonzero(shifts_s), np.abs(shifts_s).max(), interval_s)
+    return np.asarray(times_s + shifts_s)
+
+
+def _jitter_s(interval_s: int) -> float:
+    return min(_JITTER_SHARE * interval_s, _MOST_JITTER_S)
 
 
 def _is_regular(times_s: Ints, one_series_s: Ints) -> bool:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import csv
 import io
 import re
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
+from itertools import accumulate, islice
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +24,7 @@ from dote.formats.write import FORMULA_START
 
 _SEPARATORS = ",;\t|"
 _MOST_LINES_ABOVE_HEADER = 50
+_MOST_LINES_OF_HEADER = 20
 _BLOCK_BYTES = 2**24
 _DEFUSED = f"^'({FORMULA_START})"
 
@@ -34,12 +35,17 @@ class _Header:
     separator: str
     line: int  # the last line that belongs to it
     end: int  # in bytes
+    written: bytes
+    title: str
 
 
 def read_csv(source: Source, layout: Layout, options: ReadSettings) -> Table:
     data = utf8_of(source, options)
     header = _find_header(source, data, layout)
     start = header.end
+    if data.find(header.written, start) >= 0:  # exports that were joined into one file
+        again = re.compile(rb"(?m)^(?:\xef\xbb\xbf)?" + re.escape(header.written))
+        data = data[:start] + again.sub(b"\n" * header.written.count(b"\n"), data[start:])
     if re.search(padded_quote := re.escape(header.separator.encode()) + rb' +"', data[: start + 2**16]):
         data, start = re.sub(padded_quote, header.separator.encode() + b'"', data[start:]), 0
     columns, lines = _read_rows(source, data, start, header)
@@ -48,7 +54,7 @@ def read_csv(source: Source, layout: Layout, options: ReadSettings) -> Table:
     filled = _filled_rows(columns)
     if not filled.all():
         columns, lines = [column.filter(filled) for column in columns], lines[filled]
-    return Table(source.name, header.cells, columns, lines, "line", header.separator)
+    return Table(source.name, header.cells, columns, lines, "line", header.separator, header.title)
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -63,17 +69,26 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _find_header(source: Source, data: bytes, layout: Layout) -> _Header:
-    stream = io.BytesIO(data)
+    lines = list(islice(io.BytesIO(data), _MOST_LINES_ABOVE_HEADER + _MOST_LINES_OF_HEADER + 1))
     widest: list[str] = []
-    for number, raw in enumerate(islice(stream, _MOST_LINES_ABOVE_HEADER + 1), start=1):
-        line = raw.decode()
+    for first in range(min(len(lines), _MOST_LINES_ABOVE_HEADER + 1)):
+        stop = first + _lines_of_row(lines[first : first + _MOST_LINES_OF_HEADER])
+        written = b"".join(lines[first:stop])
+        line = written.decode().replace("\n", " ")
         for separator in sorted(filter(line.count, _SEPARATORS), key=line.count, reverse=True) or [","]:
             cells = [re.sub(_DEFUSED, r"\1", cell) for cell in _cells(line, separator)]
             widest = max(widest, cells, key=len)
             if cells and layout.fits(cells):
-                header = _Header(cells, separator, number, stream.tell())
-                return _with_units_row(header, stream.readline())
-    raise source.other(layout.missing_from(widest))
+                title = b"".join(lines[:first])
+                header = _Header(cells, separator, stop, len(title) + len(written), written, title.decode())
+                return _with_units_row(header, b"".join(lines[stop : stop + 1]))
+    raise layout.refusal(source.name, widest)
+
+
+def _lines_of_row(lines: list[bytes]) -> int:
+    """More than one where a quoted cell has a line break, as in a spreadsheet's wrapped heading."""
+    quotes = accumulate(line.count(b'"') for line in lines)
+    return next((count for count, so_far in enumerate(quotes, start=1) if so_far % 2 == 0), 1)
 
 
 def _with_units_row(header: _Header, next_line: bytes) -> _Header:
@@ -84,7 +99,7 @@ def _with_units_row(header: _Header, next_line: bytes) -> _Header:
     if not (units or "-" in rest) or not rest <= {"", "-", "utc", "s", "ms", "km", "%", "unit", "units"}:
         return header
     named = [f"{parse_header(name).name} ({units[i]})" if i in units else name for i, name in enumerate(header.cells)]
-    return _Header(named, header.separator, header.line + 1, header.end + len(next_line))
+    return replace(header, cells=named, line=header.line + 1, end=header.end + len(next_line))
 
 
 def _read_rows(source: Source, data: bytes, start: int, header: _Header) -> tuple[list[pa.ChunkedArray], Ints]:

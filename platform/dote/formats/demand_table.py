@@ -2,43 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from dote.core.arrays import Ints
 from dote.core.errors import InputError
 from dote.formats.headers import has, parse_header, stated_unit_bps
+from dote.formats.link_list import LAYOUT as LINK_LIST
 from dote.formats.names import ARROWS, NodeNames, located
-from dote.formats.numbers import Numbers
+from dote.formats.node_link import is_node_link
+from dote.formats.numbers import Numbers, column_of_units, title_unit_bps, with_units
 from dote.formats.parts import Part, Reading
 from dote.formats.sources import Source
 from dote.formats.table import Layout, Table
 from dote.formats.tables import read_table
 from dote.formats.text import shown
 from dote.formats.times import table_times
+from dote.formats.units import unit_bps
 
 _COLUMNS_PER_COPY = 32
 
 
 def read_part(source: Source, reading: Reading) -> Part:
     description = "the columns time, source, target and demand, or time and one column SOURCE>TARGET for each pair"
-    layout = Layout(description, lambda headers: _is_long(headers) or _is_wide(headers, reading.names))
+    layout = Layout(description, lambda headers: _is_long(headers) or _is_wide(headers, reading.names), _is_of_network)
     table = read_table(source, layout, reading.options)
     if not len(table):
         raise source.error(None, "has a header and no rows")
     return _long(table, reading) if _is_long(table.headers) else _wide(table, reading)
 
 
+def _is_of_network(headers: Sequence[str]) -> bool:
+    return LINK_LIST.fits(headers) or has(headers, "path") or is_node_link(dict.fromkeys(headers))
+
+
 def _is_long(headers: Sequence[str]) -> bool:
-    if not has(headers, "source", "target"):
+    if not (has(headers, "source", "target") or has(headers, "pair")):
         return False
     if has(headers, "time"):
-        return has(headers, "demand") or has(headers, "rate")
+        return has(headers, "demand") or has(headers, "rate") or _only_rate(headers) is not None
     return has(headers, "demand") and not has(headers, "capacity")
+
+
+def _only_rate(headers: Sequence[str]) -> int | None:
+    """The one column whose name states a rate, as avg_bps does, in a table that is no list of links."""
+    rates = [i for i, header in enumerate(headers) if (note := parse_header(header).note) and unit_bps(note)]
+    return rates[0] if len(rates) == 1 and not has(headers, "capacity") else None
 
 
 def _is_wide(headers: Sequence[str], names: NodeNames) -> bool:
@@ -64,43 +76,74 @@ def _names_nodes(header: str, names: NodeNames) -> bool:
 
 
 def _long(table: Table, reading: Reading) -> Part:
-    source, target = table.require("source"), table.require("target")
-    demand = table.require("demand" if has(table.headers, "demand") else "rate")
+    names = reading.names
+    if has(table.headers, "source", "target"):
+        named = [table.require("source"), table.require("target")]
+        ends = np.stack([_looked_up(table, column, names.node) for column in named], axis=1)
+    else:
+        named = [table.require("pair")]
+        ends = _looked_up(table, named[0], names.pair)
+    role = next((role for role in ("demand", "rate") if has(table.headers, role)), None)
+    demand = table.require(role) if role else _only_rate(table.headers)
+    assert demand is not None
     unit = table.find("unit")
-    time, date = _time_columns(table, [source, target, demand, unit])
-    if unit is not None:
-        table = _with_units(table, demand, unit)
-    table.report_unused({source, target, demand, unit, time, date})
-    ends = np.stack([_nodes(table, column, reading.names) for column in (source, target)], axis=1)
+    time, date = _time_columns(table, [*named, demand, unit])
+    pairs = ends[:, 0].astype(np.int32) * len(reading.topology.nodes) + ends[:, 1]
+    if time is not None and not has(table.headers, "time") and _numbers_the_rows(table, time, pairs):
+        time = None
+    if unit is not None and not _is_settled_by_option(table, unit, reading):
+        table = with_units(table, [demand], unit)
+    table.report_unused({*named, demand, unit, time, date})
     stated_bps = stated_unit_bps(table.file, table.headers[demand], "unit", reading.option_bps)
-    demand_bps = Numbers(table, [demand], reading.options).rates_bps(demand, reading.bare_bps(table.file, stated_bps))
-    times_s = None if time is None else table_times(table, time, reading.options, date)
+    [bare_bps] = _bare_bps(table, [stated_bps], reading)
+    demand_bps = Numbers(table, [demand], reading.options).rates_bps(demand, bare_bps)
+    times_s = None if time is None else table_times(table, time, reading.options, date, pairs)
     places = replace(table, columns=[])
     return Part(table.file, demand_bps, ends, times_s, lambda row, _: places.place(row, demand))
 
 
-def _with_units(table: Table, demand: int, unit: int) -> Table:
-    """The table with each row's unit written after its demand."""
-    values = table.text(demand)
-    joined = pc.if_else(pc.equal(values, ""), "", pc.binary_join_element_wise(values, table.text(unit), " "))
-    return replace(table, columns=[joined if i == demand else cells for i, cells in enumerate(table.columns)])
-
-
-def _nodes(table: Table, column: int, names: NodeNames) -> Ints:
+def _looked_up(table: Table, column: int, find: Callable[[str], int | tuple[int, int]]) -> Ints:
     texts, codes = table.distinct(column)
-    nodes = [names.find(text) for text in texts]
-    if None in nodes:
-        unknown = nodes.index(None)
-        with located(table.file, table.place(int((codes == unknown).argmax()), column)):
-            names.node(texts[unknown])
-    return np.array(nodes, dtype=np.int16)[codes]
+    found = []
+    for code, text in enumerate(texts):
+        try:
+            found.append(find(text))
+        except InputError as error:
+            raise table.error(int((codes == code).argmax()), column, str(error)) from None
+    return np.array(found, dtype=np.int16)[codes]
+
+
+def _is_settled_by_option(table: Table, unit: int, reading: Reading) -> bool:
+    """Whether all rows state one unit that is no rate, such as bytes, for which the option gives the meaning."""
+    units = [text for text in table.distinct(unit)[0] if text]
+    if len(units) != 1 or unit_bps(units[0]):
+        return False
+    if reading.option_bps is None:
+        cause = f"{shown(units[0])} is not a unit of rate. Set unit= to what it means, such as Mbit/s or MB/5min"
+        raise InputError.at(table.file, f"column {shown(table.headers[unit])}", cause)
+    return True
+
+
+def _numbers_the_rows(table: Table, column: int, pairs: Ints) -> bool:
+    """Whether the table is one matrix with an index, as pandas writes it."""
+    texts, _ = table.distinct(column)
+    return len(texts) == len(table) == len(np.unique(pairs)) and all(text.isdigit() and len(text) < 8 for text in texts)
+
+
+def _bare_bps(table: Table, stated_bps: Sequence[float | None], reading: Reading) -> list[float]:
+    """For each column, the unit in its name, or else that of the option, or else that in the title."""
+    titled_bps = None if reading.option_bps or all(stated_bps) else title_unit_bps(table, "unit")
+    return [reading.bare_bps(table.file, bps or titled_bps) for bps in stated_bps]
 
 
 def _wide(table: Table, reading: Reading) -> Part:
     columns = _pair_columns(table, reading.names)
-    time, date = _time_columns(table, columns)
-    table.report_unused({*columns, time, date})
-    ends, units_bps = zip(*(_pair_and_unit(table, column, reading) for column in columns), strict=True)
+    if (unit := column_of_units(table)) is not None:
+        table = with_units(table, columns, unit)
+    time, date = _time_columns(table, [*columns, unit])
+    table.report_unused({*columns, time, date, unit})
+    ends, stated_bps = zip(*(_pair_and_unit(table, column, reading) for column in columns), strict=True)
+    units_bps = _bare_bps(table, stated_bps, reading)
     times_s = None if time is None else table_times(table, time, reading.options, date)
     numbers = Numbers(table, columns, reading.options)
     is_narrow = all(table.columns[column].type == pa.float32() for column in columns)
@@ -124,13 +167,12 @@ def _pair_columns(table: Table, names: NodeNames) -> list[int]:
     return columns
 
 
-def _pair_and_unit(table: Table, column: int, reading: Reading) -> tuple[tuple[int, int], float]:
+def _pair_and_unit(table: Table, column: int, reading: Reading) -> tuple[tuple[int, int], float | None]:
     header = table.headers[column]
     is_bare = bool(reading.names.pair_readings(header))
     with located(table.file, f"column {shown(header)}"):
         ends = reading.names.pair(header if is_bare else parse_header(header).name)
-    stated_bps = None if is_bare else stated_unit_bps(table.file, header, "unit", reading.option_bps)
-    return ends, reading.bare_bps(table.file, stated_bps)
+    return ends, None if is_bare else stated_unit_bps(table.file, header, "unit", reading.option_bps)
 
 
 def _time_columns(table: Table, taken: Sequence[int | None]) -> tuple[int | None, int | None]:

@@ -6,7 +6,7 @@ import logging
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from dote.core.errors import InputError, first_few
@@ -21,6 +21,11 @@ from dote.network.topology import Link, Topology
 
 log = logging.getLogger(__name__)
 _MOST_NAME_LENGTH = 200
+_IMPLAUSIBLE_SPREAD = 1e6
+
+
+def lists_both_ways(links: Sequence[tuple[object, object]]) -> bool:
+    return Counter(links) == Counter(link[::-1] for link in links)
 
 
 @dataclass(frozen=True)
@@ -85,7 +90,11 @@ class Graph:
             is_range = re.fullmatch(r"[<>].*|.*[0-9] ?-.*", values[name]) or not unit_bps(values["LinkSpeedUnits"])
             return None if is_range else self.rate_bps(place, values[name] + values["LinkSpeedUnits"])
         option_bps = rate_option("capacity_unit", self.options.capacity_unit)
-        return self.rate_bps(place, values[name], stated_unit_bps(self.file, name, "capacity_unit", option_bps))
+        units_bps = [unit_bps(values[names[i]]) for i in columns_for(names, "unit")]
+        stated_bps = next(filter(None, units_bps), None) or stated_unit_bps(
+            self.file, name, "capacity_unit", option_bps
+        )
+        return self.rate_bps(place, values[name], stated_bps)
 
     def topology(self) -> Topology:
         if zero := next((edge for edge in self.edges if edge.capacity_bps == 0 and edge.source != edge.target), None):
@@ -95,8 +104,13 @@ class Graph:
         if one_way := [f"{source}>{target}" for source, target in capacities if (target, source) not in capacities]:
             message = "%s: %d links have no reverse link, so they are one-way (%s). mirror=true adds the reverse"
             log.warning(message, self.file, len(one_way), first_few(one_way))
-        spellings = Counter(loose_name(name).rstrip(".") for name in names.values())
-        if alike := [repr(name) for name in names.values() if spellings[loose_name(name).rstrip(".")] > 1]:
+        least, most = (choose(capacities, key=capacities.__getitem__) for choose in (min, max))
+        if capacities[most] >= _IMPLAUSIBLE_SPREAD * capacities[least]:
+            message = "%s: %s has %g bit/s, and %s has %g. Does a capacity lack its unit (capacity_unit=)?"
+            log.warning(message, self.file, ">".join(least), capacities[least], ">".join(most), capacities[most])
+        bare_names = {name: loose_name(name).strip("#. ") for name in names.values()}  # a # may be meant as a comment
+        spellings = Counter(bare_names.values())
+        if alike := [repr(name) for name, bare in bare_names.items() if spellings[bare] > 1]:
             log.warning(
                 "%s: these are read as different nodes, though they look alike: %s", self.file, first_few(alike)
             )
@@ -132,6 +146,9 @@ class Graph:
                 parts.setdefault(way, []).append(default_bps if edge.capacity_bps is None else edge.capacity_bps)
         if parallel := [">".join(link) for link, rates in parts.items() if len(rates) > 1]:
             log.warning("%s: the capacities of parallel links are added up: %s", self.file, first_few(parallel))
+        if lists_both_ways([(edge.source, edge.target) for edge in edges]) and not edges[0].is_directed:
+            message = "%s: is undirected, yet lists every link in both directions, so each capacity counts twice"
+            log.warning(message, self.file)
         capacities = {link: sum(sorted(rates)) for link, rates in parts.items()}
         if math.inf in capacities.values():
             raise InputError.at(self.file, None, "parallel links add up to an infinite capacity")

@@ -25,28 +25,29 @@ _ALIASES = {
         *_ends("target dst dest destination egress to tgt"),
         *["sink", "zend", "bend", "nodeb", "nodez", "siteb", "sitez", "node2"],
     ],
-    "capacity": ["capacity", "linkcapacity", "cap", "linkspeedraw", "linkspeed", "speed", "bandwidth", "bw", "rate"],
+    "capacity": [
+        *["capacity", "linkcapacity", "cap", "linkspeedraw", "linkspeed", "speed", "bandwidth", "bw", "rate"],
+        *["totalcapacity", "linkbandwidth", "maxbandwidth", "portspeed"],
+    ],
     "demand": ["demand", "demandvalue", "traffic", "volume", "throughput", "value", "load"],
     "rate": ["rate", "bitrate", "bandwidth", "bw", "bytes", "octets"],
     "time": [
-        "time",
-        "timestamp",
-        "datetime",
-        "ts",
-        "epoch",
-        "unixtime",
-        "starttime",
-        "date",
-        "day",
-        "t",
-        "step",
-        "slot",
+        *["time", "timestamp", "datetime", "ts", "epoch", "unixtime", "starttime", "date", "day", "t", "step", "slot"],
+        *["localtime", "intervalstart", "periodstart"],
     ],
-    "unit": ["unit", "units"],
+    "date": ["date", "day"],
+    "pair": ["pair", "odpair"],
+    "unit": ["unit", "units", "capacityunit", "capacityunits"],
     "path": ["path", "tunnel", "route", "hops"],
 }
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
-_SUFFIXED = re.compile(r"(.*?)(?:[ _-]in)?[ _-]([^ _-]+)", re.DOTALL)
+_SUFFIXED = re.compile(r"(.*?)(?:[ _-]in|,)?(?:[\s_-]|(?<=[a-z])(?=[KMGT]b))([^\s_-]+)", re.DOTALL)
+_PER_SECOND = re.compile(r"(bits?|bytes?)[ _](?:per[ _])?(s|sec|second)$", re.IGNORECASE)
+ZONE_ABBREVIATION = "[CEW]ES?T|[ABCEIJKMP][SD]T|(?:A[CEKW]|NZ)[SD]T|MSK|HKT|SGT"
+_NOTED_TIME = re.compile(
+    rf"(date|ts|epoch|(?:date)?time(?:stamp)?)[ _-](ms|s|sec|seconds|min|minutes|h|hours|{ZONE_ABBREVIATION})",
+    re.IGNORECASE,
+)
 _VOLUME = re.compile(r"[kmgt]i?b|[kmgt]?(bytes|octets)", re.IGNORECASE)
 
 
@@ -57,7 +58,7 @@ class Header:
 
     @property
     def key(self) -> str:
-        return re.sub(r"[\s_.#/-]", "", unicodedata.normalize("NFKC", self.name)).casefold()
+        return re.sub(r"[\s_.#@/-]", "", unicodedata.normalize("NFKC", self.name)).casefold()
 
     def __str__(self) -> str:
         return f"{self.name} ({self.note})" if self.note else self.name
@@ -68,15 +69,17 @@ def parse_header(text: str) -> Header:
     text = text.strip()
     if len(text) > 200:
         return Header(text, "")
-    if len(text) > 2 and unit_bps(text):
-        return Header("rate", text)
+    spelled = _PER_SECOND.sub(r"\1/\2", text)
+    if len(text) > 2 and unit_bps(spelled):
+        return Header("rate", spelled)
     if text.lower() in ("bytes", "octets"):
         return Header(text, text)
-    if match := _BRACKETED.fullmatch(text):
+    if match := _BRACKETED.fullmatch(text) or _NOTED_TIME.fullmatch(text):
         return Header(match[1], match[2].strip())
-    match = _SUFFIXED.fullmatch(text)
-    if match and len(match[2]) > 1 and (unit_bps(match[2]) or _VOLUME.fullmatch(match[2]) or match[2].lower() == "utc"):
-        return Header(match[1], match[2])
+    match = _SUFFIXED.fullmatch(spelled)
+    note = match[2] if match else ""
+    if match and ((len(note) > 1 and unit_bps(note)) or _VOLUME.fullmatch(note) or note.lower() == "utc"):
+        return Header(match[1], note)
     return Header(text, "")
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dote.formats import limits
 from dote.formats.graph import Graph
 from dote.formats.headers import columns_for, has, stated_unit_bps
-from dote.formats.numbers import Numbers
+from dote.formats.numbers import Numbers, column_of_units, title_unit_bps, with_units
 from dote.formats.settings import ReadSettings
 from dote.formats.table import Layout, Table
 from dote.formats.units import rate_option
@@ -28,11 +28,14 @@ LAYOUT = Layout("the columns source, target and capacity", _is_link_list)
 def graph_of(table: Table, options: ReadSettings) -> Graph:
     limits.check_count(table.file, len(table), limits.MAX_LINKS, "links")
     source, target, capacity = table.require("source"), table.require("target"), table.find("capacity")
-    table.report_unused({source, target, capacity})
+    unit = column_of_units(table)
+    table.report_unused({source, target, capacity, unit})
     capacities_bps = [math.nan] * len(table)
     if capacity is not None:
         option_bps = rate_option("capacity_unit", options.capacity_unit)
         bare_bps = stated_unit_bps(table.file, table.headers[capacity], "capacity_unit", option_bps) or option_bps
+        bare_bps = bare_bps or title_unit_bps(table, "capacity_unit")
+        table = table if unit is None else with_units(table, [capacity], unit)
         capacities_bps = Numbers(table, [capacity], options).rates_bps(capacity, bare_bps or 1.0).tolist()
     graph = Graph(table.file, options, lists_nodes=False)
     rows = zip(table.text(source).to_pylist(), table.text(target).to_pylist(), capacities_bps, strict=True)

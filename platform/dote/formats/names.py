@@ -17,7 +17,8 @@ from dote.formats.text import shown
 from dote.network.topology import Link, Topology
 
 ARROWS = "->", ">", "→"
-_PAIR_MARKS = ">", "->", "→", "=>", " to ", "_to_", "_", "-", ":", "|", ",", "/", " "
+_PAIR_MARKS = ">", "->", "→", "=>", " to ", "_to_", "_", "-", ":", "|", ",", "/", " ", "\u2013"
+_PATH_MARKS = "=>", ",", ";", "|", "/", "-", "\u2013", "_", " "
 
 
 def clean_name(text: str) -> str:
@@ -47,6 +48,7 @@ class NodeNames:
         loose = Counter(map(loose_name, topology.nodes))
         self._loose_index = {key: i for i, key in enumerate(map(loose_name, topology.nodes)) if loose[key] == 1}
         self._most_marks = max(name.count(">") for name in topology.nodes)
+        self._free_marks = [mark for mark in _PATH_MARKS if not any(mark[0] in name for name in topology.nodes)]
 
     def find(self, text: str) -> int | None:
         """Letter case counts only where it tells two nodes apart."""
@@ -110,6 +112,8 @@ class NodeNames:
 
     def path(self, text: str, source: str | None = None, target: str | None = None) -> list[str]:
         """The node names of "A>C>B". Its ends, where they are known, can settle how it is read."""
+        if ("=>" in text or not any(arrow in text for arrow in ARROWS)) and (listed := self._listed(text)):
+            return listed
         mark = ">" if self._most_marks else next((mark for mark in ARROWS if mark in text), ">")
         parts = text.split(mark)
         if mark == "->" and self.find(parts[0]) is None:
@@ -121,6 +125,15 @@ class NodeNames:
         if len(readings) > 1:
             raise InputError(f"the path {shown(text)} may be {readings[0]} or {readings[1]}. Rename a node")
         return readings[0] if readings else [self._topology.nodes[self.node(part)] for part in parts]
+
+    def _listed(self, text: str) -> list[str] | None:
+        """The nodes of "A-C-B" or "['A', 'C', 'B']", where no node has that mark in its name."""
+        for mark in self._free_marks:
+            if len(parts := text.strip("[]").split(mark)) > 1:
+                found = [self.find(part.strip(" '\"")) for part in parts]
+                if None not in found:
+                    return [self._topology.nodes[index] for index in found if index is not None]
+        return None
 
     def _path_readings(self, parts: list[str]) -> list[list[str]]:
         """Ways to join the parts into nodes that follow links. Two for each first and last node show ambiguity."""

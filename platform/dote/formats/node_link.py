@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from dote.formats.graph import Graph
+from dote.formats.graph import Graph, lists_both_ways
+from dote.formats.headers import columns_for
 from dote.formats.settings import ReadSettings
 from dote.formats.sources import Source
 
@@ -15,18 +16,27 @@ def is_node_link(content: Any) -> bool:
 
 def graph_of(source: Source, content: dict[str, Any], options: ReadSettings) -> Graph:
     links_key = "links" if content.get("links") or "edges" not in content else "edges"
-    is_directed = str(content.get("directed")).strip().lower() in ("true", "1")
     nodes, links = _objects(source, content, "nodes"), _objects(source, content, links_key)
+    ends = [(_end(link, "source"), _end(link, "target")) for link in links]
+    is_directed = str(content.get("directed", lists_both_ways(ends))).strip().lower() in ("true", "1")
+    # D3 and NetworkX 1 refer to nodes by position, even to those that have an id.
+    are_numbers = all(end and end.isdigit() for link in ends for end in link)
+    by_position = are_numbers and not any(node.get("id", "").isdigit() for node in nodes)
     graph = Graph(source.name, options)
     for i, node in enumerate(nodes):
-        # Without ids, links refer to nodes by name, or by position as in D3.
         label = node.get("label") or node.get("name")
-        by_position = all(link.get("source", "").isdigit() for link in links[:1])
-        graph.add_node(f"nodes[{i}]", node.get("id", str(i) if by_position else label), label)
+        id = node.get("id", label)
+        graph.add_node(f"nodes[{i}]", *((str(i), id) if by_position else (id, label)))
     for i, link in enumerate(links):
         place = f"{links_key}[{i}]"
-        graph.add_edge(place, link.get("source"), link.get("target"), graph.capacity_among(place, link), is_directed)
+        graph.add_edge(place, *ends[i], graph.capacity_among(place, link), is_directed)
     return graph
+
+
+def _end(link: dict[str, str], role: str) -> str | None:
+    if role in link:
+        return link[role]
+    return next((list(link.values())[i] for i in columns_for(list(link), role)), None)
 
 
 def _objects(source: Source, content: dict[str, Any], key: str) -> list[dict[str, str]]:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,11 +15,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dote.core.arrays import Floats
+from dote.formats.headers import columns_for, parse_header
 from dote.formats.settings import ReadSettings
 from dote.formats.table import Table
 from dote.formats.text import shown
 from dote.formats.units import unit_bps
 
+log = logging.getLogger(__name__)
 _NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 _OTHER_MARK = {".": ",", ",": "."}
 _EITHER_WAY = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}(\s*[A-DF-Za-df-z].*)?$"
@@ -25,10 +29,13 @@ _GROUPS = r"^[-+]?[1-9][0-9]{0,2}(\%s[0-9]{3}){2}"
 _CELL = {
     mark: re.compile(
         rf"([-+]?(?:[1-9][0-9]{{0,2}}(?:[{other} '\u2019][0-9]{{3}})+|[0-9]*)(?:[{mark}][0-9]*)?(?:[eE][-+]?[0-9]+)?)"
-        r"\s*([A-Za-z].*)?"
+        r"\s*([A-Za-z].*|%)?"
     )
     for mark, other in _OTHER_MARK.items()
 }
+_BUNDLE = re.compile(r"([1-9][0-9]{0,2}) ?[xX*\u00d7] ?([0-9].*[A-Za-z])")  # 4x100G
+# A number before it makes it a rate, as in "the 100 Gbit/s backbone".
+_UNIT_IN_TITLE = re.compile(r"(?<![\w/])(?<![0-9][ -])(?:[kKMGT](?:bits?|b|B)|bits?|b)(?:/s(?:ec)?|ps)\b")
 
 
 class Numbers:
@@ -38,7 +45,10 @@ class Numbers:
         self._table, self._columns, self._options = table, columns, options
 
     def plain(self, column: int) -> Floats:
-        return self._read(column, None)
+        """25% is 0.25, as is 25 in a column named like "share (%)"."""
+        if parse_header(self._table.headers[column]).note.lower() not in ("%", "percent"):
+            return self._read(column, None)
+        return self._read(column, None) / np.where(pc.ends_with(self._table.text(column), "%").to_numpy(), 1, 100)
 
     def rates_bps(self, column: int, bare_bps: float) -> Floats:
         """`bare_bps` is the unit of the cells that state none. A float32 column stays float32."""
@@ -99,19 +109,50 @@ class Numbers:
 
 
 def parse_number(text: str, mark: str = ".", bare_bps: float | None = None) -> float | None:
-    """None for text that is no number. A unit is allowed only with `bare_bps`."""
+    """None for text that is no number. A unit is allowed only with `bare_bps`, and a percentage only without."""
     text = unicodedata.normalize("NFKC", text).replace("−", "-").strip()
     if text.lower() in _NO_VALUE:
         return np.nan
-    match = _CELL[mark].fullmatch(text)
-    if not match or (match[2] and bare_bps is None):
+    bundle = _BUNDLE.fullmatch(text)
+    match = _CELL[mark].fullmatch(bundle[2] if bundle else text)
+    if not match or (match[2] and (match[2] == "%") != (bare_bps is None)):
         return None
-    factor = unit_bps(match[2]) if match[2] else bare_bps or 1.0
+    factor = 0.01 if match[2] == "%" else unit_bps(match[2]) if match[2] else bare_bps or 1.0
     try:
         number = float(re.sub(f"[{_OTHER_MARK[mark]} '\u2019]", "", match[1]).replace(",", "."))
     except ValueError:
         return None
-    return None if factor is None else number * factor
+    return None if factor is None else number * factor * (int(bundle[1]) if bundle else 1)
+
+
+def with_units(table: Table, columns: Sequence[int], unit: int) -> Table:
+    """The table with each row's unit written after those of its numbers that have none."""
+    cells, units = list(table.columns), table.text(unit)
+    for column in columns:
+        values = table.text(column)
+        is_bare = pc.match_substring_regex(values, r"[0-9][.,]?$")
+        cells[column] = pc.if_else(is_bare, pc.binary_join_element_wise(values, units, " "), values)
+    return replace(table, columns=cells)
+
+
+def column_of_units(table: Table) -> int | None:
+    """A column `unit` that holds units of rate, and not those of a router's interface or of a company."""
+    found = columns_for(table.headers, "unit")
+    return next(
+        (column for column in found if any(text and unit_bps(text) for text in table.distinct(column)[0])), None
+    )
+
+
+def title_unit_bps(table: Table, option: str) -> float | None:
+    """The one unit that the lines above the header name, for numbers that have no other."""
+    named = {unit_bps(unit): unit for unit in _UNIT_IN_TITLE.findall(table.title)}
+    if len(named) != 1:
+        return None
+    [(stated_bps, unit)] = named.items()
+    log.warning(
+        "%s: bare numbers are read in %s, as its title says. If they are not, set %s=", table.file, unit, option
+    )
+    return stated_bps
 
 
 def _decimal_mark(text: str) -> str:

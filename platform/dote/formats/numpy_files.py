@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import logging
 import math
 import tokenize
 import warnings
@@ -13,19 +14,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dote.core.arrays import Floats, Ints
+from dote.core.errors import first_few
 from dote.formats.names import located
 from dote.formats.parts import Part, Reading, square_matrices
 from dote.formats.recognise import PICKLE_ADVICE
 from dote.formats.sources import Source, array_files
 from dote.formats.times import parse_times
+from dote.formats.units import unit_bps
 
+log = logging.getLogger(__name__)
 _DEMAND_KEYS = "demands", "demand", "demand_bps", "matrices", "tms", "tm", "traffic"
 _TIME_KEYS = "times", "time", "timestamps", "timestamp"
 _NODE_KEYS = "nodes", "node_names", "names"
 
 
 def read_npy(source: Source, reading: Reading) -> Part:
-    return _part(source, _array(source), reading)
+    return _part(source, _array(source), reading, None)
 
 
 def read_npz(source: Source, reading: Reading) -> Part:
@@ -33,13 +37,16 @@ def read_npz(source: Source, reading: Reading) -> Part:
     tables = [key for key in _DEMAND_KEYS if key in arrays][:1] or [key for key in arrays if arrays[key].ndim > 1]
     if len(tables) != 1:
         raise source.error(None, f"holds the arrays {sorted(arrays)[:8]}. Name the one with the matrices 'demands'")
-    part = _part(source, arrays[tables[0]], reading)
+    stated_bps = unit_bps(" ".join(_texts(arrays["unit"]))) if "unit" in arrays and arrays["unit"].size == 1 else None
+    part = _part(source, arrays.pop(tables[0]), reading, stated_bps)
     if key := next((key for key in _TIME_KEYS if key in arrays), None):
-        part = replace(part, times_s=_times_s(source, key, arrays[key], len(part.demand_bps), reading))
+        part = replace(part, times_s=_times_s(source, key, arrays.pop(key), len(part.demand_bps), reading))
     if key := next((key for key in _NODE_KEYS if key in arrays), None):
         with located(source.name, f"array {key!r}"):
-            order = reading.names.permutation(_texts(arrays[key]))
+            order = reading.names.permutation(_texts(arrays.pop(key)))
         part = replace(part, ends=order[part.ends], is_by_position=False)
+    if unread := [repr(key) for key in arrays if key != "unit" or not stated_bps]:
+        log.warning("%s: these arrays are not read: %s", source.name, first_few(unread))
     return part
 
 
@@ -58,18 +65,18 @@ def _array(source: Source) -> NDArray[Any]:
     raise source.error(None, PICKLE_ADVICE if dtype.hasobject else f"is too short for an array of shape {shape}")
 
 
-def _part(source: Source, array: NDArray[Any], reading: Reading) -> Part:
+def _part(source: Source, array: NDArray[Any], reading: Reading, stated_bps: float | None) -> Part:
     nodes = len(reading.topology.nodes)
     if array.dtype.kind not in "fiu":
-        raise source.error(None, f"holds {array.dtype}, where numbers are needed")
+        raise source.no_data(f"holds {array.dtype}, where numbers are needed")
     if array.shape[-2:] == (nodes, nodes) and array.ndim <= 3:
         array = array.reshape(-1, nodes**2)
     if array.ndim != 2 or array.shape[1] not in (nodes**2, nodes * (nodes - 1)) or not len(array):
         shapes = f"(T, {nodes}, {nodes}), (T, {nodes**2}) or, without the diagonal, (T, {nodes * (nodes - 1)})"
-        raise source.error(None, f"has the shape {array.shape}, and T matrices of the topology have {shapes}")
+        raise source.no_data(f"has the shape {array.shape}, and T matrices of the topology have {shapes}")
     with np.errstate(over="ignore", invalid="ignore"):
         demand_bps: Floats = np.ascontiguousarray(array, "float32" if array.dtype == np.float32 else "float64")
-        demand_bps *= reading.bare_bps(source.name, None)
+        demand_bps *= reading.bare_bps(source.name, stated_bps)
     return square_matrices(source.name, demand_bps, nodes, lambda row: f"index {row}")
 
 

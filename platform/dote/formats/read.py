@@ -42,6 +42,7 @@ from dote.traffic.trace import Matrices
 __all__ = ["Records", "read_capacities", "read_demands", "read_records", "read_topology", "read_tunnels"]
 
 log = logging.getLogger(__name__)
+_IMPLAUSIBLE_CHANGE = 1000
 
 
 def read_topology(path: str, options: ReadSettings) -> Topology:
@@ -62,9 +63,15 @@ def read_capacities(path: str, topology: Topology, options: ReadSettings) -> dic
     for edge in graph.edges:
         if edge.source != edge.target and edge.source in names and edge.target in names:
             with located(graph.file, edge.place):
-                topology.link(*(topology.nodes[known.node(names[end])] for end in (edge.source, edge.target)))
-    listed = graph.capacities(names).items()
-    capacities = {(topology.nodes[known.node(a)], topology.nodes[known.node(b)]): bps for (a, b), bps in listed}
+                # Before links are added up and mirrored, since two rows may spell one node differently.
+                names |= {end: known.name(names[end]) for end in (edge.source, edge.target)}
+                topology.link(names[edge.source], names[edge.target])
+    capacities = graph.capacities(names)
+    before = topology.capacities()
+    changes = {link: sorted([bps, before[link]]) for link, bps in capacities.items() if bps and link in before}
+    if odd := [">".join(link) for link, (low, high) in changes.items() if high >= _IMPLAUSIBLE_CHANGE * low]:
+        message = "%s: the capacity of %s changes by a factor of %d or more. Check its unit (capacity_unit=)"
+        log.warning(message, graph.file, first_few(odd), _IMPLAUSIBLE_CHANGE)
     if kept := [f"{b}>{a}" for a, b in capacities if (b, a) in topology.link_index and (b, a) not in capacities]:
         message = "%s: lists one direction only, so %s keep their capacity. mirror=true changes both"
         log.warning(message, graph.file, first_few(kept))

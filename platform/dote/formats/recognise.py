@@ -34,6 +34,7 @@ PICKLE_ADVICE = (
     "with numpy.save (an array of numbers), DataFrame.to_csv or networkx.write_graphml"
 )
 _SPREADSHEET_ADVICE = "is a spreadsheet or another office file. Save the sheet as CSV"
+_OFFICE = re.compile(rb"\[Content_Types\]\.xml|application/vnd\.oasis\.opendocument")
 _BINARY = {b"PAR1": Format.PARQUET, b"\x93NUMPY": Format.NPY, b"PK\x03\x04": Format.NPZ}
 _PICKLE = re.compile(rb"\x80[\x02-\x05]|\(?[dl]p[01]\n|c[\w.]+\n\w+\n[pq(]|[\]}]q[\0\1]")
 _XML_ROOTS = {
@@ -65,7 +66,7 @@ def recognise(source: Source) -> Format:
     """Text of no other format is taken for CSV. What is no data at all raises `NoData`."""
     if _PICKLE.match(source.data) or (source.data.startswith(b"PK\x03\x04") and b"data.pkl" in source.data[:256]):
         raise source.no_data(PICKLE_ADVICE)
-    is_office_zip = source.data.startswith(b"PK\x03\x04") and b"[Content_Types].xml" in source.data
+    is_office_zip = source.data.startswith(b"PK\x03\x04") and _OFFICE.search(source.data)
     if is_office_zip or source.data.startswith(b"\xd0\xcf\x11\xe0"):
         raise source.no_data(_SPREADSHEET_ADVICE)
     for magic, format in _BINARY.items():
@@ -76,7 +77,7 @@ def recognise(source: Source) -> Format:
         raise source.no_data("is empty")
     if head.startswith("version https://git-lfs"):
         raise source.no_data("is a Git LFS pointer, not the data. Fetch that with `git lfs pull`")
-    if len(re.findall(r"[\0-\x08]", head)) > len(head) // 100 + 1:
+    if head.startswith("%PDF-") or len(re.findall(r"[\0-\x08]", head)) > len(head) // 100 + 1:
         raise source.no_data("is a binary file of no format that dote reads")
     if head.startswith("<") and (markup := _markup_format(source, head)):
         return markup

@@ -5,11 +5,12 @@ from __future__ import annotations
 import logging
 import re
 from collections.abc import Callable
+from contextlib import closing
 from pathlib import PurePosixPath
 from typing import TypeVar
 
 from dote.core.errors import InputError, first_few
-from dote.formats.sources import NoData, OtherContent, Source, sources
+from dote.formats.sources import NoData, OtherContent, Source, Unrecognised, sources
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -19,13 +20,14 @@ def read_all(path: str, what: str, read: Callable[[Source], T]) -> dict[str, T]:
     """By file name. A file of other content is passed over, unless its name shows that it belongs with the rest."""
     found: dict[str, T] = {}
     passed_over: dict[str, OtherContent] = {}
-    for source in sources(path):
-        if source.name in found:
-            raise source.error(None, "is in its archive twice")
-        try:
-            found[source.name] = read(source)
-        except OtherContent as error:
-            passed_over[source.name] = type(error)(str(error))  # without the traceback, which holds the file's bytes
+    with closing(sources(path)) as files:
+        for source in files:
+            if source.name in found:
+                raise source.error(None, "is in its archive twice")
+            try:
+                found[source.name] = read(source)
+            except OtherContent as error:
+                passed_over[source.name] = type(error)(str(error))  # a traceback would hold on to the file's bytes
     if not found:
         reasons = [str(error) for error in passed_over.values()]
         listed = "".join(f"\n  {reason}" for reason in reasons[:5])
@@ -36,8 +38,10 @@ def read_all(path: str, what: str, read: Callable[[Source], T]) -> dict[str, T]:
         is_broken = isinstance(reason, NoData) and PurePosixPath(_pattern(name)).suffix in suffixes
         if is_broken or _pattern(name) in patterns:
             raise InputError(str(reason))
-    if no_data := [str(reason) for reason in passed_over.values() if isinstance(reason, NoData)]:
-        log.warning("passed over: %s", first_few(no_data, 3))
+    # Tables come first, since they are the likeliest to have been meant.
+    doubtful = [reason for reason in passed_over.values() if isinstance(reason, Unrecognised)]
+    if doubtful := sorted(doubtful, key=lambda reason: isinstance(reason, NoData)):
+        log.warning("passed over: %s", first_few(map(str, doubtful), 3))
     return found
 
 

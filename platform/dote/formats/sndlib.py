@@ -42,7 +42,9 @@ def read_graph(source: Source, options: ReadSettings) -> Graph:
     graph = Graph(source.name, options)
     for place, node in instance.nodes:
         graph.add_node(place, node)
-    bare_bps = rate_option("capacity_unit", options.capacity_unit) or _MBIT_BPS
+    # The unit in META is that of the demands, which capacities share unless the option says otherwise.
+    stated_bps = unit_bps(instance.meta.get("unit") or "Mbit/s")
+    bare_bps = rate_option("capacity_unit", options.capacity_unit) or stated_bps or _MBIT_BPS
     for place, start, end, capacity in instance.links:
         graph.add_edge(place, start, end, graph.rate_bps(place, capacity, bare_bps) or None, is_directed=False)
     return graph

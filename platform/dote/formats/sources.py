@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import bz2
-import glob
 import gzip
 import io
 import lzma
@@ -12,17 +11,17 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-import pyarrow.fs
-
-from dote.core.errors import InputError, did_you_mean
+from dote.core.errors import InputError
+from dote.core.progress import progress
 from dote.core.storage import Location
 from dote.formats import limits
-from dote.network.topology import natural_order
+from dote.formats.listing import file_names, may_be_data
 
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -31,15 +30,20 @@ _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 }
 _DAMAGE = OSError, EOFError, ValueError, RuntimeError, OverflowError, zlib.error, lzma.LZMAError
 _DAMAGE_OF_ARCHIVES = *_DAMAGE, tarfile.TarError, zipfile.BadZipFile
-_NOT_DATA = re.compile(r"\..*|~\$.*|(readme|licen[cs]e|copying)(\W.*)?|.*\.opt|thumbs\.db|desktop\.ini", re.IGNORECASE)
 _CHUNK_BYTES = 2**20
+_PROGRESS_FROM_BYTES = 2**21
+_OPENING_BYTES = 2**14  # opening a file costs about as much as reading so many bytes
 
 
 class OtherContent(InputError):
     """The file is not what is being looked for. In a folder, that is no fault."""
 
 
-class NoData(OtherContent):
+class Unrecognised(OtherContent):
+    """The file is nothing that belongs beside what is looked for, so it may have been meant to be read."""
+
+
+class NoData(Unrecognised):
     """The file is of no use to any reader: it is empty, a web page or a pickle."""
 
 
@@ -62,65 +66,26 @@ class Source:
         return NoData.at(self.name, None, cause)
 
 
-def sources(path: str) -> Iterator[Source]:
-    for name in _file_names(path):
-        source = Source(name, _read(name))
-        yield from _Unpacker(source).files()
+def sources(path: str) -> Generator[Source]:
+    """Close it when leaving early, since a long reading shows its progress."""
+    sizes = {name: _OPENING_BYTES + (os.path.getsize(name) if os.path.isfile(name) else 0) for name in file_names(path)}
+    total_bytes, read_bytes, percent = sum(sizes.values()), 0, 0
+    is_long = total_bytes > _PROGRESS_FROM_BYTES
+    with progress(f"reading {path} (%)", 100) if is_long else nullcontext(lambda _: None) as advance:
+        for name, size in sizes.items():
+            unpacker = _Unpacker(Source(name, _read(name)))
+            for source in unpacker.files():
+                yield source
+                step = max(0, int(100 * (read_bytes + unpacker.share_read * size) / total_bytes) - percent)
+                advance(step)
+                percent += step
+            read_bytes += size
+        advance(100 - percent)
 
 
 def array_files(source: Source) -> Iterator[Source]:
     """The members of a .npz file."""
     return _Unpacker(source, keeps_npz=False).files()
-
-
-def _file_names(path: str) -> list[str]:
-    location = Location.of(path)
-    if not path:
-        raise InputError("a file name is empty")
-    if location.local is None:
-        return _remote_names(location)
-    if os.path.isdir(location.local):
-        return _files_under(path if os.path.isdir(path) else str(location.local))
-    if os.path.exists(location.local):
-        return [path]
-    matches = sorted(glob.glob(os.path.expanduser(path), recursive=True), key=natural_order)
-    names = [name for match in matches for name in (_files_under(match) if os.path.isdir(match) else [match])]
-    if not names:
-        siblings = os.listdir(location.local.parent) if os.access(f"{location.local.parent}/", os.R_OK) else []
-        raise InputError.at(path, None, f"there is no such file.{did_you_mean(location.local.name, siblings)}")
-    return list(dict.fromkeys(names))
-
-
-def _files_under(folder: str) -> list[str]:
-    def refuse(error: OSError) -> None:
-        raise InputError.at(error.filename, None, f"cannot be read ({error.strerror})")
-
-    names: list[str] = []
-    visited: set[str] = set()
-    for parent, folders, files in os.walk(folder, onerror=refuse, followlinks=True):
-        is_new = os.path.realpath(parent) not in visited
-        visited.add(os.path.realpath(parent))
-        folders[:] = filter(_may_be_data, folders) if is_new else []
-        names += [os.path.join(parent, file) for file in files if is_new and _may_be_data(file)]
-    return sorted(names, key=natural_order)
-
-
-def _remote_names(location: Location) -> list[str]:
-    filesystem, root = location.resolve()
-    try:
-        if filesystem.get_file_info(root).type != pyarrow.fs.FileType.Directory:
-            return [str(location)]
-        found = filesystem.get_file_info(pyarrow.fs.FileSelector(root, recursive=True))
-    except OSError as error:
-        raise InputError.at(location, None, f"cannot be read ({error})") from None
-    inner = [PurePosixPath(info.path).relative_to(root) for info in found if info.is_file]
-    names = [str(Location(location.root, path.parts)) for path in inner if _may_be_data(str(path))]
-    return sorted(names, key=natural_order)
-
-
-def _may_be_data(inner_path: str) -> bool:
-    parts = PurePosixPath(inner_path).parts
-    return not any(part == "__MACOSX" or _NOT_DATA.fullmatch(part) for part in parts if part != "..")
 
 
 def _read(name: str) -> bytes:
@@ -131,6 +96,13 @@ def _read(name: str) -> bytes:
         raise InputError.at(name, None, f"cannot be read ({error.strerror or error})") from None
 
 
+def _is_npz(names: list[str]) -> bool:
+    """Numbered arrays, such as 1.npy and 2.npy, are a series of files. NumPy's own arr_0 and arr_1 are not."""
+    patterns = {re.sub(r"[0-9]+", "0", name) for name in names}
+    is_series = len(names) > len(patterns) == 1 and patterns != {"arr_0.npy"}
+    return bool(names) and not is_series and all(name.endswith(".npy") and "/" not in name for name in names)
+
+
 class _Unpacker:
     """Opens one file's layers of compression and archives, within the limits."""
 
@@ -139,6 +111,12 @@ class _Unpacker:
         by_ratio = max(limits.UNPACK_RATIO_FROM_BYTES, limits.MAX_UNPACK_RATIO * len(packed.data))
         self._most_bytes = min(limits.MAX_UNPACKED_BYTES, by_ratio)
         self._unpacked_bytes = 0
+        self._outermost = io.BytesIO(packed.data)
+
+    @property
+    def share_read(self) -> float:
+        """Of an archive's own bytes. A file that is not packed is read at once."""
+        return self._outermost.tell() / len(self._packed.data) if self._unpacked_bytes else 1.0
 
     def files(self) -> Iterator[Source]:
         try:
@@ -160,13 +138,13 @@ class _Unpacker:
 
     def _members(self, source: Source) -> Iterator[Source] | None:
         """None for a file that is not packed."""
+        stream: IO[bytes] = self._outermost if source is self._packed else io.BytesIO(source.data)
         if source.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            archive = zipfile.ZipFile(io.BytesIO(source.data))
+            archive = zipfile.ZipFile(stream)
             names = archive.namelist()
-            is_npz = self._keeps_npz and names and all(name.endswith(".npy") and "/" not in name for name in names)
-            is_whole = is_npz or "[Content_Types].xml" in names or any(name.endswith("data.pkl") for name in names)
-            return None if is_whole else self._zip_members(source.name, archive)
-        stream: IO[bytes] = io.BytesIO(source.data)
+            is_office = "[Content_Types].xml" in names or names[:1] == ["mimetype"]
+            is_whole = is_office or any(name.endswith("data.pkl") for name in names)
+            return None if is_whole or (self._keeps_npz and _is_npz(names)) else self._zip_members(source.name, archive)
         opener = next((opener for magic, opener in _COMPRESSIONS.items() if source.data.startswith(magic)), None)
         stream = opener(stream) if opener else stream
         is_tar = stream.read(263)[257:] in (b"ustar\0", b"ustar ")
@@ -177,14 +155,14 @@ class _Unpacker:
 
     def _zip_members(self, name: str, archive: zipfile.ZipFile) -> Iterator[Source]:
         for member in archive.infolist():
-            if member.filename and not member.is_dir() and _may_be_data(member.filename):
+            if member.filename and not member.is_dir() and may_be_data(member.filename):
                 with archive.open(member) as stream:
                     yield self._take(f"{name}/{member.filename}", stream)
 
     def _tar_members(self, name: str, stream: IO[bytes]) -> Iterator[Source]:
         with tarfile.open(fileobj=stream, mode="r|") as archive:
             for member in archive:
-                if member.isfile() and _may_be_data(member.name) and (content := archive.extractfile(member)):
+                if member.isfile() and may_be_data(member.name) and (content := archive.extractfile(member)):
                     yield self._take(f"{name}/{member.name.removeprefix('./')}", content)
                 else:
                     self._count(member.size + tarfile.BLOCKSIZE)

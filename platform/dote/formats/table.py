@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from dote.core.arrays import Ints
 from dote.core.errors import InputError, first_few
 from dote.formats.headers import columns_for
+from dote.formats.sources import OtherContent, Unrecognised
 from dote.formats.text import shown
 
 log = logging.getLogger(__name__)
@@ -23,6 +24,11 @@ class Layout:
 
     description: str
     fits: Callable[[Sequence[str]], bool]
+    may_lie_beside: Callable[[Sequence[str]], bool] = lambda _: True  # if not, a folder's table draws a warning
+
+    def refusal(self, file: str, headers: Sequence[str]) -> InputError:
+        kind = OtherContent if self.may_lie_beside(headers) else Unrecognised
+        return kind.at(file, None, self.missing_from(headers))
 
     def missing_from(self, headers: Sequence[str]) -> str:
         return f"has no header with {self.description}. Its columns are {first_few(map(shown, headers), 8)}"
@@ -36,6 +42,7 @@ class Table:
     row_numbers: Ints
     row_word: str = "row"
     separator: str | None = None  # of a CSV file
+    title: str = ""  # the lines above the header
 
     def __len__(self) -> int:
         return len(self.row_numbers)

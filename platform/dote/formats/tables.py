@@ -11,6 +11,7 @@ import pyarrow as pa
 from dote.formats import limits
 from dote.formats.csv_table import read_csv
 from dote.formats.documents import parse_json
+from dote.formats.headers import has
 from dote.formats.recognise import Format, recognise
 from dote.formats.settings import ReadSettings
 from dote.formats.sources import Source
@@ -35,13 +36,19 @@ def json_table(source: Source, content: Any, layout: Layout) -> Table:
     if columns is None:
         raise source.other(f"is JSON, but not a list of objects with {layout.description}")
     if not layout.fits(list(columns)):
-        raise source.other(layout.missing_from(list(columns)))
+        raise layout.refusal(source.name, list(columns))
     texts = [pa.chunked_array([[_json_cell(cell) for cell in cells]], pa.string()) for cells in columns.values()]
     return Table(source.name, list(columns), texts, np.arange(1, len(texts[0]) + 1))
 
 
 def _json_columns(content: Any) -> dict[str, list[Any]] | None:
     """From a list of objects, which an object may wrap, or an object of equally long lists, or one flat object."""
+    if isinstance(content, dict) and content and all(isinstance(column, dict) for column in content.values()):
+        index = dict.fromkeys(key for column in content.values() for key in column)
+        if all(column.keys() == index.keys() for column in content.values()):  # as pandas writes a table
+            columns = {name: [column[key] for key in index] for name, column in content.items()}
+            return columns if has(list(columns), "time") else {"": list(index)} | columns
+    outer = content if isinstance(content, dict) else {}
     if isinstance(content, dict):
         lists = {key: value for key, value in content.items() if isinstance(value, list)}
         wrapped = [rows for rows in lists.values() if rows and isinstance(rows[0], dict)]
@@ -53,7 +60,13 @@ def _json_columns(content: Any) -> dict[str, list[Any]] | None:
     keys = dict.fromkeys(key for row in content for key in row)
     if len(keys) * len(content) > limits.MAX_VALUES // 10:
         return None
-    return {key: [row.get(key) for row in content] for key in keys}
+    columns = {key: [row.get(key) for row in content] for key in keys}
+    # A wrapping object may state the unit of all rows, or the time of one matrix.
+    for role in ("unit", "time") if has(list(keys), "demand") else ("unit",):
+        stated = [key for key, value in outer.items() if isinstance(value, str) and has([key], role)]
+        if not has(list(keys), role):
+            columns |= {key: [outer[key]] * len(content) for key in stated}
+    return columns
 
 
 def _json_cell(cell: Any) -> str | None:
@@ -76,5 +89,5 @@ def _read_parquet(source: Source, layout: Layout) -> Table:
         raise source.error(None, f"is a Parquet file that is damaged or cut short ({error})") from None
     limits.check_count(source.name, cells, limits.MAX_VALUES, "cells")
     if table is None:
-        raise source.other(layout.missing_from(headers))
+        raise layout.refusal(source.name, headers)
     return Table(source.name, headers, table.columns, np.arange(1, len(table) + 1))

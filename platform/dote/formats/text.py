@@ -78,7 +78,7 @@ def _decode(source: Source, options: ReadSettings) -> str:
     if encoding := options.encoding or (declared and declared[1].decode()):
         return _decode_as(source, encoding)
     if source.data.startswith(codecs.BOM_UTF8) or _NOT_WESTERN.search(source.data):
-        raise source.error(place, "is not UTF-8. Set encoding= to the file's code page, such as cp1251 or gbk")
+        raise source.error(place, "is not UTF-8. Set encoding= to its code page, such as cp1251, or save it as UTF-8")
     log.warning("%s, %s: is not UTF-8, so it is read as Windows-1252. If not, set encoding=", source.name, place)
     return source.data.decode("cp1252")
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from xml.etree.ElementTree import Element
 
@@ -12,7 +11,7 @@ from dote.formats.parts import Part, Reading
 from dote.formats.settings import ReadSettings
 from dote.formats.sources import Source
 from dote.formats.text import shown
-from dote.formats.times import parse_time
+from dote.formats.times import parse_time, time_in_name
 from dote.formats.units import duration_s, unit_bps
 
 
@@ -40,9 +39,9 @@ def read_part(source: Source, reading: Reading) -> Part:
         for end in start.findall("dst")
     ]
     date = root.findtext("info/date", "").strip()
-    if not date and (named := re.search(r"(\d{4}-\d\d-\d\d)-(\d\d)-(\d\d)", source.base_name)):
-        date = f"{named[1]}T{named[2]}:{named[3]}"
-    time_s = parse_time(date, reading.options, source.name, "date") if date else None
+    time_s = (
+        parse_time(date, reading.options, source.name, "date") if date else time_in_name(source.name, reading.options)
+    )
     part = reading.one_matrix(source.name, demands, reading.bare_bps(source.name, _unit_bps(source, root)), time_s)
     return replace(part, interval_s=duration_s(root.findtext("info/duration", "")))
 

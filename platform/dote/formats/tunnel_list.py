@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Iterator
+from typing import Any
+
+import pyarrow as pa
 
 from dote.core.errors import InputError
 from dote.formats import dote_layout, limits
@@ -40,8 +43,15 @@ def read_tunnel_file(source: Source, topology: Topology, options: ReadSettings) 
 def _rows(table: Table) -> Iterator[Row]:
     limits.check_count(table.file, len(table), limits.MAX_TUNNELS, "tunnels")
     columns = [table.find(role) for role in ("source", "target", "path")]
-    cells = [[None] * len(table) if column is None else table.text(column).to_pylist() for column in columns]
-    return zip(map(table.place, range(len(table))), *cells, strict=True)
+    return zip(map(table.place, range(len(table))), *(_cells(table, column) for column in columns), strict=True)
+
+
+def _cells(table: Table, column: int | None) -> list[Any]:
+    if column is None:
+        return [None] * len(table)
+    if pa.types.is_list(table.columns[column].type) and column == table.find("path"):
+        return [list(map(str, nodes or [])) for nodes in table.columns[column].to_pylist()]
+    return list(table.text(column).to_pylist())
 
 
 def _checked_paths(source: Source, rows: Iterable[Row], topology: Topology) -> Iterator[list[str]]:
@@ -49,10 +59,10 @@ def _checked_paths(source: Source, rows: Iterable[Row], topology: Topology) -> I
     for place, start, end, written in rows:
         try:
             is_text = isinstance(written, str)
-            path = names.path(str(written), start, end) if is_text else [topology.nodes[names.node(n)] for n in written]
+            path = names.path(str(written), start, end) if is_text else list(map(names.name, written))
             links_of_path(topology, path)
             for word, stated, actual in ("starts", start, path[0]), ("ends", end, path[-1]):
-                if stated is not None and topology.nodes[names.node(stated)] != actual:
+                if stated is not None and names.name(stated) != actual:
                     raise InputError(f"the path {word} at {actual!r}, and not at {stated!r}")
         except InputError as error:
             raise source.error(place, str(error)) from None

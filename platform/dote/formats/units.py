@@ -49,7 +49,7 @@ def duration_s(text: str) -> int | None:
 
 def unit_bps(unit: str) -> float | None:
     """One of the unit in bit/s, or None for what is no unit of rate. "MB" is none: it lacks a time."""
-    match = _RATE_UNIT.fullmatch("".join(unit.split()))
+    match = _RATE_UNIT.fullmatch(re.sub(r"(?i)^gig(?=e?$)", "G", "".join(unit.split())))
     if not match:
         return None
     prefix, base, per = (part or "" for part in match.groups())

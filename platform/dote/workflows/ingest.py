@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from dote.core.arrays import fingerprint
+from dote.formats.clock import on_the_beat_of
 from dote.formats.read import read_demands, read_topology
 from dote.traffic.dataset import Dataset
 from dote.traffic.ingestion import append_to_dataset, create_dataset
+from dote.traffic.trace import Matrices, Trace
 from dote.workflows.inspect import DatasetFacts, dataset_facts
 from dote.workflows.settings.data import IngestConfig
 from dote.workflows.workspace import Workspace
@@ -46,5 +51,14 @@ def _append(config: IngestConfig, workspace: Workspace, name: str) -> Dataset:
     with workspace.lock("dataset", name):
         stored = workspace.dataset(name)
         topology = read_topology(config.topology, config) if config.topology else stored.trace.topology
-        matrices = read_demands(config.demands, topology, config) if config.demands else None
+        matrices = None
+        if config.demands:
+            matrices = _continuing(stored.trace, read_demands(config.demands, topology, config), config.demands)
         return append_to_dataset(stored, topology, matrices, str(config.demands or config.topology))
+
+
+def _continuing(trace: Trace, matrices: Matrices, file: str) -> Matrices:
+    if not trace.interval_s:
+        return matrices
+    times_s = on_the_beat_of(file, matrices.times.astype(np.int64), trace.times.astype(np.int64), trace.interval_s)
+    return replace(matrices, times=times_s.astype("datetime64[s]"))
