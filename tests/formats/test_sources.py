@@ -53,7 +53,9 @@ def test_a_tar_file_cut_between_members(swiss, trace_at, folder, tmp_path, saved
 
 def test_paths_and_globs(fixtures, swiss, trace_at, folder):
     assert len(trace_at(folder, swiss)) == len(trace_at(folder.as_uri(), swiss)) == 3
-    assert len(trace_at(fixtures / "totem" / "matrix-20240113*", swiss)) == 2
+    assert len(trace_at(fixtures / "tot*" / "matrix-20240113*", swiss)) == 2
+    (folder / "matrix-20240113-2355.xml.bak").write_text("")
+    assert len(trace_at(folder / "matrix-20240113*", swiss)) == 2
     with pytest.raises(InputError, match=r"no such file\. Did you mean 'wide\.csv'"):
         trace_at(fixtures / "wdie.csv", swiss)
     with pytest.raises(InputError, match="no such file"):

@@ -87,9 +87,15 @@ def columns_for(headers: Sequence[str], role: str) -> list[int]:
     """The columns with the best name for the role. More than one is a fault of the file."""
     wanted = parse_header(role)
     exact = [i for i, header in enumerate(headers) if header.strip().casefold() == role.casefold()]
-    keys = [parse_header(header).key for header in headers]
+    keys = _keys(tuple(headers))
     best = next((alias for alias in _ALIASES.get(role, [wanted.key]) if alias in keys), None)
     return exact or [i for i, key in enumerate(keys) if key == best]
+
+
+@lru_cache(maxsize=4)
+def _keys(headers: tuple[str, ...]) -> list[str]:
+    """Kept, since a table may have a column for each of half a million pairs, and is searched for several roles."""
+    return [parse_header(header).key for header in headers]
 
 
 def has(headers: Sequence[str], *roles: str) -> bool:

@@ -35,13 +35,24 @@ def file_names(path: str) -> list[str]:
         return _files_under(path if os.path.isdir(path) else str(location.local))
     if os.path.exists(location.local):
         return [path]
-    matches = sorted(glob.glob(os.path.expanduser(path), recursive=True), key=natural_order)
-    matches = [match for match in matches if may_be_data(os.path.basename(match))] or matches
-    names = [name for match in matches for name in (_files_under(match) if os.path.isdir(match) else [match])]
+    names = [
+        name
+        for match in _matches(os.path.expanduser(path))
+        for name in (_files_under(match) if os.path.isdir(match) else [match])
+    ]
     if not names:
         siblings = os.listdir(location.local.parent) if os.access(f"{location.local.parent}/", os.R_OK) else []
         raise InputError.at(path, None, f"there is no such file.{did_you_mean(location.local.name, siblings)}")
     return list(dict.fromkeys(names))
+
+
+def _matches(pattern: str) -> list[str]:
+    """A folder that exists is no part of the pattern, whatever brackets its name has."""
+    folder = os.path.dirname(pattern)
+    while folder and not os.path.isdir(folder):
+        folder = os.path.dirname(folder)
+    matches = sorted(glob.glob(glob.escape(folder) + pattern[len(folder) :], recursive=True), key=natural_order)
+    return [match for match in matches if may_be_data(os.path.basename(match))] or matches
 
 
 def _files_under(folder: str) -> list[str]:
