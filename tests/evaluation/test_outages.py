@@ -59,7 +59,7 @@ def test_one_way_links_are_kept_where_nothing_else_leads_their_way():
 
 def test_groups_come_from_a_file_whose_faults_are_named(tmp_path):
     file = tmp_path / "risks.csv"
-    file.write_text("group,source,target\nduct 1,A,B\nbridge,E,D\nduct 1,C,B\n")
+    file.write_text("group,source,target\nduct 1,A,B\nbridge,E,D\nduct 1,c,b\n")
     assert failed(RING_WITH_TAIL, groups=str(file)) == {"duct 1": {"AB", "BA", "BC", "CB"}, "bridge": {"DE", "ED"}}
     file.write_text("group,source,target\nduct 1,A,B\nduct 1,A,C\n")
     with pytest.raises(InputError, match=r"risks\.csv, line 3.*no link from 'A' to 'C'"):

@@ -111,6 +111,8 @@ def test_what_else_lies_in_a_dote_folder_adds_no_matrices(fixtures, trace_at, tm
     np.save(folder / "link_failure/1.npy", np.ones((4, 6)))
     np.save(folder / "weights.npy", np.ones((4, 5)))
     assert trace_at(folder, topology) == expected
+    shutil.copy(folder / "train/3.hist", folder / "test/3.hist")  # the same traffic, at other times
+    assert len(trace_at(folder, topology)) == len(expected) + 2
 
 
 def test_hist_of_another_network(saved):

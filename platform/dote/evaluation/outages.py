@@ -91,14 +91,14 @@ def _leads(topology: Topology, alive: Bools, source: int, target: int) -> bool:
 
 
 def _groups(topology: Topology, path: str) -> list[Outage]:
+    from dote.formats.names import NodeNames, located
     from dote.formats.records import read_records
 
     records = read_records(path, {"group": str, "source": str, "target": str})
-    states: dict[str, Floats] = {}
+    names, states = NodeNames(topology), dict[str, Floats]()
     for row, group in enumerate(records["group"]):
-        try:
-            capacity_bps = link_capacities(topology, [(records["source"][row], records["target"][row])])
-        except InputError as error:
-            raise records.error(row, str(error)) from None
+        with located(records.file, records.place(row)):
+            link = names.name(records["source"][row]), names.name(records["target"][row])
+            capacity_bps = link_capacities(topology, [link])
         states[group] = np.minimum(states.get(group, capacity_bps), capacity_bps)
     return [Outage("groups", group, capacity_bps) for group, capacity_bps in states.items()]

@@ -93,10 +93,12 @@ def _timed_by_name(path: str, parts: list[Part], interval_s: int | None, options
 
 def _without_copies(parts: list[Part]) -> list[Part]:
     """With no times to show it, an archive beside its unpacked files would make the trace twice as long."""
-    kept: dict[tuple[str, str], Part] = {}
+    kept: dict[tuple[str, ...], Part] = {}
     for part in parts:
         is_series = part.is_wide and len(part.demand_bps) > 1
-        key = (Source(part.file, b"").base_name, fingerprint(part.demand_bps)) if is_series else (part.file, "")
+        splits = [word for word in re.findall(r"[a-z]+", part.file.lower()) if word in _SPLIT_ORDER]
+        name = Source(part.file, b"").base_name
+        key = (name, *splits[-1:], fingerprint(part.demand_bps)) if is_series else (part.file,)
         if kept.setdefault(key, part) is not part:
             log.warning("%s: is a copy of %s, and is left out", part.file, kept[key].file)
     return list(kept.values())
