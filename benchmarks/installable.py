@@ -52,7 +52,8 @@ def training_under_failures(bench: Workbench) -> str:
                 f"{name}-{model}", f"policy={trained['policy']}", "schemes=[policy]", "every=4", *_FAILURES
             )
             intact.append(result["schemes"]["policy"]["mean"])
-            failed += [row["ratio"]["mean"] for row in result["failures"] if row["scheme"] == "policy_rescaled"]
+            means = {(row["failure"], row["scheme"]): row["ratio"]["mean"] for row in result["failures"]}
+            failed.append(means["single", "policy_rescaled"])
         rows.append(
             [model, *(f"{before:.4f} → {after:.4f}" for before, after in (failed, intact)), held(failed[1] < failed[0])]
         )

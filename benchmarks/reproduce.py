@@ -21,6 +21,7 @@ from benchmarks.workbench import SEARCHES, command, problem_words
 from dote.core.storage import Location
 
 EVERY = {"abilene": 41, "geant": 11}  # neither divides a day, so all times of day are sampled
+DRIFT_EVERY = {"abilene": 5, "geant": 1}  # the mean of one week needs more times than that of the whole test set
 ZOO = {"gtsce": "GtsCe", "cogentco": "Cogentco"}
 SMOKE_MATRICES = 1200
 
@@ -52,7 +53,7 @@ class Reproduction:
     origins: dict[str, str] = field(default_factory=dict)  # where each policy came from
 
     def results(self, setup: Setup) -> dict[str, Result]:
-        """Under `rivals` every scheme, under `price` the scenarios, and under `mlp` the paper's model."""
+        """Every scheme under `rivals`, the scenarios under `price` and `mlp`, and the weeks under `MODEL-drift`."""
         if setup.trace in ZOO:
             every, times = (50, 1) if self.smoke else (6, 16)
             return {"price": self.evaluate(setup, "price", "[policy]", f"every={every}", f"noise.times={times}")}
@@ -65,6 +66,10 @@ class Reproduction:
             results["price"] = self.evaluate(setup, "price", "[policy,last,linear]", every, *scenarios)
         if setup.tunnels == "ksp8" or self.given(setup, "mlp"):
             results["mlp"] = self.evaluate(setup, "mlp", "[policy]", every, "scenarios=[drift]", *scenarios)
+        if setup.tunnels != "racke" and setup.objective != "concurrent":  # as in the paper's tables 3 and 4
+            words = every if self.smoke else f"every={DRIFT_EVERY[setup.trace]}", "scenarios=[drift]"
+            for model in [model for model in ("price", "mlp") if model in results]:
+                results[f"{model}-drift"] = self.evaluate(setup, model, "[policy]", *words, step=f"{model}-drift")
         return results
 
     def scenarios(self, setup: Setup) -> list[str]:

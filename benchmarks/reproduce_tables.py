@@ -1,4 +1,4 @@
-"""The results of `reproduce` as Markdown. They are keyed by set-up, then by `rivals`, `price` or `mlp`."""
+"""The results of `reproduce` as Markdown. They are keyed by set-up, and then by step."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -9,6 +9,22 @@ Cells = Iterator[tuple[str, str, str]]  # row, column, text
 FAILURE_TARGET = 1.045
 OBJECTIVES = {"mlu": "MLU", "flow": "Total flow", "concurrent": "Concurrent flow"}
 WEEKS = 4
+# Perry et al., NSDI 2023: mean gaps in per cent. From appendix D, for each α, and from tables 3 and 4, for each week.
+PAPER_NOISE = {
+    "geant-disjoint-mlu": {0: "under 2", 0.1: "2", 0.25: "2.9", 0.35: "3.8 (28)"},
+    "gtsce-disjoint-mlu": {0: "about 0.5", 0.1: "0.51", 0.25: "0.56", 0.35: "0.61 (1.4)"},
+    "cogentco-disjoint-mlu": {0: "about 0.5", 0.1: "0.54", 0.25: "0.57", 0.35: "0.6 (1.4)"},
+}
+PAPER_DRIFT = {
+    "abilene-ksp8-mlu": (0.7, 0.3, 1.0, 1.5),
+    "abilene-disjoint-mlu": (2.1, 2.4, 2.4, 2.0),
+    "geant-ksp8-mlu": (1.4, 2.7, 2.9, 3.1),
+    "geant-disjoint-mlu": (0.7, 1.6, 2.0, 2.5),
+    "abilene-ksp8-flow": (1.6, 2.1, 3.9, 6.2),
+    "abilene-disjoint-flow": (1.1, 1.4, 3.1, 5.5),
+    "geant-ksp8-flow": (4.9, 4.7, 5.0, 4.8),
+    "geant-disjoint-flow": (6.3, 6.8, 6.9, 6.4),
+}
 
 
 def tables(results: Results, origins: dict[str, str]) -> str:
@@ -21,7 +37,7 @@ def tables(results: Results, origins: dict[str, str]) -> str:
         _table("Random link failures: mean ratio", "Set-up", _failures(results)),
         *failure_target(results),
         _table("Noise under MLU: mean gap (p99), in per cent", "Set-up", _noise(results)),
-        _table("Drift: mean gap by week, in per cent", "Set-up", _drift(results)),
+        _table("Drift: mean gap in weeks 1 to 4, in per cent", "Set-up", _drift(results)),
         _table("Stress: each demand times 0.5 to 1.5", "Set-up", _stress(results)),
         _table("Policies", "Policy", ((name, "Origin", origin) for name, origin in origins.items())),
     ]
@@ -101,16 +117,23 @@ def _failures(results: Results) -> Cells:
 
 
 def _noise(results: Results) -> Cells:
-    for setup, scheme, row in _rows(results, "noise"):
-        label, ratio = f"{setup.removesuffix('-mlu')}, {scheme}", row["ratio"]
-        yield label, "times", str(ratio["count"])
-        yield label, f"α = {row['alpha']:g}", f"{_gap(ratio['mean'])} ({_gap(ratio['p99'])})"
+    for setup, steps in results.items():
+        label = setup.removesuffix("-mlu")
+        for _, scheme, row in _rows({setup: steps}, "noise"):
+            ratio = row["ratio"]
+            yield f"{label}, {scheme}", "times", str(ratio["count"])
+            yield f"{label}, {scheme}", f"α = {row['alpha']:g}", f"{_gap(ratio['mean'])} ({_gap(ratio['p99'])})"
+        for alpha, gap in PAPER_NOISE.get(setup, {}).items():
+            yield f"{label}, *the paper*", f"α = {alpha:g}", gap
 
 
 def _drift(results: Results) -> Cells:
-    for setup, scheme, row in _rows(results, "drift"):
-        if scheme in ("price", "mlp") and row["period"] <= WEEKS and not setup.endswith("-concurrent"):
-            yield f"{setup}, {scheme}", f"Week {row['period']}", f"{_gap(row['ratio']['mean'])}"
+    for setup, steps in results.items():
+        for model in ("price", "mlp"):
+            if weeks := steps.get(f"{model}-drift", {}).get("drift"):
+                yield setup, model, ", ".join(_gap(week["ratio"]["mean"]) for week in weeks[:WEEKS])
+        if setup in PAPER_DRIFT:
+            yield setup, "*the paper*", ", ".join(map(str, PAPER_DRIFT[setup]))
 
 
 def _stress(results: Results) -> Cells:
