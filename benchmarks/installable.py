@@ -4,7 +4,8 @@ import pyarrow.parquet
 
 from benchmarks.workbench import Workbench, held, markdown
 
-_FAILURES = "failures.single=true", "failures.times=16"
+_FAILURES = "failures.single=true", "failures.times=64"
+_SEEDS = {"mlp": 3, "price": 1}  # on GEANT, the MLP's ratio depends much on its seed
 
 
 def router_limits(bench: Workbench) -> str:
@@ -40,21 +41,22 @@ def learned_tunnels(bench: Workbench) -> str:
 
 def training_under_failures(bench: Workbench) -> str:
     rows = []
-    for model in ("mlp", "price"):
-        words = *bench.words("geant"), f"model={model}", "training.failures=0.5"
-        trainings = {
-            "plain": bench.policy("geant", "ksp8", "mlu", model),
-            "failures": bench.trained(f"hardened-{model}", *words),
-        }
-        intact, failed = [], []
-        for name, trained in trainings.items():
-            result = bench.evaluated(
-                f"{name}-{model}", f"policy={trained['policy']}", "schemes=[policy]", "every=4", *_FAILURES
-            )
-            intact.append(result["schemes"]["policy"]["mean"])
-            means = {(row["failure"], row["scheme"]): row["ratio"]["mean"] for row in result["failures"]}
-            failed.append(means["single", "policy_rescaled"])
-        rows.append(
-            [model, *(f"{before:.4f} → {after:.4f}" for before, after in (failed, intact)), held(failed[1] < failed[0])]
-        )
-    return markdown(["Model", "One link down, rescaled", "No failure", "Lower under failures"], rows)
+    for model, seeds in _SEEDS.items():
+        for seed in range(seeds):
+            plain, hardened = (_under_failures(bench, model, seed, share) for share in (0, 0.5))
+            changes = (f"{before:.4f} → {after:.4f}" for before, after in zip(plain, hardened, strict=True))
+            rows.append([model, seed, *changes, held(hardened[0] < plain[0])])
+    return markdown(["Model", "Seed", "One link down, rescaled", "No failure", "Lower under failures"], rows)
+
+
+def _under_failures(bench: Workbench, model: str, seed: int, share: float) -> tuple[float, float]:
+    """The mean ratio when rescaled after each single failure, and with none."""
+    name = f"failures-{share}-{model}-{seed}"
+    if share or seed:
+        words = *bench.words("geant"), f"model={model}", f"seed={seed}", f"training.failures={share}"
+        trained = bench.trained(name, *words)
+    else:
+        trained = bench.policy("geant", "ksp8", "mlu", model)
+    result = bench.evaluated(name, f"policy={trained['policy']}", "schemes=[policy]", *_FAILURES)
+    means = {(row["failure"], row["scheme"]): row["ratio"]["mean"] for row in result["failures"]}
+    return means["single", "policy_rescaled"], result["schemes"]["policy"]["mean"]

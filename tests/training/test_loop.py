@@ -8,6 +8,7 @@ from dote.models.settings import MlpSettings, PriceSettings
 from dote.network.failures import link_capacities
 from dote.network.tunnels import Tunnels
 from dote.objectives.scores import score
+from dote.training.failures import random_failures
 from dote.training.loop import DivergedError
 from dote.training.losses import leaning, window_losses
 from dote.training.memory import require_memory
@@ -137,6 +138,15 @@ def test_the_hedging_penalty_has_its_known_value_and_spreads_a_bursty_pair():
     assert leaning(plain.model.wiring, torch.tensor([[3.0], [1], [1]]), torch.tensor([2.0, 1])) == pytest.approx(1.25)
     assert plain.route(trace.take(np.arange(4))).split[0] > 0.7
     assert hedged.route(trace.take(np.arange(4))).split[0] == pytest.approx(0.5, abs=0.03)
+
+
+@pytest.mark.parametrize(("share", "count", "down"), [(1, 2, 4), (0.25, 1, 2), (1, 9, 6)])
+def test_random_failures_take_whole_links_evenly_and_leave_one(share, count, down):
+    ring = both_ways(["AB", "BC", "CD", "DA"])
+    is_down = random_failures(ring, share, count, [(seed,) for seed in range(1000)], draws=4) == 0
+    assert set(is_down.sum(axis=0)) - {0} == {down}
+    np.testing.assert_array_equal(is_down[ring.link("A", "B")], is_down[ring.link("B", "A")])
+    np.testing.assert_allclose(is_down.mean(axis=1), share * down / 8, atol=0.03)
 
 
 def test_training_under_failures_learns_where_traffic_should_go_after_one():

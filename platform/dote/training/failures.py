@@ -10,13 +10,12 @@ from dote.core.arrays import Floats
 from dote.network.topology import Topology
 
 
-def random_failures(topology: Topology, share: float, count: int, seeds: Sequence[tuple[int, ...]]) -> Floats:
-    """links × seeds, in bit/s. With chance `share`, `count` links are down in both directions; one always stays."""
+def random_failures(
+    topology: Topology, share: float, count: int, seeds: Sequence[tuple[int, ...]], draws: int = 1
+) -> Floats:
+    """links × (draws × seeds), in bit/s. With chance `share`, `count` links are down both ways; one always stays."""
     cables = int(topology.cable_of.max()) + 1
-    capacity_bps = np.repeat(topology.capacity_bps[:, None], len(seeds), axis=1)
-    for column, seed in enumerate(seeds):
-        rng = np.random.default_rng(seed)
-        if rng.random() < share:
-            failed = rng.choice(cables, min(count, cables - 1), replace=False)
-            capacity_bps[np.isin(topology.cable_of, failed), column] = 0
-    return capacity_bps
+    lots = np.stack([np.random.default_rng(seed).random((draws, 1 + cables)) for seed in seeds], axis=1)
+    chance, lots = np.split(lots.reshape(-1, 1 + cables), [1], axis=1)
+    is_down = (chance < share) & (lots < np.sort(lots, axis=1)[:, [min(count, cables - 1)]])
+    return np.where(is_down.T[topology.cable_of], 0, topology.capacity_bps[:, None])

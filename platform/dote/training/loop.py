@@ -25,6 +25,7 @@ from dote.training.state import TrainingState, Weights, snapshot
 from dote.training.team import Team
 
 _WARM_UP_SHARE = 0.05
+_FAILURES_PER_WINDOW = 4  # rescaling one routing several times costs little, and steadies the gradient
 
 
 class DivergedError(DoteError):
@@ -125,18 +126,25 @@ class Trainer:
         return self.model.tensor(windows)
 
     def _failures(self, targets: Ints, draw: int) -> Tensor | None:
-        """links × targets. Validation is draw 0, so that every check meets the same failures."""
+        """links × (draws × targets). Validation is draw 0, so that every check meets the same failures."""
         recipe, topology = self.course.recipe, self.model.wiring.tunnels.topology
         if not recipe.failures:
             return None
         seeds = [(self.course.seed, draw, target) for target in targets.tolist()]
-        return self.model.tensor(random_failures(topology, recipe.failures, recipe.failed_links, seeds))
+        share, draws = (recipe.failures, 1) if recipe.failures_known else (1, _FAILURES_PER_WINDOW)
+        return self.model.tensor(random_failures(topology, share, recipe.failed_links, seeds, draws))
 
     def _losses(self, network: torch.nn.Module, matrices: Tensor, capacity: Tensor | None, smoothing: float) -> Tensor:
         model, recipe = self.model, self.course.recipe
+        known = capacity if recipe.failures_known else None
         with torch.autocast("cuda" if matrices.is_cuda else "cpu", torch.bfloat16, enabled=recipe.bf16):
-            outputs = network(matrices[:, :-1], capacity if recipe.failures_known else None)
-        losses = window_losses(model.wiring, model.objective, outputs, matrices[:, -1].T, smoothing, capacity)
+            outputs = network(matrices[:, :-1], known)
+        demand = matrices[:, -1].T
+        losses = window_losses(model.wiring, model.objective, outputs, demand, smoothing, known)
+        if capacity is not None and known is None:
+            repeated = outputs.repeat(1, _FAILURES_PER_WINDOW), demand.repeat(1, _FAILURES_PER_WINDOW)
+            rescaled = window_losses(model.wiring, model.objective, *repeated, smoothing, capacity)
+            losses = losses.lerp(rescaled.view(_FAILURES_PER_WINDOW, -1).mean(dim=0), recipe.failures)
         return losses + recipe.hedging * leaning(model.wiring, outputs, model.usual[1]) if recipe.hedging else losses
 
     @torch.no_grad()

@@ -19,10 +19,8 @@ class TrainingSettings:
     smoothing: float = key("the temperature of the soft maximum in the loss; 0 is the true maximum", ge=0, le=1)
     augmentation: float = key("σ of a log-normal factor on each pair's window and target", ge=0, le=3)
     surges: float = key("the chance that a pair grows by up to the largest pair's demand", default=0.0, ge=0, le=1)
-    failures: float = key(
-        "the share of windows whose routing is scored after random link failures", default=0.0, ge=0, le=1
-    )
-    failed_links: int = key("how many links fail in such a window, in both directions", default=1, ge=1)
+    failures: float = key("the share of the loss that is scored after random link failures", default=0.0, ge=0, le=1)
+    failed_links: int = key("how many links fail at once, in both directions", default=1, ge=1)
     failures_known: bool = key("tell the model of them, instead of rescaling its routing", default=False)
     hedging: float = key("the weight of FIGRET's penalty on leaning a bursty pair on one tunnel", default=0.0, ge=0)
     validation_share: float = key("the end of the training part that is held out", default=0.1, gt=0, lt=1)
