@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
+from threadpoolctl import threadpool_limits
 
 from dote.core.arrays import Floats, Ints, starts_of
 from dote.network.compiled import kernel
@@ -90,6 +91,8 @@ class _Iterate(NamedTuple):
     dual: Floats
 
 
+# NumPy and SciPy each have BLAS threads of their own. On these many small products they only get in each other's way.
+@threadpool_limits.wrap(limits=1, user_api="blas")  # type: ignore[untyped-decorator]
 def minimise(lp: BlockLp, start: Floats, tolerance: float, lazy_rows: LazyRows | None = None) -> Floats:
     """The shared variables, near the centre of the optimal face. `start` need not be feasible. The optimum is not 0."""
     cost = np.concatenate([lp.cost, np.zeros(len(start) - len(lp.cost))])
