@@ -41,7 +41,8 @@ def large_network(bench: Workbench) -> str:
         for name, run in runs.items()
     ]
     table = markdown(["Command", "Exit status", "Wall time, s", "Peak memory, GiB", "Under 12 GiB"], rows)
-    return f"{table}\nThe policy's validation ratio: {runs['train']['result'].get('validation')}\n"
+    validation = runs["train"]["result"].get("validation", float("nan"))
+    return f"{table}\nThe policy's validation ratio: {validation:.4f}\n"
 
 
 def long_trace(bench: Workbench) -> str:
