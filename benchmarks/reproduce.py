@@ -117,12 +117,16 @@ class Reproduction:
             words = f"topology={self.data / 'zoo' / ZOO[name]}.gml", "capacity=10G", "matrices=384"
             self.run(name, "synth", *words, f"dataset={name}")
             return name
-        demands = self.data / name / "demands.parquet"
+        folder = self.data / name
+        demands = folder / "demands.parquet"
+        if not demands.exists():  # the publisher's own files; GEANT's state no capacities
+            self.run(name, "ingest", f"topology={folder}", f"demands={folder}", "capacity=10G", f"dataset={name}")
+            return name
         if self.smoke:  # the start of the trace, so that the real test set stays unseen
             whole, demands = demands, self.workspace / f"{name}-start.parquet"
             if not demands.exists():
                 pyarrow.parquet.write_table(pyarrow.parquet.read_table(whole).slice(0, SMOKE_MATRICES), demands)
-        self.run(name, "ingest", f"topology={self.data / name / 'links.csv'}", f"demands={demands}", f"dataset={name}")
+        self.run(name, "ingest", f"topology={folder / 'links.csv'}", f"demands={demands}", f"dataset={name}")
         return name
 
     def run(self, name: str, verb: str, *words: str) -> Result:
@@ -163,7 +167,9 @@ def main(arguments: list[str] | None = None) -> None:
         if not any(fnmatch(str(setup), pattern) for setup in SETUPS):
             parser.error(f"--only {pattern} matches none of {', '.join(map(str, SETUPS))}")
     setups = [setup for setup in SETUPS if any(fnmatch(str(setup), pattern) for pattern in patterns)]
-    inputs = [f"zoo/{ZOO[name]}.gml" if name in ZOO else f"{name}/demands.parquet" for name, _, _ in setups]
+    traces = {"geant" if name in ZOO else name for name, _, _ in setups}
+    inputs = [f"{name}/demands.parquet" if asked.smoke else name for name in sorted(traces)]
+    inputs += [f"zoo/{ZOO[name]}.gml" for name, _, _ in setups if name in ZOO]
     for path in [asked.data / name for name in inputs] + [asked.policies] * bool(asked.policies):
         if not path.exists():
             parser.error(f"{path} is missing. datasets/README.md says how to get the data")

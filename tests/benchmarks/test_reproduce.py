@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 
 from support import ROOT
@@ -38,8 +40,15 @@ def test_the_failure_target_is_judged_against_the_better_forecast(reproduce, own
     assert all(word in line for word in words)
 
 
+def test_a_trace_may_be_a_folder_of_its_publisher_s_files(reproduce, tmp_path):
+    shutil.copytree(ROOT / "tests/formats/fixtures/totem", tmp_path / "geant")
+    work = reproduce.Reproduction(tmp_path, tmp_path / "work")
+    facts = work.run("look", "inspect", f"dataset={work.dataset('geant')}")
+    assert facts["matrices"] == 3
+
+
 def test_missing_data_is_refused_before_any_step(reproduce, tmp_path, capsys):
     with pytest.raises(SystemExit):
         reproduce.main(["--data", str(tmp_path), "--workspace", str(tmp_path / "work")])
-    assert "demands.parquet is missing" in capsys.readouterr().err
+    assert "abilene is missing" in capsys.readouterr().err
     assert not (tmp_path / "work").exists()
