@@ -99,9 +99,24 @@ def test_every_rival_that_applies_is_scored_on_the_same_times_and_the_rest_are_e
 
 
 def test_where_all_traffic_is_pinned_every_scheme_is_the_optimum_with_or_without_failures(dote, dataset):
-    result = dote("run", *QUICK, "pinned.share=1", "weights=4", "every=6", "failures.times=1")
+    rivals = "schemes=[policy,last,equal,oblivious,cope,rl]", "rivals.rl_steps=512"
+    result = dote("run", *QUICK, "pinned.share=1", "weights=4", "every=6", "failures.times=1", *rivals)
     for ratio in [*result["schemes"].values(), *(row["ratio"] for row in result["failures"])]:
         assert (ratio["mean"], ratio["worst"]) == pytest.approx((1, 1), abs=1e-5)
+
+
+@pytest.mark.parametrize(("objective", "optimum"), [("mlu", 1.5), ("flow", 2e9), ("concurrent", 2 / 3)])
+def test_rivals_route_around_pinned_traffic(dote, tmp_path, objective, optimum):
+    """3 Gbit/s have two routes of 1. With half of it pinned to one, all the rest belongs on the other."""
+    (tmp_path / "links.csv").write_text("source,target,capacity\nA,B,1G\nA,C,1G\nC,B,1G\n")
+    (tmp_path / "demands.csv").write_text("time,A>B\n" + "".join(f"{step},3e9\n" for step in range(40)))
+    rivals = ["last", "linear"] + ["cope", "rl"] * (objective == "mlu")
+    files = f"topology={tmp_path / 'links.csv'}", f"demands={tmp_path / 'demands.csv'}"
+    words = f"objective={objective}", "pinned.share=0.5", f"schemes=[{','.join(rivals)}]", "rivals.rl_steps=20000"
+    result = dote("run", *files, *QUICK, *words)
+    assert pq.read_table(result["scores"])["optimum"].to_numpy() == pytest.approx(optimum)
+    means = {name: row["mean"] for name, row in result["schemes"].items()}
+    assert means == {name: pytest.approx(1, abs=0.1 if name == "rl" else 0.02) for name in rivals}
 
 
 def test_bad_requests_are_refused_before_any_training(dote, dataset):

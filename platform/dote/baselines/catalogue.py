@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import cast
 
@@ -14,7 +15,7 @@ from dote.baselines.cache import Arrays, cached
 from dote.baselines.equal import Equal
 from dote.baselines.ground import Fitted, Ground
 from dote.baselines.guarantees import fit_cope, fit_oblivious
-from dote.baselines.lp import ForecastLp, LastValue
+from dote.baselines.lp import ForecastLp, LastMatrixLp
 from dote.baselines.past import Past
 from dote.baselines.scheme import Forecasting
 from dote.baselines.settings import ForecastName, RivalName
@@ -73,13 +74,14 @@ def fit_rival(name: RivalName, ground: Ground) -> Fitted:
 
 
 def _forecast_lp(name: ForecastName, ground: Ground, tunnels: Tunnels) -> Fitted:
+    problem = tunnels, ground.objective, ground.solver
     if name == "last":
-        return Fitted(ForecastLp(tunnels, ground.objective, ground.solver, LastValue(), 1), 0.0, True, "")
+        return Fitted(LastMatrixLp(*problem, ground.pinned_share), 0.0, True, "", holds_pinned=True)
     (fit, forecaster), past = _FORECASTERS[name], Past.of(ground, ground.history).latest()
     key = fingerprint(past.fingerprint, str(ground.seed))
     arrays, preparation_s = cached(ground.cache, name, key, lambda: fit(past, ground.seed))
-    scheme = ForecastLp(tunnels, ground.objective, ground.solver, forecaster(**arrays), ground.history)
-    return Fitted(scheme, preparation_s, True, "")
+    scheme = ForecastLp(*problem, forecaster(**arrays), ground.history, ground.pinned_share)
+    return Fitted(scheme, preparation_s, True, "", holds_pinned=True)
 
 
 def _equal(ground: Ground) -> Fitted:
@@ -93,7 +95,7 @@ def _smore(ground: Ground) -> Fitted:
     search_s, forecast = time.perf_counter() - start, ground.options.smore_forecast
     fitted = _forecast_lp(forecast, ground, tunnels)
     note = f"the {forecast} forecast on {len(tunnels):,} Räcke tunnels"
-    return Fitted(fitted.scheme, search_s + fitted.preparation_s, True, note)
+    return replace(fitted, preparation_s=search_s + fitted.preparation_s, note=note)
 
 
 def _hop_by_hop(ground: Ground, *, multipath: bool) -> Fitted:
@@ -108,8 +110,8 @@ def _rl(ground: Ground) -> Fitted:
     def fit() -> Arrays:
         from dote.baselines.ppo import train_agent
 
-        return train_agent(past, ground.tunnels, ground.unscaled_optima, steps, ground.seed)
+        return train_agent(past, ground.tunnels, ground.unscaled_optima, steps, ground.seed, ground.pinned_share)
 
-    key = fingerprint(past.fingerprint, ground.tunnels.fingerprint, str(steps), str(ground.seed))
+    key = fingerprint(past.fingerprint, ground.routes_key, str(steps), str(ground.seed))
     layers, preparation_s = cached(ground.cache, "rl", key, fit)
     return Fitted(rl.Agent(ground.tunnels, ground.history, layers), preparation_s, False, f"{steps:,} steps of PPO")

@@ -9,6 +9,7 @@ import numpy as np
 from dote.baselines.lp import floored
 from dote.core.arrays import Floats
 from dote.network.tunnels import Tunnels
+from dote.objectives.limits import keeping_pinned
 from dote.objectives.routing import Routing, fill_spare_capacity
 from dote.objectives.settings import ObjectiveName
 
@@ -32,9 +33,11 @@ class Fixed:
     objective: ObjectiveName
     weights: Floats  # tunnels
     history: int = 1
+    pinned_share: Floats | None = None  # pairs: what the weights hold already
 
     def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
         routing = Routing.from_weights(self.tunnels, self.weights, capacity_bps)
+        routing = keeping_pinned(routing, self.pinned_share, capacity_bps)
         if self.objective == "mlu":
             return routing
         wanted_bps = routing.split * floored(windows_bps[:, -1])[:, self.tunnels.pair_of]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from dote.baselines.scheme import Rival
 from dote.baselines.settings import RivalSettings
-from dote.core.arrays import Floats, Ints
+from dote.core.arrays import Floats, Ints, fingerprint
 from dote.network.tunnels import Tunnels
 from dote.objectives.settings import ObjectiveName
 from dote.solvers.settings import SolverName
@@ -29,6 +29,13 @@ class Ground:
     optima: Callable[[Ints], Floats]  # of the matrices at these indices
     racke_tunnels: Callable[[], Tunnels]
     cache: Path
+    pinned_share: Floats | None = None
+
+    @property
+    def routes_key(self) -> str:
+        """Of the routings that a scheme may choose from."""
+        own = self.tunnels.fingerprint
+        return own if self.pinned_share is None else fingerprint(own, self.pinned_share)
 
     def unscaled_optima(self, indices: Ints) -> Floats:
         """For mlu, whose optimum is in proportion to the scale."""
@@ -41,3 +48,4 @@ class Fitted:
     preparation_s: float  # of the original fit, where that came from the cache
     solves_lp: bool  # for every decision
     note: str  # for the report; may be empty
+    holds_pinned: bool = False  # if not, its routings are for the traffic that is not pinned

@@ -20,7 +20,7 @@ _GOALS = {"all": "the least MLU over the training matrices", "recent": "the leas
 
 def fit_oblivious(ground: Ground) -> Fitted:
     arrays, preparation_s = _oblivious(ground)
-    return Fitted(Fixed(ground.tunnels, "mlu", arrays["split"]), preparation_s, False, _bound(arrays))
+    return _fitted(ground, arrays, preparation_s, _bound(arrays))
 
 
 def fit_cope(ground: Ground) -> Fitted:
@@ -36,19 +36,26 @@ def fit_cope(ground: Ground) -> Fitted:
         return past.trace.take(recent) / ground.unscaled_optima(recent)[:, None]
 
     def fit() -> Arrays:
-        splits = [cope_split(ground.tunnels, matrices(goal), most_ratio) for goal in goals]
+        splits = [cope_split(ground.tunnels, matrices(goal), most_ratio, ground.pinned_share) for goal in goals]
         chosen = _best_on_validation(ground, past, splits) if len(splits) > 1 else 0
         return _with_ratio(ground, splits[chosen]) | {"chosen": np.array(chosen)}
 
-    key = fingerprint(ground.tunnels.fingerprint, past.fingerprint, recent, str(options.cope_envelope), *goals)
+    key = fingerprint(ground.routes_key, past.fingerprint, recent, str(options.cope_envelope), *goals)
     arrays, own_s = cached(ground.cache, "cope", key, fit)
     note = f"{_GOALS[goals[int(arrays['chosen'])]]}, and {_bound(arrays)}"
-    return Fitted(Fixed(ground.tunnels, "mlu", arrays["split"]), oblivious_s + own_s, False, note)
+    return _fitted(ground, arrays, oblivious_s + own_s, note)
+
+
+def _fitted(ground: Ground, arrays: Arrays, preparation_s: float, note: str) -> Fitted:
+    scheme = Fixed(ground.tunnels, "mlu", arrays["split"], pinned_share=ground.pinned_share)
+    return Fitted(scheme, preparation_s, False, note, holds_pinned=True)
 
 
 def _oblivious(ground: Ground) -> tuple[Arrays, float]:
-    tunnels = ground.tunnels
-    return cached(ground.cache, "oblivious", tunnels.fingerprint, lambda: _with_ratio(ground, oblivious_split(tunnels)))
+    def fit() -> Arrays:
+        return _with_ratio(ground, oblivious_split(ground.tunnels, ground.pinned_share))
+
+    return cached(ground.cache, "oblivious", ground.routes_key, fit)
 
 
 def _with_ratio(ground: Ground, split: Floats) -> Arrays:

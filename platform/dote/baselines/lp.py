@@ -9,6 +9,7 @@ import numpy as np
 from dote.baselines.scheme import Forecasting
 from dote.core.arrays import Floats
 from dote.network.tunnels import Tunnels
+from dote.objectives.limits import keeping_pinned
 from dote.objectives.routing import Routing, fill_spare_capacity
 from dote.objectives.settings import ObjectiveName
 from dote.solvers.oracle import Oracle
@@ -24,10 +25,16 @@ class LastValue:
 
 class ForecastLp:
     def __init__(
-        self, tunnels: Tunnels, objective: ObjectiveName, solver: SolverName, forecaster: Forecasting, history: int
+        self,
+        tunnels: Tunnels,
+        objective: ObjectiveName,
+        solver: SolverName,
+        forecaster: Forecasting,
+        history: int,
+        pinned_share: Floats | None = None,
     ) -> None:
         self.tunnels, self.objective, self.solver = tunnels, objective, solver
-        self.forecaster, self.history = forecaster, history
+        self.forecaster, self.history, self.pinned_share = forecaster, history, pinned_share
         self._oracle: Oracle | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -43,18 +50,21 @@ class ForecastLp:
         if self.objective == "mlu":
             return Routing(tunnels, np.stack([routing.split for routing in routings]))
         caps_bps = [fill_spare_capacity(tunnels, np.asarray(routing.cap_bps), capacity_bps) for routing in routings]
-        return Routing.from_caps(tunnels, np.stack(caps_bps), capacity_bps)
+        filled = Routing.from_caps(tunnels, np.stack(caps_bps), capacity_bps)
+        return keeping_pinned(filled, self.pinned_share, capacity_bps)
 
     def _oracle_for(self, capacity_bps: Floats | None) -> Oracle:
         wanted_bps = self.tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
         if self._oracle is None or not np.array_equal(self._oracle.capacity_bps, wanted_bps):
-            self._oracle = Oracle(self.tunnels, self.objective, self.solver, wanted_bps.copy())
+            self._oracle = Oracle(self.tunnels, self.objective, self.solver, wanted_bps.copy(), self.pinned_share)
         return self._oracle
 
 
 class LastMatrixLp(ForecastLp):
-    def __init__(self, tunnels: Tunnels, objective: ObjectiveName, solver: SolverName) -> None:
-        super().__init__(tunnels, objective, solver, LastValue(), 1)
+    def __init__(
+        self, tunnels: Tunnels, objective: ObjectiveName, solver: SolverName, pinned_share: Floats | None = None
+    ) -> None:
+        super().__init__(tunnels, objective, solver, LastValue(), 1, pinned_share)
 
 
 def floored(forecast_bps: Floats) -> Floats:

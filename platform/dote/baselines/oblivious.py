@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from dote.baselines.interior import Block, BlockLp, minimise
 from dote.core.arrays import Bools, Floats, Ints
 from dote.network.tunnels import Tunnels
+from dote.objectives.limits import pinned_splits
 from dote.objectives.routing import Routing
 from dote.solvers.backend import Matrix
 from dote.solvers.lp import LinearProgram, gurobi_refusal
@@ -24,6 +25,7 @@ MOST_COEFFICIENTS = 100_000_000
 # Relative. COPE's level is only a proxy for its quality, so it is not worth more steps.
 _OBLIVIOUS_TOLERANCE, _COPE_TOLERANCE = 1e-6, 1e-4
 _FULLEST_MATRICES = 8
+_MOST_PINNED = 1 - 1e-4  # a pair with no choice would leave the LP no interior
 
 
 def size_objection(tunnels: Tunnels, solver: SolverName) -> str | None:
@@ -55,24 +57,26 @@ def worst_ratio(tunnels: Tunnels, split: Floats, solver: SolverName = "auto") ->
     return worst
 
 
-def oblivious_split(tunnels: Tunnels) -> Floats:
+def oblivious_split(tunnels: Tunnels, pinned_share: Floats | None = None) -> Floats:
     """The splits whose worst ratio over all matrices is least."""
-    layout = _Layout(tunnels)
+    layout = _Layout(tunnels, pinned_share)
     lp = layout.lp(None)
     return layout.split(minimise(lp, layout.start(None), _OBLIVIOUS_TOLERANCE))
 
 
-def cope_split(tunnels: Tunnels, demand_bps: Floats, most_ratio: float) -> Floats:
+def cope_split(tunnels: Tunnels, demand_bps: Floats, most_ratio: float, pinned_share: Floats | None = None) -> Floats:
     """The splits whose largest MLU over these matrices is least, of those whose worst ratio is `most_ratio` at most."""
-    layout = _Layout(tunnels)
+    layout = _Layout(tunnels, pinned_share)
     # At the oblivious ratio itself, the LP would have no interior.
     lp = layout.lp(most_ratio * (1 + _OBLIVIOUS_TOLERANCE))
     return layout.split(minimise(lp, layout.start(2.0), _COPE_TOLERANCE, _MatrixRows(layout, demand_bps)))
 
 
 class _Layout:
-    def __init__(self, tunnels: Tunnels) -> None:
+    def __init__(self, tunnels: Tunnels, pinned_share: Floats | None) -> None:
         self.tunnels = tunnels
+        share = np.zeros(len(tunnels.pairs)) if pinned_share is None else np.minimum(pinned_share, _MOST_PINNED)
+        self._least_split = pinned_splits(tunnels, share)
         self.crosses: Bools = tunnels.incidence.toarray().T > 0  # links × tunnels
         self.links: list[int] = np.flatnonzero(self.crosses.any(axis=1)).tolist()
         self.pairs_on = [np.unique(tunnels.pair_of[self.crosses[link]]) for link in self.links]
@@ -98,7 +102,7 @@ class _Layout:
         tunnels, count = self.tunnels, len(self._free)
         signs, places = np.repeat([-1.0, 1.0], count), (np.append(self._free, self._first_of_free), np.arange(count))
         bounds = csr_array((signs, (places[0], np.tile(places[1], 2))), shape=(len(tunnels), count + 1))
-        limits = np.isin(np.arange(len(tunnels)), self.first).astype(np.float64)
+        limits = np.isin(np.arange(len(tunnels)), self.first) - self._least_split
         blocks = [self._block(link, pairs, most_ratio) for link, pairs in zip(self.links, self.pairs_on, strict=True)]
         return BlockLp(np.append(np.zeros(count), 1), bounds, limits, blocks)
 

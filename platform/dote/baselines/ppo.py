@@ -69,14 +69,22 @@ class _Episodes:
         """windows × actions, for actions of windows × actions × links."""
         wiring = self._wiring
         weights = wiring.softmax(-wiring.path_sum(actions.flatten(0, 1).T))
+        weights = wiring.pin(weights, wiring.floors(wiring.capacity[:, None]))
         demand = self._demand[windows].repeat_interleave(actions.shape[1], dim=0).T
         utilisation = wiring.link_sum(weights * wiring.per_tunnel(demand)) / wiring.capacity[:, None]
         return -utilisation.amax(dim=0).view(actions.shape[:2])
 
 
-def train_agent(past: Past, tunnels: Tunnels, optima: Callable[[Ints], Floats], steps: int, seed: int) -> Arrays:
+def train_agent(
+    past: Past,
+    tunnels: Tunnels,
+    optima: Callable[[Ints], Floats],
+    steps: int,
+    seed: int,
+    pinned_share: Floats | None = None,
+) -> Arrays:
     """The layers that were best on validation data. `optima` are those of `past.trace`."""
-    wiring = Wiring(tunnels)
+    wiring = Wiring(tunnels, pinned_share)
     training = _Episodes(past, spread(past.training, _TRAINING_WINDOWS), wiring, optima)
     validation = _Episodes(past, spread(past.validation, _VALIDATION_WINDOWS), wiring, optima)
     rollouts = math.ceil(steps / (_WINDOWS_PER_ROLLOUT * _ACTIONS_PER_WINDOW))

@@ -22,7 +22,7 @@ from dote.solvers.settings import SolverName
 from dote.traffic.trace import Trace
 
 log = logging.getLogger(__name__)
-_FORMAT = f"scenarios 1, dote {version('dote')}"  # raise the number when a scenario starts to give other results
+_FORMAT = f"scenarios 2, dote {version('dote')}"  # raise the number when a scenario starts to give other results
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 Results = dict[str, Floats]

@@ -25,7 +25,7 @@ def restrict(
     Traffic that has to move, because its tunnel failed or `previous` breaks the other limits, moves whatever the churn.
     """
     tunnels = routing.tunnels
-    floor = np.zeros(len(tunnels)) if pinned_share is None else _pinned_splits(tunnels, pinned_share, capacity_bps)
+    floor = np.zeros(len(tunnels)) if pinned_share is None else pinned_splits(tunnels, pinned_share, capacity_bps)
     limit_bps = tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
 
     def installable(split: Floats) -> Floats:
@@ -64,7 +64,7 @@ def restrict(
 def pinned(routing: Routing, share: Floats, capacity_bps: Floats | None = None) -> Routing:
     """With this share of each pair's demand on its shortest live tunnel, and the rest split as before."""
     tunnels = routing.tunnels
-    floor = _pinned_splits(tunnels, share, capacity_bps)
+    floor = pinned_splits(tunnels, share, capacity_bps)
     split = floor + (1 - share)[tunnels.pair_of] * routing.split
     if routing.cap_bps is None:
         return Routing(tunnels, split)
@@ -74,6 +74,16 @@ def pinned(routing: Routing, share: Floats, capacity_bps: Floats | None = None) 
     is_short = others_bps * share > shortest_bps * (1 - share)
     kept = np.divide(shortest_bps * (1 - share), others_bps * share, out=np.ones_like(others_bps), where=is_short)
     return Routing.from_caps(tunnels, np.where(floor > 0, cap_bps, cap_bps * kept[..., tunnels.pair_of]), capacity_bps)
+
+
+def keeping_pinned(routing: Routing, share: Floats | None, capacity_bps: Floats | None = None) -> Routing:
+    """For a routing that was made with its pinned traffic in it: only a split below the pinned share is raised."""
+    if share is None:
+        return routing
+    tunnels = routing.tunnels
+    floor = pinned_splits(tunnels, share, capacity_bps)
+    rest = _normalised(tunnels, np.maximum(routing.split - floor, 0))
+    return Routing(tunnels, floor + (1 - share)[tunnels.pair_of] * rest, routing.cap_bps)
 
 
 def churn(routing: Routing, previous: Routing, demand_bps: Floats) -> Floats:
@@ -95,7 +105,8 @@ def _traffic_mean(per_pair: Floats, demand_bps: Floats) -> Floats:
     return np.asarray((per_pair * weights).sum(axis=-1) / weights.sum(axis=-1))
 
 
-def _pinned_splits(tunnels: Tunnels, share: Floats, capacity_bps: Floats | None) -> Floats:
+def pinned_splits(tunnels: Tunnels, share: Floats, capacity_bps: Floats | None = None) -> Floats:
+    """tunnels: the split that pinned traffic alone gives each."""
     alive = tunnels.alive(tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps)
     is_shortest = tunnels.ranks(np.where(alive, -tunnels.hops, -np.inf)) == 0
     return np.asarray((is_shortest & alive) * share[tunnels.pair_of])
@@ -117,7 +128,7 @@ def _rounded(tunnels: Tunnels, split: Floats, weights: int, floor: Floats) -> Fl
 
 def _normalised(tunnels: Tunnels, weights: Floats) -> Floats:
     total = tunnels.pair_sum(weights)
-    return np.asarray(weights / np.where(total > 0, total, 1)[tunnels.pair_of])
+    return np.asarray(weights / np.where(total > 0, total, 1)[..., tunnels.pair_of])
 
 
 def _fitted(tunnels: Tunnels, wanted_bps: Floats, capacity_bps: Floats | None) -> Floats:

@@ -68,7 +68,7 @@ class Rivals:
                 heeds_failures=fit.solves_lp or name in ("shortest", "ecmp"),
                 own_tunnels=fit.scheme.tunnels.fingerprint != problem.tunnels.fingerprint,
                 note=fit.note,
-                share_to_pin=problem.pinned_share,
+                share_to_pin=None if fit.holds_pinned else problem.pinned_share,
             )
 
     def _ground(self, problem: Problem, config: EvaluateConfig) -> Ground:
@@ -88,6 +88,7 @@ class Rivals:
             optima=lambda indices: dataclasses.replace(problem, pinned_share=None).optima(indices, config).value,
             racke_tunnels=lambda: tunnels_for(problem.dataset.trace, TunnelSettings(kind="racke"), workspace),
             cache=workspace.cache("rivals"),
+            pinned_share=problem.pinned_share,
         )
 
 

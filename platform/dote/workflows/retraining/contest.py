@@ -11,7 +11,6 @@ from dote.cluster.scores import scores_on_actors
 from dote.core.arrays import Floats, Ints, iso, spread
 from dote.core.errors import DoteError, InputError
 from dote.evaluation import gate
-from dote.evaluation.contender import Contender
 from dote.evaluation.drift import MeanRatio
 from dote.evaluation.gate import Check
 from dote.evaluation.scoring import Scorer, Summary, ratios, scores_at
@@ -78,8 +77,8 @@ class Contest:
         problem, config = self.problem, self.situation.config
         if self.rival:
             return scores_at(Scorer(self.rival, problem.objective), problem.trace, targets)
-        last = LastMatrixLp(problem.tunnels, problem.objective, config.solver)
-        scorer = Scorer(Contender("last", last, share_to_pin=problem.pinned_share), problem.objective)
+        last = LastMatrixLp(problem.tunnels, problem.objective, config.solver, problem.pinned_share)
+        scorer = Scorer(last, problem.objective)
         return scores_on_actors(
             "last", scorer, problem.trace, problem.tunnels, targets, workers=config.workers, cluster=config.cluster
         )
