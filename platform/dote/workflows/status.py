@@ -24,6 +24,7 @@ from dote.workflows.retraining.health import DAY_S
 from dote.workflows.retraining.judgement import DECISION_TAG, REASON_TAG, Standing
 from dote.workflows.retraining.prometheus import exposition
 from dote.workflows.retraining.situation import Situation
+from dote.workflows.retraining.verdict import stated
 from dote.workflows.settings.registry import StatusConfig
 from dote.workflows.workspace import Workspace
 
@@ -110,10 +111,11 @@ def _with_lineage(result: StatusResult, standing: Standing, number: int, policy:
         **policy.lineage.model_dump(exclude={"config"}),
         "registered_at": version.registered_at,
     }
-    tags = version.tags
-    return replace(
-        result, version=number, lineage=lineage, decision=tags.get(DECISION_TAG), reason=tags.get(REASON_TAG)
-    )
+    decision, reason = version.tags.get(DECISION_TAG), version.tags.get(REASON_TAG)
+    first = next((change for change in changes(standing.state) if change.champion == number), None)
+    if first and decision == "kept" and (judgement := standing.judgement(number)):  # a person has decided since
+        decision, reason = "promoted", f"{stated(judgement)}. {first.by} put it in service: {first.reason}"
+    return replace(result, version=number, lineage=lineage, decision=decision, reason=reason)
 
 
 def _with_traffic(result: StatusResult, situation: Situation) -> StatusResult:

@@ -219,6 +219,8 @@ def test_a_dry_run_leaves_the_registry_alone_and_approval_can_be_manual(live):
     assert registry.state().aliases == {"champion": 1, "challenger": 2}
     assert live("retrain", "name=wan", STEPS)["decision"] == "skipped"
     assert live("promote", "name=wan") == {"champion": 2, "previous": 1, "challenger": None, "changed": True}
+    status = live("status", "name=wan")
+    assert (status["decision"], "waits" in status["reason"]) == ("promoted", False)
 
 
 NEW_NETWORKS = {
