@@ -149,6 +149,25 @@ def test_random_failures_take_whole_links_evenly_and_leave_one(share, count, dow
     np.testing.assert_allclose(is_down.mean(axis=1), share * down / 8, atol=0.03)
 
 
+@pytest.mark.parametrize("is_known", [False, True])
+def test_the_loss_under_failures_is_that_of_the_routing_that_would_be_in_service(is_known):
+    policy, plain = untrained(TUNNELS, "mlu", MODELS[1]), {"augmentation": 0, "smoothing": 0, "batch_size": 6}
+    trainer = trainer_for(policy, TRACE, failures=0.7, failures_known=is_known, **plain)
+
+    def loss(target, capacity_bps):
+        window_bps = TRACE.windows(np.array([target]), 4)
+        routing = policy.decide(window_bps, capacity_bps if is_known else None).after_failure(capacity_bps)
+        demand_bps = TRACE.take(np.array([target])) * (TUNNELS.pair_sum(routing.split) > 0)
+        return np.log(score("mlu", routing, demand_bps)[0] * policy.model.wiring.unit_bps / demand_bps.mean())
+
+    expected = []
+    for target in trainer.sampler.batch(0)[0].tolist():
+        states = random_failures(TUNNELS.topology, 0.7 if is_known else 1, 1, [(0, 1, target)], 1 if is_known else 4)
+        failed = np.mean([loss(target, state) for state in states.T])
+        expected.append(failed if is_known else 0.3 * loss(target, TUNNELS.topology.capacity_bps) + 0.7 * failed)
+    assert trainer.backward(0).item() == pytest.approx(np.mean(expected), abs=1e-3)
+
+
 def test_training_under_failures_learns_where_traffic_should_go_after_one():
     links = ["AB", "AC", "CB", "AD", "DB"]
     tunnels = Tunnels.from_paths(both_ways(links), ["AB", "ACB", "ADB", "CB", "CAB"])
