@@ -18,7 +18,7 @@ from dote.core.storage import Location
 
 Arrays = dict[str, NDArray[Any]]
 
-_FORMAT = "rival 1"  # raise it when a fit starts to give other results
+_FORMAT = "rival 2"  # raise it when a fit starts to give other results
 
 
 def cached(folder: Path, name: str, key: str, fit: Callable[[], Arrays]) -> tuple[Arrays, float]:

@@ -27,7 +27,10 @@ _REGULARISATIONS = (1e-13, 1e-10, 1e-7)
 
 @dataclass(eq=False)
 class Block:
-    """rows · (sums, own variables) ≤ rhs. The shared variable `shared[i]`, times `factor[i]`, adds to sum `into[i]`."""
+    """rows · (sums, own variables) ≤ rhs. The shared variable `shared[i]`, times `factor[i]`, adds to sum `into[i]`.
+
+    The waiting rows are lazy: each joins the others once an iterate violates it.
+    """
 
     shared: Ints  # increasing
     into: Ints
@@ -35,6 +38,15 @@ class Block:
     sums: int
     rows: Floats
     rhs: Floats
+    waiting: tuple[Floats, Floats] | None = None  # rows, and their right-hand sides
+
+    def take_violated(self, local: Floats) -> tuple[Floats, Floats]:
+        """`local` is the sums, and then the block's own variables."""
+        rows, rhs = self.waiting or (self.rows[:0], self.rhs[:0])
+        is_violated = rows @ local > rhs
+        if is_violated.any():
+            self.waiting = rows[~is_violated], rhs[~is_violated]
+        return rows[is_violated], rhs[is_violated]
 
     def read(self, shared: Floats) -> Floats:
         return np.bincount(self.into, self.factor * shared[self.shared], self.sums).astype(np.float64, copy=False)
@@ -101,8 +113,7 @@ def minimise(lp: BlockLp, start: Floats, tolerance: float, lazy_rows: LazyRows |
     # Duals that start too small make the first steps fly off.
     now = _Iterate(start, slack, np.abs(start).max() / slack)
     for _ in range(_MOST_STEPS):
-        if lazy_rows:
-            now = _with_rows(lp, now, lazy_rows(now.point[: len(lp.cost)]))
+        now = _with_lazy_rows(lp, now, lazy_rows)
         excess = lp.times(now.point) + now.slack - lp.rhs
         imbalance = lp.transposed_times(now.dual) + cost
         gap = now.slack @ now.dual + abs(imbalance @ now.point)
@@ -112,15 +123,19 @@ def minimise(lp: BlockLp, start: Floats, tolerance: float, lazy_rows: LazyRows |
     raise SolverError(f"the interior-point method found no optimum in {_MOST_STEPS} steps")
 
 
-def _with_rows(lp: BlockLp, now: _Iterate, added: list[tuple[Floats, Floats]]) -> _Iterate:
+def _with_lazy_rows(lp: BlockLp, now: _Iterate, lazy_rows: LazyRows | None) -> _Iterate:
     """New rows join on the central path, with no less slack than the gap, which leaves the method room to meet them."""
     mean_product = now.slack @ now.dual / len(now.slack)
-    places, slacks = np.repeat(lp.row_ends[1:], [len(rhs) for _, rhs in added]), []
-    for block, (rows, rhs) in zip(lp.blocks, added, strict=True):
-        slacks.append(rhs - rows @ block.read(now.point))
+    (shared, *own), row_ends, slacks = lp.parts(now.point), lp.row_ends[1:], []
+    offered = lazy_rows(shared) if lazy_rows else [(np.empty((0, block.sums)), np.empty(0)) for block in lp.blocks]
+    for block, its_own, (over_sums, their_rhs) in zip(lp.blocks, own, offered, strict=True):
+        local = np.concatenate([block.read(shared), its_own])
+        rows, rhs = block.take_violated(local)
+        rows, rhs = np.vstack([rows, np.pad(over_sums, ((0, 0), (0, len(its_own))))]), np.append(rhs, their_rhs)
+        slacks.append(rhs - rows @ local)
         if len(rhs):
-            block.rows = np.vstack([block.rows, np.pad(rows, ((0, 0), (0, block.rows.shape[1] - block.sums)))])
-            block.rhs = np.concatenate([block.rhs, rhs])
+            block.rows, block.rhs = np.vstack([block.rows, rows]), np.append(block.rhs, rhs)
+    places = np.repeat(row_ends, [len(added) for added in slacks])
     slack = np.maximum(np.abs(np.concatenate(slacks)), now.slack @ now.dual)
     return _Iterate(now.point, np.insert(now.slack, places, slack), np.insert(now.dual, places, mean_product / slack))
 

@@ -120,7 +120,10 @@ class _Layout:
         moved = crosses[self._free] - on_first[tunnels.pair_of[self._free]]
         shared = np.flatnonzero(moved)
         into = np.append(pairs.searchsorted(tunnels.pair_of[self._free[shared]]), level)
-        return Block(np.append(shared, len(moved)), into, np.append(moved[shared], 1), level + 1, rows, rhs)
+        # Only a pair's first tunnel has its row from the start. Few of the others ever come to be its shortest.
+        waits = np.pad(~np.isin(covered, self.first), (0, 1 + links))
+        reading = np.append(shared, len(moved)), into, np.append(moved[shared], 1), level + 1
+        return Block(*reading, rows[~waits], rhs[~waits], waiting=(rows[waits], rhs[waits]))
 
 
 class _MatrixRows:
