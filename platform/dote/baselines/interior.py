@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
 from threadpoolctl import threadpool_limits
 
-from dote.core.arrays import Floats, Ints, starts_of
+from dote.core.arrays import Bools, Floats, Ints, starts_of
 from dote.network.compiled import kernel
 from dote.solvers.backend import Matrix, SolverError
 
@@ -26,11 +26,29 @@ _REGULARISATIONS = (1e-13, 1e-10, 1e-7)
 
 
 @dataclass(eq=False)
-class Block:
-    """rows · (sums, own variables) ≤ rhs. The shared variable `shared[i]`, times `factor[i]`, adds to sum `into[i]`.
+class RowPool:
+    """A block's lazy rows, in groups. One joins the block when it is tighter than all of its group that have joined.
 
-    The waiting rows are lazy: each joins the others once an iterate violates it.
+    Waiting until it is violated would end far from the centre of the optimal face, where real traffic fares worse.
     """
+
+    rows: Floats
+    rhs: Floats
+    group: Ints  # rows
+    has_joined: Bools  # rows; at least one of each group
+
+    def joining(self, local: Floats) -> tuple[Floats, Floats]:
+        """`local` is the block's sums, and then its own variables."""
+        slack, tightest = self.rhs - self.rows @ local, np.full(self.group.max() + 1, np.inf)
+        np.minimum.at(tightest, self.group[self.has_joined], slack[self.has_joined])
+        joins = slack < tightest[self.group]
+        self.has_joined |= joins
+        return self.rows[joins], self.rhs[joins]
+
+
+@dataclass(eq=False)
+class Block:
+    """rows · (sums, own variables) ≤ rhs. The shared variable `shared[i]`, times `factor[i]`, adds to sum `into[i]`."""
 
     shared: Ints  # increasing
     into: Ints
@@ -38,18 +56,17 @@ class Block:
     sums: int
     rows: Floats
     rhs: Floats
-    waiting: tuple[Floats, Floats] | None = None  # rows, and their right-hand sides
-
-    def take_violated(self, local: Floats) -> tuple[Floats, Floats]:
-        """`local` is the sums, and then the block's own variables."""
-        rows, rhs = self.waiting or (self.rows[:0], self.rhs[:0])
-        is_violated = rows @ local > rhs
-        if is_violated.any():
-            self.waiting = rows[~is_violated], rhs[~is_violated]
-        return rows[is_violated], rhs[is_violated]
+    pool: RowPool | None = None
 
     def read(self, shared: Floats) -> Floats:
         return np.bincount(self.into, self.factor * shared[self.shared], self.sums).astype(np.float64, copy=False)
+
+    def add(self, rows: Floats, rhs: Floats, local: Floats) -> Floats:
+        """Returns each row's distance from its bound at `local`. Rows over the sums alone may end there."""
+        if len(rhs):
+            self.rows = np.vstack([self.rows, np.pad(rows, ((0, 0), (0, len(local) - rows.shape[1])))])
+            self.rhs = np.append(self.rhs, rhs)
+        return np.abs(rhs - rows @ local[: rows.shape[1]])
 
 
 # From the shared variables to the rows that each block gains, over its sums alone, and their right-hand sides.
@@ -124,19 +141,19 @@ def minimise(lp: BlockLp, start: Floats, tolerance: float, lazy_rows: LazyRows |
 
 
 def _with_lazy_rows(lp: BlockLp, now: _Iterate, lazy_rows: LazyRows | None) -> _Iterate:
-    """New rows join on the central path, with no less slack than the gap, which leaves the method room to meet them."""
-    mean_product = now.slack @ now.dual / len(now.slack)
-    (shared, *own), row_ends, slacks = lp.parts(now.point), lp.row_ends[1:], []
-    offered = lazy_rows(shared) if lazy_rows else [(np.empty((0, block.sums)), np.empty(0)) for block in lp.blocks]
-    for block, its_own, (over_sums, their_rhs) in zip(lp.blocks, own, offered, strict=True):
-        local = np.concatenate([block.read(shared), its_own])
-        rows, rhs = block.take_violated(local)
-        rows, rhs = np.vstack([rows, np.pad(over_sums, ((0, 0), (0, len(its_own))))]), np.append(rhs, their_rhs)
-        slacks.append(rhs - rows @ local)
-        if len(rhs):
-            block.rows, block.rhs = np.vstack([block.rows, rows]), np.append(block.rhs, rhs)
-    places = np.repeat(row_ends, [len(added) for added in slacks])
-    slack = np.maximum(np.abs(np.concatenate(slacks)), now.slack @ now.dual)
+    """New rows join on the central path. Those of `lazy_rows` may be far from met, so they get the gap as slack."""
+    gap = now.slack @ now.dual
+    mean_product = gap / len(now.slack)
+    (shared, *own), row_ends = lp.parts(now.point), lp.row_ends[1:]
+    offered, slacks = lazy_rows(shared) if lazy_rows else None, []
+    for place, block in enumerate(lp.blocks):
+        local, added = np.concatenate([block.read(shared), own[place]]), [np.empty(0)]
+        if block.pool:
+            added.append(np.maximum(block.add(*block.pool.joining(local), local), mean_product))
+        if offered:
+            added.append(np.maximum(block.add(*offered[place], local), gap))
+        slacks.append(np.concatenate(added))
+    places, slack = np.repeat(row_ends, [len(added) for added in slacks]), np.concatenate(slacks)
     return _Iterate(now.point, np.insert(now.slack, places, slack), np.insert(now.dual, places, mean_product / slack))
 
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
-from dote.baselines.interior import Block, BlockLp, minimise
+from dote.baselines.interior import Block, BlockLp, RowPool, minimise
 from dote.core.arrays import Bools, Floats, Ints
 from dote.network.tunnels import Tunnels
 from dote.objectives.limits import pinned_splits
@@ -114,16 +114,14 @@ class _Layout:
         shares = tunnels.pair_of[covered, None] == np.append(pairs, -1)
         cover = np.hstack([shares, self.crosses[:, covered].T * -(capacity_bps[link] / capacity_bps)])
         total = np.concatenate([np.zeros(level), [0 if most_ratio else -1], np.ones(links)])
-        rows = np.vstack([cover, total, -np.eye(links, level + 1 + links, level + 1)])
-        on_first = crosses[self.first].astype(np.float64)
-        rhs = np.concatenate([-on_first[tunnels.pair_of[covered]], [most_ratio or 0], np.zeros(links)])
+        on_first, is_first = crosses[self.first].astype(np.float64), np.isin(covered, self.first)
+        pool = RowPool(cover, -on_first[tunnels.pair_of[covered]], tunnels.pair_of[covered], is_first)
+        rows = np.vstack([cover[is_first], total, -np.eye(links, level + 1 + links, level + 1)])
+        rhs = np.concatenate([pool.rhs[is_first], [most_ratio or 0], np.zeros(links)])
         moved = crosses[self._free] - on_first[tunnels.pair_of[self._free]]
         shared = np.flatnonzero(moved)
         into = np.append(pairs.searchsorted(tunnels.pair_of[self._free[shared]]), level)
-        # Only a pair's first tunnel has its row from the start. Few of the others ever come to be its shortest.
-        waits = np.pad(~np.isin(covered, self.first), (0, 1 + links))
-        reading = np.append(shared, len(moved)), into, np.append(moved[shared], 1), level + 1
-        return Block(*reading, rows[~waits], rhs[~waits], waiting=(rows[waits], rhs[waits]))
+        return Block(np.append(shared, len(moved)), into, np.append(moved[shared], 1), level + 1, rows, rhs, pool)
 
 
 class _MatrixRows:
