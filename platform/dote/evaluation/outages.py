@@ -10,7 +10,9 @@ import numpy as np
 from dote.core.arrays import Bools, Floats
 from dote.core.errors import InputError
 from dote.evaluation.settings import FailureSettings
-from dote.network.failures import link_capacities, parse_link
+from dote.formats.names import NodeNames, located
+from dote.formats.records import read_records
+from dote.network.failures import link_capacities
 from dote.network.topology import Link, Topology
 
 _DRAWS_PER_CASE = 20
@@ -28,18 +30,22 @@ class Outage:
 
 
 def outages_of(topology: Topology, options: FailureSettings, seed: int) -> list[Outage]:
-    outages = []
+    names, outages = NodeNames(topology), []
+    with located("failures.links=", None):
+        links = list(map(names.link, options.links))
+    with located("failures.nodes=", None):
+        nodes = dict.fromkeys(map(names.name, options.nodes))
     if options.single or (options.single is None and not options.has_other_cases):
         outages += [_of_links(topology, "single", [link]) for link in _cables(topology)]
     for count in dict.fromkeys(options.random):
         outages += _random(topology, count, options.cases, np.random.default_rng([seed, count]))
-    if options.links:
-        outages.append(_of_links(topology, "links", [parse_link(topology, text) for text in options.links]))
-    for node in dict.fromkeys(options.nodes):
+    if links:
+        outages.append(_of_links(topology, "links", links))
+    for node in nodes:
         touches = (topology.links == topology.node(node)).any(axis=1)
         outages.append(Outage("nodes", node, np.where(touches, 0, topology.capacity_bps)))
     if options.groups:
-        outages += _groups(topology, options.groups)
+        outages += _groups(topology, names, options.groups)
     return outages
 
 
@@ -90,12 +96,9 @@ def _leads(topology: Topology, alive: Bools, source: int, target: int) -> bool:
     return True
 
 
-def _groups(topology: Topology, path: str) -> list[Outage]:
-    from dote.formats.names import NodeNames, located
-    from dote.formats.records import read_records
-
+def _groups(topology: Topology, names: NodeNames, path: str) -> list[Outage]:
     records = read_records(path, {"group": str, "source": str, "target": str})
-    names, states = NodeNames(topology), dict[str, Floats]()
+    states: dict[str, Floats] = {}
     for row, group in enumerate(records["group"]):
         with located(records.file, records.place(row)):
             link = names.name(records["source"][row]), names.name(records["target"][row])

@@ -124,7 +124,7 @@ class NodeNames:
                 readings = [way for way in readings if self.find(way[end]) == self.find(stated)] or readings
         if len(readings) > 1:
             raise InputError(f"the path {shown(text)} may be {readings[0]} or {readings[1]}. Rename a node")
-        return readings[0] if readings else [self._topology.nodes[self.node(part)] for part in parts]
+        return readings[0] if readings else list(map(self.name, parts))
 
     def _listed(self, text: str) -> list[str] | None:
         """The nodes of "A-C-B" or "['A', 'C', 'B']", where no node has that mark in its name."""

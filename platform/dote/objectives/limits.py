@@ -40,8 +40,7 @@ def restrict(
     if previous is not None and limits.max_churn is not None:
         surviving = previous.split * tunnels.alive(limit_bps)
         before = _normalised(tunnels, _or_else(tunnels, surviving, routing.split))
-        unpinned = _normalised(tunnels, _or_else(tunnels, np.maximum(before - floor, 0), before))
-        before = floor + (1 - tunnels.pair_sum(floor))[tunnels.pair_of] * unpinned
+        before = keeping_pinned(Routing(tunnels, before), pinned_share, capacity_bps).split
         # Pairs move at slightly different paces, or with one tunnel each they would all switch together or not at all.
         pace = np.linspace(0.8, 1.25, len(tunnels.pairs))[tunnels.pair_of]
         if churn(Routing(tunnels, split), previous, demand_bps) > limits.max_churn:

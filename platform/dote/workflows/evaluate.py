@@ -25,14 +25,12 @@ from dote.evaluation.results import Details, Evaluation, TestTimes
 from dote.evaluation.scoring import Summary
 from dote.evaluation.stress import StressFigures
 from dote.evaluation.verdict import verdict
-from dote.formats.routing_table import read_splits
 from dote.formats.write import write_table
 from dote.network.settings import TunnelSettings
-from dote.objectives.routing import Routing
 from dote.policy.policy import Policy
 from dote.tracking.runs import closing_run, start_run
 from dote.workflows.contenders import Rivals, policy_contender, restricted_contenders
-from dote.workflows.policies import open_policy
+from dote.workflows.policies import open_policy, previous_routing
 from dote.workflows.problem import Problem
 from dote.workflows.scenarios import asked_outages, run_scenarios
 from dote.workflows.settings.evaluate import EvaluateConfig
@@ -128,8 +126,7 @@ def _of_policy(policy: Policy | None, rules: Rules, config: EvaluateConfig) -> l
     if not (policy and config.wants_policy):
         return []
     free = policy_contender(policy)
-    previous = Routing(policy.tunnels, read_splits(config.previous, policy.tunnels)) if config.previous else None
-    return [free, *restricted_contenders(free, rules, config, previous)]
+    return [free, *restricted_contenders(free, rules, config, previous_routing(config.previous, policy))]
 
 
 def _evaluation(

@@ -121,11 +121,11 @@ class Learning:
 
     def validation_ratio(self, policy: Policy) -> float | None:
         """The mean ratio on a sample of the validation times, from before any refit on them."""
-        if self.job.course.plan.refit_steps:
-            policy = dataclasses.replace(policy, model=self.job.best_model())
         targets = rated_targets(self.config, self.problem, self.job.course.split.validation)
         if not len(targets):
             return None
+        if self.job.course.plan.refit_steps:
+            policy = dataclasses.replace(policy, model=self.job.best_model())
         # `workers` is meant for training here, and this little is seldom worth Ray's start.
         optima = self.problem.optima(targets, narrowed(self.config, LearningConfig, workers=None))
         return float(

@@ -1,4 +1,4 @@
-"""Opening a policy by any of the names that a user may give it."""
+"""Opening a policy by any of the names that a user may give it, and the routing that it last gave."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import re
 from dote.core.errors import InputError
 from dote.core.storage import Location
 from dote.network.topology import Topology
+from dote.objectives.routing import Routing
 from dote.policy.policy import Policy
 from dote.policy.store import MANIFEST, read_policy
 from dote.tracking.registry import Registry
@@ -40,6 +41,15 @@ def open_policy(source: str, config: CommonConfig) -> Policy:
         message = "%s is for another network than dataset %r has now (%s). `dote retrain` trains a policy for it"
         log.warning(message, source, policy.lineage.dataset, "; ".join(changes))
     return policy
+
+
+def previous_routing(path: str | None, policy: Policy) -> Routing | None:
+    """The options for reading describe the demands' file, and this one is normally our own, so it takes none."""
+    if not path:
+        return None
+    from dote.formats.routing_table import read_splits
+
+    return Routing(policy.tunnels, read_splits(path, policy.tunnels))
 
 
 def current_topology(workspace: Workspace, dataset: str) -> Topology | None:

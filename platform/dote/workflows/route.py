@@ -13,15 +13,13 @@ from dote.core.errors import InputError, first_few
 from dote.core.storage import Location
 from dote.formats.names import NodeNames, located
 from dote.formats.read import read_capacities, read_demands, read_topology
-from dote.formats.routing_table import read_splits
 from dote.formats.write import check_table_path, write_table
 from dote.network.failures import link_capacities
 from dote.objectives.limits import churn, restrict, stretch
-from dote.objectives.routing import Routing
 from dote.policy.policy import Policy
 from dote.traffic.trace import Matrices, Trace, summarise
 from dote.workflows.inspect import warn_if_implausible
-from dote.workflows.policies import open_policy
+from dote.workflows.policies import open_policy, previous_routing
 from dote.workflows.settings.route import RouteConfig
 
 log = logging.getLogger(__name__)
@@ -48,7 +46,7 @@ def route(config: RouteConfig) -> RouteResult:
     with located("failed=", None):
         failed = list(map(NodeNames(policy.topology).link, config.failed))
     capacities = read_capacities(config.capacities, policy.topology, config) if config.capacities else None
-    previous = _previous(config.previous, policy) if config.previous else None
+    previous = previous_routing(config.previous, policy)
     window_bps = _latest_window(policy, matrices, config)
     capacity_bps = link_capacities(policy.topology, failed, capacities)
     free = policy.route(window_bps, failed, capacities)
@@ -73,11 +71,6 @@ def route(config: RouteConfig) -> RouteResult:
         churn=moved,
         out=str(Location.of(config.out)),
     )
-
-
-def _previous(path: str, policy: Policy) -> Routing:
-    # The options for reading describe the demands' file, and this one is normally our own.
-    return Routing(policy.tunnels, read_splits(path, policy.tunnels))
 
 
 def _latest_window(policy: Policy, matrices: Matrices, config: RouteConfig) -> Floats:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 from dote.cluster.scenarios import JobRunner
 from dote.core.arrays import Ints
-from dote.core.settings import narrowed
 from dote.evaluation.contender import POLICY
 from dote.evaluation.failures import run_failures
 from dote.evaluation.findings import Findings
@@ -17,7 +16,6 @@ from dote.evaluation.periods import drift_of
 from dote.evaluation.results import Evaluation
 from dote.evaluation.settings import DriftSettings, FailureSettings, NoiseSettings, StressSettings
 from dote.evaluation.stress import run_stress
-from dote.formats.names import NodeNames, located
 from dote.network.topology import Topology
 from dote.policy.policy import Policy
 from dote.traffic.trace import Trace
@@ -27,14 +25,7 @@ from dote.workflows.workspace import Workspace
 
 def asked_outages(config: ScoringConfig, topology: Topology) -> list[Outage]:
     """Call it before slow work, since it refuses unknown names and bad files."""
-    if not config.runs("failures"):
-        return []
-    asked, names = config.failures or FailureSettings(), NodeNames(topology)
-    with located("failures.links=", None):
-        links = tuple(":".join(names.link(text)) for text in asked.links)
-    with located("failures.nodes=", None):
-        nodes = tuple(map(names.name, asked.nodes))
-    return outages_of(topology, narrowed(asked, FailureSettings, links=links, nodes=nodes), config.seed)
+    return outages_of(topology, config.failures or FailureSettings(), config.seed) if config.runs("failures") else []
 
 
 def run_scenarios(
