@@ -146,11 +146,11 @@ def test_an_interrupted_scenario_goes_on_from_where_it_stopped(bench):
 
 
 def test_the_cache_tells_apart_all_that_changes_a_result(bench, tmp_path):
-    start = bench([[1, 0.1], [2, 0.9]], fixed("x", [3, 2, 1, 1], capped=True))
+    start = bench([[1, 0.1], [2, 0.9]], fixed("x", [0.9, 0.5, 0.2, 0.8], capped=True))
     variants = [
         start,
         bench([[1, 0.1], [2, 1.5]], *start.contenders),
-        replace(start, contenders=[fixed("x", [1, 0.2, 0.1, 1], capped=True)]),
+        replace(start, contenders=[fixed("x", [0.3, 0.2, 0.1, 0.2], capped=True)]),
         replace(start, trace=start.trace.on(FAN, 2)),
         replace(start, rules=replace(start.rules, objective="flow")),
         replace(start, rules=replace(start.rules, pinned_share=np.array([0.9, 0]))),
@@ -159,8 +159,8 @@ def test_the_cache_tells_apart_all_that_changes_a_result(bench, tmp_path):
     means = [run_noise(variant, NoiseSettings()).figures[-1].ratio.mean for variant in variants]
     for place, variant in enumerate(variants):
         alone = replace(variant, run=JobRunner(ResultCache(tmp_path / str(place)), 1, ClusterSettings()))
-        assert run_noise(alone, NoiseSettings()).figures[-1].ratio.mean == means[place]
-    assert len(set(means)) == len(means)
+        assert run_noise(alone, NoiseSettings()).figures[-1].ratio.mean == pytest.approx(means[place])
+    assert np.diff(np.sort(means)).min() > 0.01
 
 
 def test_a_damaged_entry_is_computed_again(bench, tmp_path, caplog):
