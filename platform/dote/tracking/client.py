@@ -5,18 +5,17 @@ from __future__ import annotations
 import logging
 import os
 import re
+import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
-from urllib.parse import quote
-
-from filelock import FileLock
 
 from dote.core.errors import DoteError, InputError
 from dote.core.storage import Location
+from dote.tracking.sqlite_file import close_pooled_connections, ensure_made, is_made, sqlite_uri
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -52,7 +51,19 @@ class Connection:
 
     @property
     def uri(self) -> str:
-        return self.server_uri or f"sqlite:///{quote(str(self.folder / 'mlflow.db'), safe='/ =,')}"
+        return self.server_uri or sqlite_uri(self.folder / "mlflow.db")
+
+    @cached_property
+    def file(self) -> Path | None:
+        """The store's file, if it is SQLite."""
+        if not self.server_uri:
+            return self.folder / "mlflow.db"
+        if not self.server_uri.startswith(("sqlite:///", "sqlite+pysqlite:///")):
+            return None
+        from sqlalchemy import make_url
+
+        url = make_url(self.server_uri)
+        return None if url.database in (None, "", ":memory:") or "uri" in url.query else Path(str(url.database))
 
     @property
     def shown_uri(self) -> str:
@@ -60,23 +71,20 @@ class Connection:
 
     @property
     def is_absent(self) -> bool:
-        """Whether this is an embedded store that has not been made yet, which a mere reader should not make."""
-        return not self.server_uri and not (self.folder / "mlflow.db").exists()
+        """Whether this is an SQLite store that has not been made yet, which a mere reader should not make."""
+        return self.file is not None and not is_made(self.file)
 
     @cached_property
     def client(self) -> MlflowClient:
         prepare_environment()
         from mlflow import MlflowClient
 
-        if self.server_uri:
-            if "://" not in self.server_uri and not self.server_uri.startswith("databricks"):
-                raise InputError(
-                    f"tracking.uri={self.server_uri} is not a URI such as http://HOST:5000 or sqlite:///FILE"
-                )
-            return MlflowClient(self.uri, self.uri)
-        self.folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(self.folder / "mlflow.lock"):  # two first commands at once would both create the tables
-            return MlflowClient(self.uri, self.uri)
+        if "://" not in self.uri and not self.uri.startswith("databricks"):
+            raise InputError(f"tracking.uri={self.uri} is not a URI such as http://HOST:5000 or sqlite:///FILE")
+        if self.file:
+            ensure_made(self.file)
+            close_pooled_connections(self.uri)
+        return MlflowClient(self.uri, self.uri)
 
     @contextmanager
     def calling(self) -> Iterator[MlflowClient]:
@@ -88,7 +96,7 @@ class Connection:
 
         try:
             yield self.client
-        except (MlflowException, RequestException, SQLAlchemyError) as error:
+        except (MlflowException, RequestException, SQLAlchemyError, sqlite3.Error) as error:
             detail = without_password(" ".join(str(error).split()))
             is_down = isinstance(error, RequestException) or "Max retries exceeded" in detail or "timeout" in detail
             cause = "cannot be reached; check that the server is up" if is_down else f"refused: {detail[:400]}"
