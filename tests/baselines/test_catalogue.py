@@ -16,7 +16,7 @@ from support import both_ways, figure_2, random_topology
 
 NAMES = get_args(RivalName)
 MLU_ONLY = ("oblivious", "cope", "rl")
-LEARNED = ["linear", "ridge", "forest", "dnn", "autoregressive", "cope", "smore", "rl"]
+LEARNED = ["linear", "ridge", "forest", "dnn", "autoregressive", "cope", "smore", "rl", "window", "headroom"]
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +34,8 @@ def demand_bps(tunnels):
 @pytest.mark.parametrize(
     ("name", "objective"),
     [(name, "mlu") for name in NAMES]
-    + [(name, objective) for name in NAMES for objective in ("flow", "concurrent") if name not in MLU_ONLY],
+    + [(name, "flow") for name in NAMES if name not in MLU_ONLY]
+    + [(name, "concurrent") for name in NAMES if name not in (*MLU_ONLY, "window")],
 )
 def test_every_rival_routes_all_pairs_within_the_links_that_are_up(ground_of, tunnels, demand_bps, name, objective):
     ground = ground_of(tunnels, demand_bps, objective)

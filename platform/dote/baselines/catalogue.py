@@ -10,7 +10,7 @@ from typing import cast
 
 import numpy as np
 
-from dote.baselines import hops, linear, nonlinear, oblivious, rl
+from dote.baselines import headroom, hops, linear, nonlinear, oblivious, rl, window
 from dote.baselines.cache import Arrays, cached
 from dote.baselines.equal import Equal
 from dote.baselines.ground import Fitted, Ground
@@ -26,7 +26,9 @@ from dote.network.tunnels import Tunnels
 from dote.objectives.settings import ObjectiveName
 from dote.solvers.settings import SolverName
 
-__all__ = ["Fitted", "Ground", "fit_rival", "objection"]
+__all__ = ["STRONGEST", "Fitted", "Ground", "fit_rival", "objection"]
+
+STRONGEST: dict[ObjectiveName, RivalName] = {"mlu": "window", "flow": "window", "concurrent": "headroom"}
 
 _FORECASTERS: dict[ForecastName, tuple[Callable[[Past, int], Arrays], Callable[..., Forecasting]]] = {
     "linear": (linear.fit_linear, linear.PairLinear),
@@ -52,6 +54,10 @@ def objection(
         reason = hops.size_objection(tunnels.topology, tunnels.pairs, multipath=name == "ecmp")
     elif name in ("linear", "ridge", "autoregressive"):
         reason = linear.size_objection(len(tunnels.pairs), history, whole_matrix=name == "autoregressive")
+    elif name == "window":
+        reason = window.objection(tunnels, objective)
+    elif name == "headroom":
+        reason = headroom.size_objection(tunnels)
     elif name == "smore" and nodes > MOST_NODES:
         reason = f"takes at most {MOST_NODES:,} nodes, and there are {nodes:,}"
     return reason and f"{name} {reason}"
@@ -69,6 +75,8 @@ def fit_rival(name: RivalName, ground: Ground) -> Fitted:
         "rl": _rl,
         "shortest": partial(_hop_by_hop, multipath=False),
         "ecmp": partial(_hop_by_hop, multipath=True),
+        "window": window.fit_window,
+        "headroom": headroom.fit_headroom,
     }
     return fits[name](ground) if name in fits else _forecast_lp(cast(ForecastName, name), ground, ground.tunnels)
 

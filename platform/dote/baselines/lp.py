@@ -49,9 +49,8 @@ class ForecastLp:
         routings = [oracle.routing(forecast_bps) for forecast_bps in floored(self.forecast(windows_bps))]
         if self.objective == "mlu":
             return Routing(tunnels, np.stack([routing.split for routing in routings]))
-        caps_bps = [fill_spare_capacity(tunnels, np.asarray(routing.cap_bps), capacity_bps) for routing in routings]
-        filled = Routing.from_caps(tunnels, np.stack(caps_bps), capacity_bps)
-        return keeping_pinned(filled, self.pinned_share, capacity_bps)
+        caps_bps = [np.asarray(routing.cap_bps) for routing in routings]
+        return with_spare_capacity(tunnels, caps_bps, capacity_bps, self.pinned_share)
 
     def _oracle_for(self, capacity_bps: Floats | None) -> Oracle:
         wanted_bps = self.tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
@@ -70,3 +69,11 @@ class LastMatrixLp(ForecastLp):
 def floored(forecast_bps: Floats) -> Floats:
     """At least 1% of the matrix's mean demand for every pair, so that each gets a split and a cap."""
     return np.asarray(np.maximum(forecast_bps, _FLOOR_SHARE * forecast_bps.mean(axis=-1, keepdims=True)))
+
+
+def with_spare_capacity(
+    tunnels: Tunnels, caps_bps: list[Floats], capacity_bps: Floats | None, pinned_share: Floats | None
+) -> Routing:
+    """A batch of routings from an LP's caps, with the capacity that it left unused handed out."""
+    filled_bps = np.stack([fill_spare_capacity(tunnels, cap_bps, capacity_bps) for cap_bps in caps_bps])
+    return keeping_pinned(Routing.from_caps(tunnels, filled_bps, capacity_bps), pinned_share, capacity_bps)

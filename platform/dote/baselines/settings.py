@@ -17,6 +17,8 @@ RivalName = Literal[
     "rl",
     "shortest",
     "ecmp",
+    "window",
+    "headroom",
 ]
 
 

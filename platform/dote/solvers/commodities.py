@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from dote.core.arrays import Floats, Ints, starts_of
 from dote.network.tunnels import Tunnels
@@ -78,3 +79,22 @@ class Commodities:
     def per_tunnel(self, per_option: Floats) -> Floats:
         """options to tunnels."""
         return np.bincount(self.tunnel, per_option, len(self.tunnels)).astype(np.float64, copy=False)
+
+    def cheapest(self, cost: Floats) -> Ints:
+        """commodities: the option whose cost is least. Of equal ones, the first and so the shortest wins."""
+        first = self.option_start[:-1]
+        is_least = cost == np.minimum.reduceat(cost, first)[self.commodity_of]
+        return np.minimum.reduceat(np.where(is_least, np.arange(len(cost)), len(cost)), first)
+
+    @cached_property
+    def fills(self) -> csr_array:
+        """options × links: the utilisation that one bit/s on an option adds to a link."""
+        fills = self.tunnels.incidence[self.tunnel]
+        fills.data /= self.capacity_bps[fills.indices]
+        return fills
+
+    def fills_by(self, group: Ints) -> csr_array:
+        """options × (groups · links): `fills`, with columns of its own for each group of commodities."""
+        fills, links = self.fills, len(self.capacity_bps)
+        columns = fills.indices + links * np.repeat(group[self.commodity_of], np.diff(fills.indptr))
+        return csr_array((fills.data, columns, fills.indptr), shape=(len(self.tunnel), links * (group.max() + 1)))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -27,6 +27,43 @@ _SMOOTHING = (0.7, 0.35, 0.0)
 # More groups take fewer rounds of a larger master. Flow fills more links than the MLU does, and needs more.
 _LINKS_PER_GROUP = {"mlu": 16, "flow": 6}
 _MOST_GROUPS = {"mlu": 24, "flow": 64}
+
+
+class Pricer(Protocol):
+    """The part of column generation that knows the demands. `_Pricer` describes its methods."""
+
+    best_price: Floats
+
+    def cheapest(self, price: Floats) -> Ints: ...
+
+    def columns(self, group: Ints, choice: Ints) -> Columns: ...
+
+    def certifies(self, objective: float) -> bool: ...
+
+
+def generate(master: Master, pricer: Pricer, groups: Ints) -> tuple[Mix, Columns]:
+    """Grow the master until nothing improves it, or for `MOST_ROUNDS`. Return its last mix, and the columns of that."""
+    for _ in range(MOST_ROUNDS):
+        mix, columns = master.solve(), master.columns
+        if not _improve(master, mix, pricer, groups):
+            break
+    return mix, columns
+
+
+def _improve(master: Master, mix: Mix, pricer: Pricer, groups: Ints) -> bool:
+    """Add the columns and rows that this mix calls for. False if there are none."""
+    better = None
+    for smoothing in _SMOOTHING:
+        if better is not None or pricer.certifies(mix.objective):
+            break
+        choice = pricer.cheapest(smoothing * pricer.best_price + (1 - smoothing) * mix.link_price)
+        if not pricer.certifies(mix.objective):
+            found = master.improving(mix, pricer.columns(groups, choice))
+            better = found if len(found.group) else None
+    if better is not None:
+        master.drop_idle_columns(mix)
+        master.add_columns(better)
+    return master.add_overfull_links(mix) or better is not None
 
 
 class _Start(NamedTuple):
@@ -91,10 +128,7 @@ class ColumnGeneration:
         choice = np.concatenate([start.choice, pricer.cheapest(start.price)])
         first = pricer.columns(np.append(start.group, self._groups), choice)
         master = Master(self._lp, self.is_flow, len(self._groups), first, start.links)
-        for _ in range(MOST_ROUNDS):
-            mix, columns = master.solve(), master.columns
-            if not self._improve(master, mix, pricer):
-                break
+        mix, columns = generate(master, pricer, self._groups)
         used = mix.weight > 0
         group, choice = columns.group[used], columns.choice[used]
         if warm:
@@ -107,21 +141,6 @@ class ColumnGeneration:
                 float(-weight @ columns.cost * demand_bps.sum()), float(-pricer.bound * demand_bps.sum()), shares
             )
         return Answer(float(mix.utilisation.max()), pricer.bound, shares)
-
-    def _improve(self, master: Master, mix: Mix, pricer: _Pricer) -> bool:
-        """Add the columns and rows that this mix calls for. False if there are none."""
-        better = None
-        for smoothing in _SMOOTHING:
-            if better is not None or pricer.certifies(mix.objective):
-                break
-            choice = pricer.cheapest(smoothing * pricer.best_price + (1 - smoothing) * mix.link_price)
-            if not pricer.certifies(mix.objective):
-                found = master.improving(mix, pricer.columns(self._groups, choice))
-                better = found if len(found.group) else None
-        if better is not None:
-            master.drop_idle_columns(mix)
-            master.add_columns(better)
-        return master.add_overfull_links(mix) or better is not None
 
     def _shares(self, group: Ints, choice: Ints, weight: Floats) -> Floats:
         shares = np.zeros(len(self.commodities.tunnel))

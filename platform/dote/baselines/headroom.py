@@ -1,0 +1,49 @@
+"""The forecast LP on each pair's recent peak plus a margin."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dote.baselines.ground import Fitted, Ground
+from dote.baselines.lp import ForecastLp
+from dote.baselines.tuning import Choice, tuned
+from dote.core.arrays import Floats
+from dote.network.tunnels import Tunnels
+
+MOST_TUNNELS = 500_000
+
+
+@dataclass(frozen=True)
+class Headroom:
+    """peak + alpha × mean + beta × √(peak × mean), with a pair's own peak and the mean demand of the whole window."""
+
+    alpha: float
+    beta: float = 0.0
+
+    def forecast(self, windows_bps: Floats) -> Floats:
+        peak_bps, mean_bps = windows_bps.max(axis=1), windows_bps.mean(axis=(1, 2))[:, None]
+        return np.asarray(peak_bps + self.alpha * mean_bps + self.beta * np.sqrt(peak_bps * mean_bps))
+
+
+def fit_headroom(ground: Ground) -> Fitted:
+    def build(matrices: float, alpha: float, beta: float) -> ForecastLp:
+        problem = ground.tunnels, ground.objective, ground.solver
+        return ForecastLp(*problem, Headroom(alpha, beta), int(matrices), ground.pinned_share)
+
+    # The worst served pair needs wide margins. The other objectives pay for them, so their search starts with none.
+    is_wide, history = ground.objective == "concurrent", ground.history
+    spans = sorted({-(-history // part) for part in (history, 4, 2, 1)})
+    choices = {
+        "alpha": Choice((0, 0.03, 0.1, 0.25, 0.5, 1, 2), 0.25 if is_wide else 0),
+        "beta": Choice((0, 0.1, 0.25, 0.5, 1, 2), 0.5 if is_wide else 0),
+        "matrices": Choice(spans, history if is_wide else 1),
+    }
+    return tuned("headroom", ground, choices, build)
+
+
+def size_objection(tunnels: Tunnels) -> str | None:
+    if len(tunnels) > MOST_TUNNELS:
+        return f"takes at most {MOST_TUNNELS:,} tunnels, and there are {len(tunnels):,}"
+    return None

@@ -1,0 +1,72 @@
+"""Choose a scheme's few settings by its mean ratio on validation times."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from dote.baselines.cache import Arrays, cached
+from dote.baselines.ground import Fitted, Ground
+from dote.baselines.past import Past
+from dote.baselines.scheme import Rival
+from dote.core.arrays import Ints, fingerprint, spread
+from dote.objectives.scores import lower_is_better, score
+
+_TUNNELS = 2**19  # times × tunnels, which bounds the work for one candidate
+_FEWEST_TIMES, _MOST_TIMES = 8, 96
+_LEAST_GAIN = 1e-6  # a smaller one is rounding
+
+
+@dataclass(frozen=True)
+class Choice:
+    values: Sequence[float]  # in order
+    first: float  # where the search starts
+
+
+def tuned(name: str, ground: Ground, choices: Mapping[str, Choice], build: Callable[..., Rival]) -> Fitted:
+    """The LP scheme `build(**settings)`, with the settings that validate best. They are cached."""
+    count = min(max(_TUNNELS // len(ground.tunnels), _FEWEST_TIMES), _MOST_TIMES)
+    times = spread(Past.of(ground, ground.history).validation, count)
+    read = ground.trace.digests[times[:, None] + np.arange(-ground.history, 1)]
+    problem = ground.objective, ground.trace.scale, ground.history, ground.solver, choices
+    key = fingerprint(ground.routes_key, repr(problem), read)
+    arrays, preparation_s = cached(ground.cache, name, key, lambda: _validated(ground, times, choices, build))
+    settings = {label: float(arrays[label]) for label in choices}
+    chosen = ", ".join(f"{label} {value:g}" for label, value in settings.items())
+    note = f"{chosen}: chosen on {len(times)} validation time{'s' * (len(times) != 1)}"
+    return Fitted(build(**settings), preparation_s, True, note, holds_pinned=True)
+
+
+def descend(choices: Mapping[str, Choice], loss: Callable[..., float]) -> dict[str, float]:
+    """Move each setting in turn along its values until `loss(**settings)` rises, and repeat until none moves."""
+    loss, best = cache(loss), {label: choice.first for label, choice in choices.items()}
+    while True:
+        before = best
+        for label, choice in choices.items():
+            for values in choice.values, choice.values[::-1]:
+                for value in values[values.index(best[label]) + 1 :]:
+                    gain = loss(**best) - loss(**best | {label: value})
+                    if gain < -_LEAST_GAIN:
+                        break
+                    if gain > _LEAST_GAIN:
+                        best = best | {label: value}
+        if best == before:
+            return best
+
+
+def _validated(ground: Ground, times: Ints, choices: Mapping[str, Choice], build: Callable[..., Rival]) -> Arrays:
+    trace, optima = ground.trace, ground.optima(times)
+    sign = 1 if lower_is_better(ground.objective) else -1
+
+    def loss(**settings: float) -> float:
+        scheme = build(**settings)
+        scores = [
+            score(ground.objective, scheme.decide(trace.windows(block, scheme.history)), trace.take(block))
+            for block in trace.blocks(times, scheme.history)
+        ]
+        return sign * float(np.divide(np.concatenate(scores), optima, out=np.ones(len(times)), where=optima > 0).mean())
+
+    return {label: np.array(value) for label, value in descend(choices, loss).items()}

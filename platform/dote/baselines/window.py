@@ -1,0 +1,104 @@
+"""One routing for all the matrices of the window, with the later ones weighing more."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from dote.baselines.ground import Fitted, Ground
+from dote.baselines.lp import floored, with_spare_capacity
+from dote.baselines.tuning import Choice, tuned
+from dote.core.arrays import Floats
+from dote.network.tunnels import Tunnels
+from dote.objectives.routing import Routing
+from dote.objectives.settings import ObjectiveName
+from dote.solvers.commodities import Commodities
+from dote.solvers.settings import SolverName
+from dote.solvers.window_flow import WindowFlow
+from dote.solvers.window_mlu import WindowMlu
+
+MOST_TUNNELS = 25_000
+MOST_PAIR_LINKS = 2_000_000
+
+_MOST_MATRICES = 24
+_LEAST_WEIGHT = 0.05  # beside the latest matrix's 1
+# Closer to the optimum for the window is slower, and no better for the next matrix.
+_MLU_GAP, _FLOW_GAP = 1e-2, 1e-3
+_DECAY = Choice((0.25, 0.4, 0.55, 0.7, 0.85, 1), 0.7)
+_LP_SHARE = Choice((0.25, 0.5, 0.75, 1), 0.5)
+
+
+@dataclass(eq=False)
+class WindowLp:
+    """A decision depends on its window alone, and not on earlier ones."""
+
+    tunnels: Tunnels
+    objective: ObjectiveName  # mlu or flow
+    solver: SolverName
+    weight: Floats  # the matrices that it reads, oldest first
+    pinned_share: Floats | None = None
+    lp_share: float = 1.0  # under mlu: how far the splits go from the smoothed start to the LP's solution
+    _kept: tuple[Floats, Commodities, WindowMlu | WindowFlow] | None = field(default=None, init=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A solver cannot travel to an actor."""
+        return vars(self) | {"_kept": None}
+
+    @property
+    def history(self) -> int:
+        return len(self.weight)
+
+    def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
+        tunnels = self.tunnels
+        limit_bps = tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
+        solved = [self._solve(window_bps, limit_bps) for window_bps in floored(windows_bps[:, -self.history :])]
+        if self.objective == "mlu":
+            return Routing.from_weights(tunnels, np.stack(solved), capacity_bps)
+        return with_spare_capacity(tunnels, solved, capacity_bps, self.pinned_share)
+
+    def _solve(self, window_bps: Floats, capacity_bps: Floats) -> Floats:
+        """tunnels: the splits under mlu, and the caps under flow."""
+        if not self.tunnels.alive(capacity_bps).any():
+            return np.zeros(len(self.tunnels))
+        commodities, lp = self._lp_for(capacity_bps)
+        # A matrix with no demand says nothing about where demand will be, so it stands for even demand.
+        window_bps = np.where(window_bps.any(axis=1, keepdims=True), window_bps, 1)
+        offered_bps = window_bps[:, commodities.pair] * commodities.portion
+        if isinstance(lp, WindowFlow):
+            shares = lp.solve(offered_bps, self.weight, _FLOW_GAP).shares()
+            return commodities.per_tunnel(shares * offered_bps.max(axis=0)[commodities.commodity_of])
+        demand = offered_bps / offered_bps.mean(axis=1, keepdims=True)
+        start = lp.smoothed(demand, self.weight)
+        shares = start + self.lp_share * (lp.solve(demand, self.weight, start, _MLU_GAP).shares() - start)
+        return commodities.per_tunnel(shares * commodities.portion[commodities.commodity_of])
+
+    def _lp_for(self, capacity_bps: Floats) -> tuple[Commodities, WindowMlu | WindowFlow]:
+        if self._kept is None or not np.array_equal(self._kept[0], capacity_bps):
+            commodities = Commodities.of(self.tunnels, capacity_bps, self.pinned_share)
+            lp = (
+                WindowMlu(commodities, self.solver) if self.objective == "mlu" else WindowFlow(commodities, self.solver)
+            )
+            self._kept = capacity_bps.copy(), commodities, lp
+        return self._kept[1:]
+
+
+def fit_window(ground: Ground) -> Fitted:
+    def build(decay: float, lp_share: float = 1.0) -> WindowLp:
+        weight = float(decay) ** np.arange(min(ground.history, _MOST_MATRICES))[::-1]
+        problem = ground.tunnels, ground.objective, ground.solver
+        return WindowLp(*problem, weight[weight >= _LEAST_WEIGHT], ground.pinned_share, lp_share)
+
+    choices = {"decay": _DECAY, "lp_share": _LP_SHARE} if ground.objective == "mlu" else {"decay": _DECAY}
+    return tuned("window", ground, choices, build)
+
+
+def objection(tunnels: Tunnels, objective: ObjectiveName) -> str | None:
+    if objective == "concurrent":
+        return "is defined for objective=mlu and objective=flow only; headroom does its work under objective=concurrent"
+    if len(tunnels) > MOST_TUNNELS:
+        return f"takes at most {MOST_TUNNELS:,} tunnels, and there are {len(tunnels):,}"
+    if (size := len(tunnels.pairs) * len(tunnels.topology.links)) > MOST_PAIR_LINKS:
+        return f"takes at most {MOST_PAIR_LINKS:,} pairs × links, and there are {size:,}"
+    return None
