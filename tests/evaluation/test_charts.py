@@ -4,7 +4,7 @@ import pytest
 from dote.evaluation import charts
 from dote.evaluation.boxes import Scale
 from dote.evaluation.linkmap import SIZE, LinkMap, layout
-from support import both_ways
+from support import both_ways, times_of
 
 
 def test_labels_are_neither_hidden_nor_read_as_formulas():
@@ -28,6 +28,22 @@ def test_one_faulty_time_does_not_flatten_the_boxes():
     box = Scale.of("mlu", [ratio]).box(ratio)
     assert box["p75"] - box["p25"] > 40
     assert box["runs_off"]
+
+
+@pytest.mark.parametrize("high", [1.011, 1.3, 2.9, 3.1, 3.9, 8, 500, 1e9])
+@pytest.mark.parametrize("low", [0.4, 1])
+def test_a_ratio_axis_has_several_ticks_with_room_between_them(low, high):
+    scale = Scale("mlu", low, high)
+    labels, places = zip(*scale.ticks, strict=True)
+    assert len(places) >= 4
+    assert np.diff(places).min() > 8
+    assert [scale.place(float(label)) for label in labels] == pytest.approx(places, abs=0.02)
+
+
+def test_the_charts_of_wide_ratios_have_ticks_between_1_and_2():
+    ratios = {"policy": np.array([1, 1.1, 3.5])}
+    for axis in charts.distribution(ratios).xaxis, charts.course(times_of(3), 300, ratios).yaxis:
+        assert {1, 1.2, 1.5, 2, 3} <= set(axis.get_ticklocs())
 
 
 @pytest.mark.parametrize("links", [["AB"], ["AB", "BC", "CD"], ["AB", "AC", "AD", "AE", "AF"], ["AB", "CD"]])

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from dote.core.arrays import Floats
+from dote.evaluation.ticks import logarithmic_ticks
 from dote.objectives.scores import lower_is_better
 from dote.objectives.settings import ObjectiveName
 
@@ -46,11 +47,10 @@ class Scale:
     @property
     def ticks(self) -> list[tuple[str, float]]:
         if self.is_logarithmic:
-            doublings = math.log2(self.high)
-            values = [2.0**power for power in range(0, int(doublings) + 1, math.ceil(doublings / 5))]
+            values = logarithmic_ticks(self.low, self.high)
         else:
-            values = list(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(self.low, self.high))
-        return [(f"{value:.4g}", self.place(value)) for value in values if self.low - 1e-6 <= value <= self.high + 1e-6]
+            values = list(MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(self.low, self.high))
+        return [(f"{value:g}", self.place(value)) for value in values if self.low - 1e-6 <= value <= self.high + 1e-6]
 
     def box(self, ratio: Floats) -> dict[str, float]:
         """The place of each mark. Percentiles count from the good end."""

@@ -11,10 +11,12 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from dote.core.arrays import Floats, Times
+from dote.evaluation.ticks import logarithmic_ticks
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#7f7f7f", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -67,9 +69,9 @@ def distribution(ratios: Mapping[str, Floats]) -> Axes:
     shares = np.linspace(0, 1, _MOST_POINTS)
     for name, ratio in ratios.items():
         axes.plot(np.quantile(ratio, shares), shares, label=name, linewidth=1.8)
-    if max(ratio.max() for ratio in ratios.values()) > 3:
-        axes.set_xscale("log", base=2)
-        axes.xaxis.set_major_formatter("{x:g}")
+    if _is_wide(ratios):
+        axes.set_xscale("log")
+        _label_logarithmic(axes.xaxis)
     return axes
 
 
@@ -86,11 +88,21 @@ def course(times: Times, interval_s: int, ratios: Mapping[str, Floats]) -> Axes:
         low[periods], high[periods] = np.minimum.reduceat(ratio, starts), np.maximum.reduceat(ratio, starts)
         (line,) = axes.plot(when, mean, label=name, linewidth=1.1, marker=".", markersize=1.5, zorder=40 - place)
         axes.fill_between(when, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
-    if max(ratio.max() for ratio in ratios.values()) > 3:
-        axes.set_yscale("log", base=2)
-        axes.yaxis.set_major_formatter("{x:g}")
+    if _is_wide(ratios):
+        axes.set_yscale("log")
+        _label_logarithmic(axes.yaxis)
     date_axis(axes)
     return axes
+
+
+def _is_wide(ratios: Mapping[str, Floats]) -> bool:
+    return bool(max(ratio.max() for ratio in ratios.values()) > 3)
+
+
+def _label_logarithmic(axis: Axis) -> None:
+    ticks = logarithmic_ticks(*axis.get_view_interval())
+    axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
+    axis.set_ticks([], minor=True)
 
 
 def curves(x_label: str, y_label: str, x: Floats, lines: Mapping[str, Floats], *, marked: bool = False) -> Axes:
