@@ -51,7 +51,8 @@ def net(dote, files):
 @pytest.mark.parametrize(("model", "objective"), [("price", "mlu"), ("mlp", "flow"), ("price", "concurrent")])
 def test_run_gives_a_policy_scores_a_report_and_two_runs(dote, files, model, objective):
     result = dote("run", *files, *QUICK, f"model={model}", f"objective={objective}", "scale=2")
-    assert list(result["schemes"]) == ["policy", "last", "equal"]
+    strongest = "headroom" if objective == "concurrent" else "window"
+    assert list(result["schemes"]) == ["policy", "last", "equal", strongest, "ecmp"]
     scores = pq.read_table(result["scores"]).to_pandas()
     for name, summary in result["schemes"].items():
         assert summary["count"] == 10

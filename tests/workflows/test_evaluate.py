@@ -28,14 +28,35 @@ def dataset(dote, tmp_path):
     dote("synth", f"topology={tmp_path / 'links.csv'}", "dataset=d", "matrices=96", "synth.load=1.5")
 
 
-def test_by_default_three_schemes_are_scored_and_no_scenario_runs(dote, dataset):
+def test_by_default_ecmp_and_the_strongest_lp_are_scored_and_no_scenario_runs(dote, dataset):
     result = dote("run", *QUICK)
-    assert {name: row["count"] for name, row in result["schemes"].items()} == {"policy": 24, "last": 24, "equal": 24}
+    counts = {name: row["count"] for name, row in result["schemes"].items()}
+    assert counts == dict.fromkeys(["policy", "last", "equal", "window", "ecmp"], 24)
+    assert not result["skipped"]
+    assert "chosen on 7 validation times" in Path(result["report"]).read_text()
     assert [result[name] for name in ("failures", "worst_failures", "noise", "drift", "stress")] == [[]] * 5
     assert result["details"]["equal"]["churn"] == 0 < result["details"]["last"]["churn"]
-    assert [row["forecast_error"] is not None for row in result["details"].values()] == [False, True, False]
+    assert [name for name, row in result["details"].items() if row["forecast_error"] is not None] == ["last"]
     assert result["details"]["policy"]["preparation_s"] > 0
     assert f"{result['schemes']['policy']['mean'] - 1:.1%} above" in result["verdict"]
+    assert f"most networks run, it was {result['schemes']['ecmp']['mean'] - 1:.1%} above" in result["verdict"]
+
+
+def test_a_default_rival_that_does_not_apply_is_left_out_with_the_reason(dote, dataset, tmp_path, monkeypatch):
+    policy = f"policy={dote('train', *QUICK)['policy']}"
+    later = f"topology={tmp_path / 'links.csv'}", "synth.start=2025-01-01"
+    dote("synth", *later, "dataset=short", "matrices=4")
+    for words in ["dataset=short"], ["history=90", "every=12"]:
+        result = dote("evaluate", policy, *words)
+        assert list(result["schemes"]) == ["policy", "last", "equal", "ecmp"]
+        assert result["skipped"]["window"].startswith("window needs a longer trace")
+    assert "too short" in dote.refuses("evaluate", policy, "dataset=short", "schemes=[policy,auto,window]")
+
+    monkeypatch.setattr("dote.baselines.window.MOST_TUNNELS", 10)
+    monkeypatch.setattr("dote.baselines.hops.MOST_HOPS", 10)
+    result = dote("evaluate", policy, "every=12")
+    assert (list(result["schemes"]), list(result["skipped"])) == (["policy", "last", "equal"], ["window", "ecmp"])
+    assert "window takes at most 10 tunnels" in Path(result["report"]).read_text()
 
 
 def test_limits_and_scenarios_reach_the_result_the_files_and_mlflow(dote, dataset, tmp_path):
@@ -95,11 +116,13 @@ def test_every_rival_that_applies_is_scored_on_the_same_times_and_the_rest_are_e
     assert (
         max(pq.read_table(result["scores"], filters=[("scheme", "in", on_same_tunnels)])["ratio"].to_numpy()) < 1.00001
     )
+    told = {row["scheme"] for row in result["failures"]}
+    assert {"window_told", "headroom_told"} <= told
     assert all(row["lost_share"] > 0 for row in result["failures"] if row["failure"] == "nodes")
 
 
 def test_where_all_traffic_is_pinned_every_scheme_is_the_optimum_with_or_without_failures(dote, dataset):
-    rivals = "schemes=[policy,last,equal,oblivious,cope,rl]", "rivals.rl_steps=512"
+    rivals = "schemes=[policy,last,equal,oblivious,cope,rl,window,headroom]", "rivals.rl_steps=512"
     result = dote("run", *QUICK, "pinned.share=1", "weights=4", "every=6", "failures.times=1", *rivals)
     for ratio in [*result["schemes"].values(), *(row["ratio"] for row in result["failures"])]:
         assert (ratio["mean"], ratio["worst"]) == pytest.approx((1, 1), abs=1e-5)
@@ -110,7 +133,7 @@ def test_rivals_route_around_pinned_traffic(dote, tmp_path, objective, optimum):
     """3 Gbit/s have two routes of 1. With half of it pinned to one, all the rest belongs on the other."""
     (tmp_path / "links.csv").write_text("source,target,capacity\nA,B,1G\nA,C,1G\nC,B,1G\n")
     (tmp_path / "demands.csv").write_text("time,A>B\n" + "".join(f"{step},3e9\n" for step in range(40)))
-    rivals = ["last", "linear"] + ["cope", "rl"] * (objective == "mlu")
+    rivals = ["last", "linear", "headroom", *{"mlu": ["window", "cope", "rl"], "flow": ["window"]}.get(objective, [])]
     files = f"topology={tmp_path / 'links.csv'}", f"demands={tmp_path / 'demands.csv'}"
     words = f"objective={objective}", "pinned.share=0.5", f"schemes=[{','.join(rivals)}]", "rivals.rl_steps=20000"
     result = dote("run", *files, *QUICK, *words)

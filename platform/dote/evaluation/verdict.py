@@ -70,7 +70,10 @@ def _ratios(evaluation: Evaluation) -> str:
     lead = evaluation.gap(mean) - evaluation.gap(own.mean)
     comparison = "did as well" if abs(lead) < _LEAST_SHOWN else "did worse" if lead > 0 else "did better"
     where = " on tunnels of its own" if evaluation.contenders[rivals[0]].own_tunnels else ""
-    return f"{text} The best other scheme, “{rivals[0]}”{where}, {comparison}: {_off(evaluation, mean)} on average."
+    text += f" The best other scheme, “{rivals[0]}”{where}, {comparison}: {_off(evaluation, mean)} on average."
+    if "ecmp" in rivals[1:]:
+        text += f" Under “ecmp”, which most networks run, it was {_off(evaluation, evaluation.summaries['ecmp'].mean)}."
+    return text
 
 
 def _limits(evaluation: Evaluation) -> str:

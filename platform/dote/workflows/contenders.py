@@ -10,17 +10,19 @@ from typing import get_args
 
 import numpy as np
 
-from dote.baselines.catalogue import Ground, fit_rival, objection
+from dote.baselines.catalogue import STRONGEST, Ground, fit_rival, objection
 from dote.baselines.settings import RivalName
 from dote.core.arrays import fingerprint
 from dote.core.errors import InputError
 from dote.evaluation.contender import POLICY, Contender, Restricted
 from dote.evaluation.jobs import Rules
+from dote.evaluation.results import TestTimes
 from dote.network.settings import TunnelSettings
 from dote.network.tunnels import Tunnels
 from dote.objectives.routing import Routing
 from dote.objectives.settings import ObjectiveName, RouterLimits
 from dote.policy.policy import Policy
+from dote.traffic.trace import Trace
 from dote.traffic.windows import TimeSplit, first_test_index
 from dote.workflows.problem import Problem
 from dote.workflows.settings.evaluate import EvaluateConfig, ScoringConfig
@@ -29,6 +31,7 @@ from dote.workflows.workspace import Workspace
 
 log = logging.getLogger(__name__)
 _VALIDATION_SHARE = 0.1
+_RIVALS: tuple[RivalName, ...] = get_args(RivalName)
 # These read one matrix at most and learn nothing from traffic, so they run on a trace of any length.
 _UNTRAINED = {"last", "equal", "shortest", "ecmp", "oblivious"}
 
@@ -36,17 +39,32 @@ _UNTRAINED = {"last", "equal", "shortest", "ecmp", "oblivious"}
 @dataclass(frozen=True)
 class Rivals:
     names: list[RivalName]
-    skipped: dict[str, str]  # under `all`: why each of the others does not apply
+    skipped: dict[str, str]  # under `all` or `auto`: why each of the others does not apply
     history: int  # the most that any of them reads
 
     @classmethod
-    def asked(cls, config: ScoringConfig, tunnels: Tunnels, objective: ObjectiveName, history: int) -> Rivals:
-        """A rival that is named and does not apply is refused, before any work."""
-        names: list[RivalName] = [name for name in config.schemes if name != "policy" and name != "all"]
-        implied = get_args(RivalName) if "all" in config.schemes else ()
+    def asked(
+        cls,
+        config: ScoringConfig,
+        tunnels: Tunnels,
+        objective: ObjectiveName,
+        history: int,
+        trace: Trace | None = None,
+        last_seen: np.datetime64 | None = None,
+    ) -> Rivals:
+        """A rival that is named and does not apply is refused, before any work. One that is implied is skipped.
+
+        With `trace`, that includes those for which it is too short. `last_seen` is the policy's.
+        """
+        names: list[RivalName] = [name for name in config.schemes if name in _RIVALS]  # type: ignore[misc]
+        implied: list[RivalName] = [STRONGEST[objective], "ecmp"] if "auto" in config.schemes else []
+        implied += _RIVALS if "all" in config.schemes else ()
         reasons = {name: objection(name, tunnels, objective, config.solver, history) for name in (*names, *implied)}
         if refusal := next(filter(None, map(reasons.get, names)), None):
             raise InputError(refusal)
+        if trace is not None and (shortage := _shortage(trace, history, last_seen)):
+            for name in set(implied) - set(names) - _UNTRAINED:
+                reasons[name] = reasons[name] or f"{name} needs a longer trace. {shortage}"
         names = [name for name, reason in reasons.items() if not reason]
         skipped: dict[str, str] = {name: reason for name, reason in reasons.items() if reason}
         return cls(names, skipped, 1 if _UNTRAINED.issuperset(names) else history)
@@ -56,7 +74,7 @@ class Rivals:
         seen = problem.trace.digests[: first_test_index(problem.trace)], ground.split.training
         recipe = repr((self.history, config.seed, config.solver, config.rivals, problem.trace.scale))
         for name in self.names:
-            if name not in ("last", "equal"):
+            if name not in ("last", "equal", "shortest", "ecmp"):
                 log.info("Fitting %s.", name)
             fit = fit_rival(name, ground)
             yield Contender(
@@ -90,6 +108,16 @@ class Rivals:
             cache=workspace.cache("rivals"),
             pinned_share=problem.pinned_share,
         )
+
+
+def _shortage(trace: Trace, history: int, last_seen: np.datetime64 | None) -> str | None:
+    """Why a rival with this history cannot be both fitted and scored on the trace, or None if it can."""
+    try:
+        TimeSplit.of(trace, history, _VALIDATION_SHARE)
+        TestTimes.of(trace, history, last_seen=last_seen)
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def policy_contender(policy: Policy) -> Contender:

@@ -68,9 +68,10 @@ def evaluate(config: EvaluateConfig) -> EvaluateResult:
     problem = _problem_of_policy(policy, config, workspace) if policy else _problem_of_config(config, workspace)
     rules = Rules(problem.tunnels, problem.objective, config.solver, problem.pinned_share)
     rivals_history = config.history or (policy.history if policy else _USUAL_HISTORY)
-    rivals = Rivals.asked(config, problem.tunnels, problem.objective, rivals_history)
+    last_seen = from_iso(policy.lineage.last_seen) if policy else None
+    rivals = Rivals.asked(config, problem.tunnels, problem.objective, rivals_history, problem.trace, last_seen)
     history = max(rivals.history, policy.history if policy else 1)
-    times = TestTimes.of(problem.trace, history, config.every, from_iso(policy.lineage.last_seen) if policy else None)
+    times = TestTimes.of(problem.trace, history, config.every, last_seen)
     outages = asked_outages(config, problem.tunnels.topology)
     of_policy = _of_policy(policy, rules, config)
     name = f"evaluate {problem.dataset.name}"

@@ -46,7 +46,7 @@ def _check_evaluation(config: RunConfig, workspace: Workspace, dataset: str) -> 
     trace = workspace.dataset(dataset).trace
     TestTimes.of(trace, config.history)
     asked_outages(config, trace.topology)
-    if not set(config.schemes) <= {"policy", "last", "equal", "all"}:
+    if not set(config.schemes) <= {"policy", "last", "equal", "all", "auto"}:
         Rivals.asked(config, tunnels_for(trace, config.tunnels, workspace), config.objective, config.history)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 
 from dote.core.settings import narrowed
 from dote.core.storage import Location
@@ -51,6 +51,7 @@ class SweepResult:
     leaderboard: str
     plot: str
     report: str
+    skipped: dict[str, str] = field(default_factory=dict)  # why a rival is not among the schemes
 
 
 def sweep(config: SweepConfig) -> SweepResult:
@@ -76,9 +77,8 @@ def sweep(config: SweepConfig) -> SweepResult:
         run.log_metrics({f"test.{name}.mean": summary.mean for name, summary in tested.schemes.items()})
     trials = [TrialResult(trial.number, trial.params, trial.score, trial.status) for trial in outcome.trials]
     best = Best(trials[0].params, trials[0].score, str(policy))
-    return SweepResult(
-        trials, tested.schemes, best, outcome.validation_times, run.id, str(table), str(plot), tested.report
-    )
+    files = str(table), str(plot), tested.report
+    return SweepResult(trials, tested.schemes, best, outcome.validation_times, run.id, *files, tested.skipped)
 
 
 def _publish(outcome: Outcome, run: Run, policy: Location, table: Location, plot: Location) -> None:

@@ -12,13 +12,15 @@ from dote.workflows.settings.common import (
     CommonConfig,
 )
 
-SchemeName = Literal["policy", "all", RivalName]
+SchemeName = Literal["policy", "all", "auto", RivalName]
 
 
 @settings
 class ScoringConfig(RouterLimits, CommonConfig):
     schemes: tuple[SchemeName, ...] = key(
-        "what to score; all is every scheme that applies", default=("policy", "last", "equal"), min_length=1
+        "what to score; auto is ecmp and the strongest LP rival where they apply, and all is every scheme that does",
+        default=("policy", "last", "equal", "auto"),
+        min_length=1,
     )
     every: int = key(f"{EVERY_HELP} of the test set", default=1, ge=1)
     rivals: RivalSettings = key("", default_factory=RivalSettings)
