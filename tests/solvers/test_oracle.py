@@ -94,6 +94,8 @@ def test_the_bound_and_the_routing_enclose_the_true_optimum(solver, method, obje
         true, (value, bound) = by_the_definition(tunnels, objective, demand_bps), oracle.optimum(demand_bps)
         assert (value, bound) == pytest.approx((true, true), rel=1e-6)
         assert sign * bound <= sign * true + 1e-10 * true <= sign * value + 2e-10 * true
+    warm = oracle.routing(demands_bps[0], warm=True)
+    assert score(objective, warm, demands_bps[0]) == pytest.approx(oracle.optimum(demands_bps[0]).value, rel=1e-6)
     routing = oracle.routing(demand_bps)
     assert score(objective, routing, demand_bps) == pytest.approx(true, rel=1e-6)
     assert tunnels.pair_sum(routing.split) == pytest.approx(1)

@@ -66,14 +66,15 @@ class Oracle:
         mlu = Optimum(answer.value, min(answer.value, answer.bound))
         return mlu if self.objective == "mlu" else Optimum(1 / max(1, mlu.value), 1 / max(1, mlu.bound))
 
-    def routing(self, demand_bps: Floats) -> Routing:
-        """An optimal routing, which does not depend on earlier calls. Its caps, if any, are the optimal flows.
+    def routing(self, demand_bps: Floats, *, warm: bool = False) -> Routing:
+        """An optimal routing. Its caps, if any, are the optimal flows.
 
+        It does not depend on earlier calls, unless `warm` starts from the last warm solution, which is faster.
         Where a pair is cut off, `concurrent` gives the others the largest share that they can all get.
         """
         commodities = self._commodities
         offered_bps = self._offered(_checked("demand_bps", demand_bps, len(self.tunnels.pairs)))
-        answer = self._solve(offered_bps, warm=False)
+        answer = self._solve(offered_bps, warm=warm)
         if self.objective == "mlu":
             weights = commodities.per_tunnel(answer.shares() * commodities.portion[commodities.commodity_of])
             return Routing.from_weights(self.tunnels, weights, self.capacity_bps)

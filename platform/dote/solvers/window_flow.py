@@ -53,7 +53,8 @@ class _Pricer:
     """Keeps the option and cap of every commodity from each pricing. A column's choice is the number of its pricing."""
 
     def __init__(self, method: WindowFlow, demand_bps: Floats, weight: Floats, gap: float) -> None:
-        self.bound, self.best_price = -math.inf, np.zeros(len(method.commodities.capacity_bps))
+        self.bound = -math.inf
+        self.best_price: Floats = np.zeros(len(method.commodities.capacity_bps))
         self._method, self._gap = method, gap
         order = np.argsort(demand_bps, axis=0)
         # Each of these is levels × commodities. The levels are a cap of 0, then the demands from the smallest up.
@@ -78,7 +79,8 @@ class _Pricer:
         """For all the groups, from one pricing."""
         method, (option, cap_bps, carried) = self._method, self._pricings[choice[0]]
         utilisation = method.onto_links @ np.bincount(option, cap_bps, len(method.commodities.tunnel))
-        return Columns(group, choice, utilisation.reshape(len(group), -1), -np.bincount(method.group_of, carried))
+        cost = -np.bincount(method.group_of, carried).astype(np.float64)
+        return Columns(group, choice, utilisation.reshape(len(group), -1), cost)
 
     def certifies(self, objective: float) -> bool:
         return objective - self.bound <= self._gap * abs(objective)
@@ -89,4 +91,5 @@ class _Pricer:
         mixed = np.zeros((len(self._pricings), len(method.groups)))
         mixed[columns.choice, columns.group] = weight
         option, cap_bps, _ = map(np.concatenate, zip(*self._pricings, strict=True))
-        return np.bincount(option, cap_bps * mixed[:, method.group_of].ravel(), len(method.commodities.tunnel))
+        mixed_bps = cap_bps * mixed[:, method.group_of].ravel()
+        return np.bincount(option, mixed_bps, len(method.commodities.tunnel)).astype(np.float64)

@@ -111,7 +111,7 @@ class _Moves:
         solution = self._lp.solve()
         limit, moved = np.split(np.maximum(solution.x, 0), [len(self._demand)])
         price = np.where(self._link_row < 0, 0, np.maximum(-solution.duals[self._link_row], 0))
-        return limit, np.bincount(self.option, moved, options), price
+        return limit, np.bincount(self.option, moved, options).astype(np.float64), price
 
     def add_links(self, wanted: Bools) -> bool:
         """`wanted` is matrices × links. False if they all have rows already."""

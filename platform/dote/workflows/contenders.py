@@ -56,7 +56,7 @@ class Rivals:
 
         With `trace`, that includes those for which it is too short. `last_seen` is the policy's.
         """
-        names: list[RivalName] = [name for name in config.schemes if name in _RIVALS]  # type: ignore[misc]
+        names: list[RivalName] = [name for name in config.schemes if name in _RIVALS]
         implied: list[RivalName] = [STRONGEST[objective], "ecmp"] if "auto" in config.schemes else []
         implied += _RIVALS if "all" in config.schemes else ()
         reasons = {name: objection(name, tunnels, objective, config.solver, history) for name in (*names, *implied)}
