@@ -52,11 +52,11 @@ def training_under_failures(bench: Workbench) -> str:
 def _under_failures(bench: Workbench, model: str, seed: int, share: float) -> tuple[float, float]:
     """The mean ratio when rescaled after each single failure, and with none."""
     name = f"failures-{share}-{model}-{seed}"
-    if share or seed:
+    if share:
         words = *bench.words("geant"), f"model={model}", f"seed={seed}", f"training.failures={share}"
         trained = bench.trained(name, *words)
     else:
-        trained = bench.policy("geant", "ksp8", "mlu", model)
+        trained = bench.policy("geant", "ksp8", "mlu", model, seed)
     result = bench.evaluated(name, f"policy={trained['policy']}", "schemes=[policy]", *_FAILURES)
     means = {(row["failure"], row["scheme"]): row["ratio"]["mean"] for row in result["failures"]}
     return means["single", "policy_rescaled"], result["schemes"]["policy"]["mean"]

@@ -63,7 +63,7 @@ class Reproduction:
         results = {"rivals": self.evaluate(setup, "price", "[all]", every, "scenarios=[drift]", *rivals, step="rivals")}
         scenarios = self.scenarios(setup)
         if scenarios:
-            results["price"] = self.evaluate(setup, "price", "[policy,last,linear]", every, *scenarios)
+            results["price"] = self.evaluate(setup, "price", "[policy,last,linear,window]", every, *scenarios)
         if setup.tunnels == "ksp8" or self.given(setup, "mlp"):
             results["mlp"] = self.evaluate(setup, "mlp", "[policy]", every, "scenarios=[drift]", *scenarios)
         if setup.tunnels != "racke" and setup.objective != "concurrent":  # as in the paper's tables 3 and 4

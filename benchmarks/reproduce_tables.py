@@ -48,11 +48,11 @@ def failure_target(results: Results) -> Iterator[str]:
     rows = results.get("geant-ksp8-mlu", {}).get("price", {}).get("failures", [])
     for kind in dict.fromkeys(row["failure"] for row in rows):
         means = {row["scheme"]: row["ratio"]["mean"] for row in rows if row["failure"] == kind}
-        own, rival = means["policy_told"], min(means["last_told"], means["linear_told"])
+        own, rival = means["policy_told"], min(means[f"{name}_told"] for name in ("last", "linear", "window"))
         yield (
             f"GEANT ksp8, {kind}: the price model, told, has {own:.4f}, which is "
             f"{'within' if own <= FAILURE_TARGET else 'ABOVE'} the target of {FAILURE_TARGET} and "
-            f"{'beats' if own < rival else 'DOES NOT BEAT'} the best told forecast LP, at {rival:.4f}."
+            f"{'beats' if own < rival else 'DOES NOT BEAT'} the best told LP, at {rival:.4f}."
         )
 
 

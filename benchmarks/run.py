@@ -1,17 +1,22 @@
-"""Every benchmark, as the Markdown tables of docs/benchmarks.md."""
+"""Every benchmark, as the Markdown tables of docs/benchmarks.md, and one of docs/results.md."""
 
 import argparse
 import tempfile
 from pathlib import Path
 
 from benchmarks import installable, quality, size, speed
+from benchmarks.capacities import capacities
+from benchmarks.decisions import decisions
 from benchmarks.replay import monthly_replay
 from benchmarks.scaling import scaling_out
 from benchmarks.workbench import Workbench
 
 PARTS = {
+    "headline": quality.headline,
     "mlu": quality.mlu,
     "flows": quality.flows,
+    "capacities": capacities,
+    "decisions": decisions,
     "speed": speed.speed,
     "learning-speed": speed.learning_speed,
     "large-network": size.large_network,

@@ -1,15 +1,11 @@
 """Speed, each figure beside its baseline. Run it while nothing else does."""
 
-import statistics
-import time
-
 import numpy as np
 
-import dote
 from benchmarks.oracle_speed import cold_direct_lp, oracle_over_trace
 from benchmarks.tunnel_speed import tunnel_speed
-from benchmarks.workbench import Figures, Workbench, held, markdown
-from dote.core.arrays import Floats, spread
+from benchmarks.workbench import Figures, Workbench, duration, held, markdown
+from dote.core.arrays import spread
 from dote.evaluation.results import TestTimes
 from dote.evaluation.scoring import Scorer, scores_at
 from dote.policy.policy import Policy
@@ -24,9 +20,6 @@ def speed(bench: Workbench) -> str:
     geant, gtsce = (bench.kept(f"speed-{trace}", lambda trace=trace: _on(bench, trace)) for trace in ("geant", "gtsce"))
     search = bench.kept("speed-search", lambda: tunnel_speed(bench.problem("cogentco", "disjoint").tunnels.topology))
     rows = [
-        ("One decision, GEANT ksp8, MLP", geant["mlp_s"], geant["lp_s"], 50),
-        ("One decision, GEANT ksp8, price", geant["price_s"], geant["lp_s"], 5),
-        ("One decision, GtsCe ksp8, price", gtsce["price_s"], gtsce["lp_s"], 50),
         ("The oracle, a matrix, GEANT ksp8, `auto`", geant["auto_s"], geant["lp_s"], 15),
         ("The oracle, a matrix, GEANT ksp8, `highs`", geant["highs_s"], geant["lp_s"], 15),
         ("The oracle, a matrix, GtsCe ksp8, `auto`", gtsce["auto_s"], gtsce["lp_s"], 200),
@@ -34,7 +27,7 @@ def speed(bench: Workbench) -> str:
         ("8 shortest paths, all pairs of Cogentco", search["cpu_s"], search["networkx_cpu_s"], 20),
     ]
     cells = [
-        [name, _spelled(ours), _spelled(theirs), f"{theirs / ours:,.1f}×", f"{target}×", held(theirs >= target * ours)]
+        [name, duration(ours), duration(theirs), f"{theirs / ours:,.1f}×", f"{target}×", held(theirs >= target * ours)]
         for name, ours, theirs, target in rows
     ]
     return markdown(["", "dote", "Baseline", "Ratio", "Target", "Holds"], cells)
@@ -56,34 +49,13 @@ def learning_speed(bench: Workbench) -> str:
 
 def _on(bench: Workbench, trace: str) -> Figures:
     problem, is_small = bench.problem(trace), trace == "geant"
-    if is_small:
-        folders = {model: bench.policy(trace, "ksp8", "mlu", model)["policy"] for model in ("mlp", "price")}
-    else:  # a decision takes as long whatever the weights are
-        words = *bench.words(trace), "training.steps=0", "training.rated_times=0"
-        folders = {"price": bench.trained(f"{trace}-untrained", *words)["policy"]}
-    # Baseline and decisions take turns, so that a noisy spell of the machine slows both.
-    policies = {model: dote.load_policy(folder) for model, folder in folders.items()}
-    seconds: dict[str, list[float]] = {name: [] for name in ("lp", *policies)}
-    for turn in spread(np.arange(100, len(problem.trace) - 100), 20 if is_small else 6).tolist():
-        targets = np.arange(turn, turn + (50 if is_small else 6))
-        solved = targets[: 5 if is_small else 1]
-        seconds["lp"].append(cold_direct_lp(problem.trace, problem.tunnels, solved)["seconds_per_matrix"])
-        for model, policy in policies.items():
-            seconds[model].append(_decision_s(policy, problem.trace.windows(targets, policy.history)))
-    figures = {f"{name}_s": statistics.fmean(values) for name, values in seconds.items()}
+    solved = spread(np.arange(len(problem.trace)), 100 if is_small else 6)
+    figures = {"lp_s": cold_direct_lp(problem.trace, problem.tunnels, solved)["seconds_per_matrix"]}
     for solver in ("auto", "highs"):
         matrices = len(problem.trace) if is_small else 500
         measured = oracle_over_trace(problem.trace, problem.tunnels, matrices, solver=solver)
         figures[f"{solver}_s"] = measured["seconds_per_matrix"]
     return figures
-
-
-def _decision_s(policy: Policy, windows_bps: Floats) -> float:
-    policy.route(windows_bps[0])  # the first loads the compiled kernels
-    started = time.perf_counter()
-    for window_bps in windows_bps[1:]:
-        policy.route(window_bps)
-    return (time.perf_counter() - started) / (len(windows_bps) - 1)
 
 
 def _time_to_ratio(bench: Workbench, *words: str, most_s: float = np.inf) -> Figures:
@@ -105,7 +77,3 @@ def _time_to_ratio(bench: Workbench, *words: str, most_s: float = np.inf) -> Fig
         if best <= _MLP_RATIO or figures["seconds"] > most_s:
             break
     return figures | {"best": float(best), "reached": bool(best <= _MLP_RATIO)}
-
-
-def _spelled(seconds: float) -> str:
-    return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1000:.3g} ms"

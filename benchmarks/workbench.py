@@ -48,6 +48,14 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in [header, ["---"] * len(header), *rows]) + "\n"
 
 
+def policy_name(trace: str, tunnels: str, objective: str, model: str, seed: int) -> str:
+    return f"{trace}-{tunnels}-{objective}-{model}" + f"-seed{seed}" * bool(seed)
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1000:.3g} ms"
+
+
 def held(*conditions: bool) -> str:
     return "yes" if all(conditions) else "**no**"
 
@@ -100,10 +108,10 @@ class Workbench:
 
         return self.kept(f"train-{name}", train)
 
-    def policy(self, trace: str, tunnels: str, objective: str, model: str) -> Figures:
+    def policy(self, trace: str, tunnels: str, objective: str, model: str, seed: int = 0) -> Figures:
         """Trained with default settings."""
-        words = self.words(trace, tunnels, objective)
-        return self.trained(f"{trace}-{tunnels}-{objective}-{model}", *words, f"model={model}")
+        words = *self.words(trace, tunnels, objective), f"model={model}", f"seed={seed}"
+        return self.trained(policy_name(trace, tunnels, objective, model, seed), *words)
 
     def evaluated(self, name: str, *words: str) -> Figures:
         out = self.workspace / "reports" / name

@@ -31,10 +31,10 @@ def test_a_step_runs_again_only_when_its_command_or_input_changes(reproduce, tmp
 @pytest.mark.parametrize(
     ("own", "words"), [(1.04, ("within", "beats")), (1.05, ("ABOVE", "beats")), (1.08, ("ABOVE", "DOES NOT BEAT"))]
 )
-def test_the_failure_target_is_judged_against_the_better_forecast(reproduce, own, words):
+def test_the_failure_target_is_judged_against_the_best_lp(reproduce, own, words):
     from benchmarks.reproduce_tables import failure_target
 
-    means = {"policy_told": own, "last_told": 1.1, "linear_told": 1.07}
+    means = {"policy_told": own, "last_told": 1.1, "linear_told": 1.09, "window_told": 1.07}
     rows = [{"failure": "random_1", "scheme": name, "ratio": {"mean": mean}} for name, mean in means.items()]
     (line,) = failure_target({"geant-ksp8-mlu": {"price": {"failures": rows}}})
     assert all(word in line for word in words)
