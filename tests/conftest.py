@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pytest
 
 from dote.cli.main import main
+from stores import s3, shared  # noqa: F401 (fixtures)
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 

@@ -33,6 +33,19 @@ def test_all_histories_validate_at_the_same_times_inside_the_stretch(dote):
     assert (list(short.training), list(long.training)) == (list(range(10, 110)), list(range(20, 110)))
 
 
+def test_a_new_trial_does_not_go_on_from_what_an_interrupted_removal_left(dote, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    dote(*SYNTH)
+    checkpoint = plan_of(dote, *SPACE).folder / "trial-0" / "state.safetensors"
+    checkpoint.write(b"of a trial with other settings")
+    monkeypatch.setattr(Sweep, "_tune", interrupt)
+    assert dote.status("sweep", *WORDS, *SPACE, "resume=true")[0] == 130
+    assert (checkpoint.parent.parent / "trials.json").exists()
+    assert not checkpoint.exists()
+
+
 def test_a_sweep_outlives_diverging_trials_and_tests_only_its_winner(dote):
     dote(*SYNTH)
     result = dote("sweep", *WORDS, *SPACE)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 import re
 import uuid
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -52,6 +54,11 @@ class Location:
     def local(self) -> Path | None:
         return None if _URI.match(self.root) else Path(self.root, *self.parts)
 
+    @property
+    def is_object(self) -> bool:
+        """Whether this is in an object store, which shows an upload only once it is complete, and cannot rename."""
+        return self.resolve()[0].type_name in ("s3", "gcs", "abfs")
+
     def resolve(self) -> tuple[pyarrow.fs.FileSystem, str]:
         if self.local:
             return pyarrow.fs.LocalFileSystem(), str(self.local)
@@ -88,26 +95,26 @@ class Location:
         if self.local:
             _write_local(self.local, data)
             return
-        filesystem, path = self.resolve()
-        # An object store shows an upload only once it is complete; other file systems need a rename.
-        is_object_store = filesystem.type_name in ("s3", "gcs", "abfs")
-        folder, _, name = path.rpartition("/")
-        first = path if is_object_store else f"{folder}/{_partial_name(name)}"
-        if not is_object_store:
-            filesystem.create_dir(folder)
-        with filesystem.open_output_stream(first, compression=None) as sink:
-            sink.write(data)
-        if first != path:
-            filesystem.move(first, path)
+        # Closing an upload commits whatever it holds, and pyarrow cannot abort one. So it runs in another thread,
+        # where no signal raises an exception, and an interrupt waits for it.
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(_write_remote, self, pa.py_buffer(data)).result()
 
     def remove(self) -> None:
-        """Delete the file or folder, if it is there."""
+        """Delete the file or folder, if it is there.
+
+        A folder's own files go before its subfolders, so that an interrupt leaves no record of parts that are gone.
+        """
         filesystem, path = self.resolve()
         kind = filesystem.get_file_info(path).type
-        if kind == pyarrow.fs.FileType.Directory:
-            filesystem.delete_dir(path)
-        elif kind == pyarrow.fs.FileType.File:
-            filesystem.delete_file(path)
+        with suppress(FileNotFoundError):  # another process was quicker
+            if kind == pyarrow.fs.FileType.File:
+                filesystem.delete_file(path)
+            elif kind == pyarrow.fs.FileType.Directory:
+                for info in filesystem.get_file_info(pyarrow.fs.FileSelector(path)):
+                    if info.is_file:
+                        (self / info.base_name).remove()
+                filesystem.delete_dir(path)
 
 
 @cache
@@ -121,6 +128,18 @@ def _remote(uri: str) -> tuple[pyarrow.fs.FileSystem, str]:
 
 def _partial_name(name: str) -> str:
     return f".{name[:100]}.{uuid.uuid4().hex[:8]}.partial"
+
+
+def _write_remote(file: Location, data: pa.Buffer) -> None:
+    filesystem, path = file.resolve()
+    folder, _, name = path.rpartition("/")
+    first = path if file.is_object else f"{folder}/{_partial_name(name)}"
+    if first != path:
+        filesystem.create_dir(folder)
+    with filesystem.open_output_stream(first, compression=None) as sink:
+        sink.write(data)
+    if first != path:
+        filesystem.move(first, path)
 
 
 def _write_local(path: Path, data: bytes | pa.Buffer) -> None:

@@ -169,6 +169,7 @@ class _Trials:
 
     def has_more(self) -> bool:
         if not self._waiting and (params := self._sweep.space.propose(self._tried())) is not None:
+            (self._sweep.folder / f"trial-{len(self._ledger.trials)}").remove()  # left by an interrupted removal
             self._waiting.append(self._ledger.add(params))
         return bool(self._waiting)
 
