@@ -16,6 +16,10 @@ from dote.core.errors import InputError
 from dote.core.storage import Location
 
 
+class DamagedError(InputError):
+    """A stored file is missing, or does not hold what was written to it."""
+
+
 class Record(pydantic.BaseModel, frozen=True):
     """A part of a manifest, checked when it is read."""
 
@@ -25,36 +29,50 @@ class StoredFile(Record, frozen=True):
     sha256: str
 
     @classmethod
-    def put(cls, folder: Location, stem: str, suffix: str, data: bytes | pa.Buffer) -> StoredFile:
+    def of(cls, stem: str, suffix: str, data: bytes | pa.Buffer) -> StoredFile:
+        """Name the data by its checksum, without writing it."""
         sha256 = hashlib.sha256(data).hexdigest()
-        name = f"{stem}-{sha256[:16]}{suffix}"
-        (folder / name).write(data)
-        return cls(name=name, sha256=sha256)
+        return cls(name=f"{stem}-{sha256[:16]}{suffix}", sha256=sha256)
+
+    @classmethod
+    def put(cls, folder: Location, stem: str, suffix: str, data: bytes | pa.Buffer) -> StoredFile:
+        file = cls.of(stem, suffix, data)
+        (folder / file.name).write(data)
+        return file
 
     def get(self, folder: Location) -> pa.Buffer:
         location = folder / self.name
         try:
             data = location.read()
         except FileNotFoundError:
-            raise InputError.at(location, None, "is missing, though its manifest lists it") from None
+            raise DamagedError.at(location, None, "is missing, though its manifest lists it") from None
         if hashlib.sha256(data).hexdigest() != self.sha256:
-            raise InputError.at(location, None, "its checksum differs from the manifest's, so the file is damaged")
+            raise DamagedError.at(location, None, "its checksum differs from the manifest's, so the file is damaged")
         return data
 
 
 R = TypeVar("R", bound=Record)
 
 
-def write_manifest(location: Location, record: Record, kind: str, version: int) -> None:
+def manifest_bytes(record: Record, kind: str, version: int) -> bytes:
     content = {"format": f"dote-{kind}", "format_version": version, **record.model_dump(mode="json")}
-    location.write(json.dumps(content, indent=1, ensure_ascii=False).encode())
+    return json.dumps(content, indent=1, ensure_ascii=False).encode()
+
+
+def write_manifest(location: Location, record: Record, kind: str, version: int) -> None:
+    location.write(manifest_bytes(record, kind, version))
 
 
 def read_manifest(location: Location, shape: type[R], kind: str, newest_version: int) -> R:
     try:
-        content: Any = json.loads(location.read().to_pybytes())
+        data = location.read().to_pybytes()
+    except FileNotFoundError:
+        raise DamagedError.at(location, None, "is missing") from None
+    try:
+        content: Any = json.loads(data)
     except ValueError as error:
-        raise InputError.at(location, None, f"is not valid JSON ({error})") from None
+        cause = f"is not valid JSON ({error})" if data else "is empty"
+        raise DamagedError.at(location, None, cause) from None
     if not isinstance(content, dict) or content.get("format") != f"dote-{kind}":
         raise InputError.at(location, None, f"is not the manifest of a dote {kind}")
     version = content.get("format_version")
@@ -65,4 +83,4 @@ def read_manifest(location: Location, shape: type[R], kind: str, newest_version:
         return shape.model_validate(content)
     except pydantic.ValidationError as error:
         first = error.errors()[0]
-        raise InputError.at(location, ".".join(map(str, first["loc"])), first["msg"]) from None
+        raise DamagedError.at(location, ".".join(map(str, first["loc"])), first["msg"]) from None

@@ -7,7 +7,7 @@ from contextlib import suppress
 import safetensors.torch
 
 from dote.core.errors import InputError
-from dote.core.manifest import Record, StoredFile, read_manifest, write_manifest
+from dote.core.manifest import DamagedError, Record, StoredFile, read_manifest, write_manifest
 from dote.core.storage import Location, from_ipc, to_ipc
 from dote.models.factory import build_model
 from dote.models.settings import ModelSettings
@@ -55,6 +55,15 @@ def save_policy(policy: Policy, folder: Location) -> list[Location]:
 
 def read_policy(folder: Location) -> Policy:
     manifest = _manifest(folder)
+    try:
+        return _read(folder, manifest)
+    except DamagedError:
+        if _manifest(folder) == manifest:
+            raise
+    return read_policy(folder)  # another policy was saved meanwhile, and took this one's files away
+
+
+def _read(folder: Location, manifest: PolicyManifest) -> Policy:
     tunnels = Tunnels.from_arrow(manifest.topology.topology(), from_ipc(manifest.tunnels.get(folder)))
     weights = safetensors.torch.load(manifest.weights.get(folder).to_pybytes())
     pinned_share = weights["wiring.pinned"].numpy() if "wiring.pinned" in weights else None
@@ -70,4 +79,7 @@ def read_policy(folder: Location) -> Policy:
 def _manifest(folder: Location) -> PolicyManifest:
     if not (folder / MANIFEST).exists():
         raise InputError.at(folder, None, f"is not a policy: there is no {MANIFEST} in it")
-    return read_manifest(folder / MANIFEST, PolicyManifest, "policy", FORMAT_VERSION)
+    try:
+        return read_manifest(folder / MANIFEST, PolicyManifest, "policy", FORMAT_VERSION)
+    except DamagedError as error:
+        raise DamagedError(f"{error}. Save the policy again, as `dote train resume=true` does") from None
