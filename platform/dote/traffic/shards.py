@@ -25,6 +25,13 @@ def shard_bytes(times: Times, demand_bps: Floats) -> pa.Buffer:
     return to_ipc(pa.table({"time": pa.array(times, TIME_TYPE), "demand_bps": rows}))
 
 
+def shard_content(data: pa.Buffer) -> tuple[Times, Floats]:
+    """The times and demands that `shard_bytes` was given. The demands are not copied."""
+    table = from_ipc(data)
+    rows = table["demand_bps"].chunk(0)
+    return table["time"].to_numpy(), rows.values.to_numpy().reshape(len(rows), -1)
+
+
 class ShardRows:
     """Rows gathered from shards. A shard is fetched and checked when one of its rows is first wanted."""
 
@@ -50,8 +57,7 @@ class ShardRows:
     def open(self, number: int) -> Floats:
         if number not in self.opened:
             data = self.shards[number].get(self.folder)
-            column = from_ipc(data if self.folder.local else _spooled(data))["demand_bps"].chunk(0)
-            self.opened[number] = column.values.to_numpy().reshape(-1, self.pairs)
+            self.opened[number] = shard_content(data if self.folder.local else _spooled(data))[1]
         return self.opened[number]
 
 

@@ -2,43 +2,46 @@
 
 from __future__ import annotations
 
+import logging
 import re
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from dote.core.arrays import fingerprint
+from dote.core.manifest import DamagedError
 from dote.formats.clock import on_the_beat_of
 from dote.formats.read import read_demands, read_topology
-from dote.traffic.dataset import Dataset
-from dote.traffic.ingestion import append_to_dataset, create_dataset
+from dote.network.topology import Topology
+from dote.traffic.dataset import ClashError, Dataset, mend_manifest, newest_manifest
+from dote.traffic.ingestion import NameTakenError, append_to_dataset, create_dataset, mending_from
 from dote.traffic.trace import Matrices, Trace
 from dote.workflows.inspect import DatasetFacts, dataset_facts
 from dote.workflows.settings.data import IngestConfig
 from dote.workflows.workspace import Workspace
 
+log = logging.getLogger(__name__)
+
 
 def ingest(config: IngestConfig) -> DatasetFacts:
     workspace = Workspace.of(config)
+    files = _Files(config)
+    if not (config.append and config.dataset):
+        return dataset_facts(_create(workspace, files))
+    folder = workspace.dataset_folder(config.dataset)
     # A scheduled job appends from its first month on, so the dataset need not exist if all of it is given.
-    can_create = config.topology and config.demands
-    if (
-        config.append
-        and config.dataset
-        and (Dataset.exists(workspace.dataset_folder(config.dataset)) or not can_create)
-    ):
-        return dataset_facts(_append(config, workspace, config.dataset))
-    assert config.topology
-    assert config.demands
-    topology = read_topology(config.topology, config)
-    matrices = read_demands(config.demands, topology, config)
-    name = config.dataset or name_for(
-        config.demands, fingerprint(topology.fingerprint, str(matrices.interval_s), matrices.times, matrices.demand_bps)
-    )
-    folder = workspace.dataset_folder(name)
-    with workspace.lock("dataset", name):
-        return dataset_facts(create_dataset(folder, name, topology, [matrices], config.demands))
+    if config.topology and config.demands and not Dataset.exists(folder):
+        with suppress(NameTakenError):  # another writer was first
+            return dataset_facts(_create(workspace, files))
+    with workspace.lock("dataset", config.dataset):
+        while True:
+            try:
+                return dataset_facts(_append(workspace, files, config.dataset))
+            except ClashError as clash:
+                log.info("%s; appending to that", clash)
 
 
 def name_for(path: str, content: str) -> str:
@@ -47,14 +50,50 @@ def name_for(path: str, content: str) -> str:
     return f"{stem or 'dataset'}-{content[:8]}"
 
 
-def _append(config: IngestConfig, workspace: Workspace, name: str) -> Dataset:
+class _Files:
+    """The user's files, read once however often the ingest starts over."""
+
+    def __init__(self, config: IngestConfig) -> None:
+        self.config = config
+        self._matrices: dict[str, Matrices] = {}
+
+    @cached_property
+    def topology(self) -> Topology | None:
+        return read_topology(self.config.topology, self.config) if self.config.topology else None
+
+    def matrices(self, topology: Topology) -> Matrices | None:
+        if self.config.demands and topology.fingerprint not in self._matrices:
+            self._matrices = {topology.fingerprint: read_demands(self.config.demands, topology, self.config)}
+        return self._matrices.get(topology.fingerprint)
+
+
+def _create(workspace: Workspace, files: _Files) -> Dataset:
+    topology, source = files.topology, str(files.config.demands)
+    assert topology
+    matrices = files.matrices(topology)
+    assert matrices
+    name = files.config.dataset or name_for(
+        source, fingerprint(topology.fingerprint, str(matrices.interval_s), matrices.times, matrices.demand_bps)
+    )
+    folder = workspace.dataset_folder(name)
     with workspace.lock("dataset", name):
+        return create_dataset(folder, name, topology, [matrices], source)
+
+
+def _append(workspace: Workspace, files: _Files, name: str) -> Dataset:
+    folder, source = workspace.dataset_folder(name), str(files.config.demands or files.config.topology)
+    if Dataset.exists(folder):
+        mend_manifest(folder)
+    try:
         stored = workspace.dataset(name)
-        topology = read_topology(config.topology, config) if config.topology else stored.trace.topology
-        matrices = None
-        if config.demands:
-            matrices = _continuing(stored.trace, read_demands(config.demands, topology, config), config.demands)
-        return append_to_dataset(stored, topology, matrices, str(config.demands or config.topology))
+    except DamagedError:
+        topology = files.topology or newest_manifest(folder).topology.topology()
+        mending_from(folder, name, topology, files.matrices(topology)).mend()
+        stored = workspace.dataset(name)
+    topology = files.topology or stored.trace.topology
+    if matrices := files.matrices(topology):
+        matrices = _continuing(stored.trace, matrices, source)
+    return append_to_dataset(stored, topology, matrices, source)
 
 
 def _continuing(trace: Trace, matrices: Matrices, file: str) -> Matrices:
