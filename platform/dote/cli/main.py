@@ -7,7 +7,6 @@ import dataclasses
 import json
 import logging
 import os
-import signal
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
@@ -16,6 +15,7 @@ from typing import Any, NoReturn
 import dote
 from dote.cli.commands import COMMANDS
 from dote.cli.help import command_help, overview
+from dote.cli.interrupts import interruptible
 from dote.core.errors import DoteError, InputError, did_you_mean
 
 _INTERRUPTED = 130
@@ -27,9 +27,11 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    is_program = arguments is None
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        _obey(_parse(arguments))
+        with interruptible(then_exit=is_program):
+            _obey(_parse(arguments))
     except InputError as error:
         return _fail(str(error), 2, arguments)
     except (DoteError, OSError, MemoryError) as error:
@@ -77,7 +79,7 @@ def _result(asked: argparse.Namespace) -> dict[str, Any]:
     from dote.cli.compose import compose
 
     command = COMMANDS[asked.command]
-    with _reporting_on_standard_error(), _terminating_like_ctrl_c():
+    with _reporting_on_standard_error():
         config: Any = compose(command, asked.words, asked.config_dir)
         return dataclasses.asdict(config if asked.show_config else command(config))
 
@@ -119,13 +121,3 @@ def _reporting_on_standard_error() -> Iterator[None]:
         os.close(kept)
         show_progress_on(None)
         logger.removeHandler(handler)
-
-
-@contextmanager
-def _terminating_like_ctrl_c() -> Iterator[None]:
-    """Schedulers stop a job with SIGTERM, which should close runs and stop Ray as well."""
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
