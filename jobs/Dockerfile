@@ -10,7 +10,7 @@ COPY pyproject.toml constraints.txt README.md /source/
 COPY platform /source/platform
 COPY conf /source/conf
 COPY datasets/example /source/datasets/example
-RUN pip install --no-cache-dir --constraint /source/constraints.txt /source && rm -r /source
+RUN pip install --no-cache-dir --constraint /source/constraints.txt '/source[postgres,s3]' && rm -r /source
 
 RUN useradd --create-home --uid 1000 dote
 USER 1000

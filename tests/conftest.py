@@ -1,5 +1,6 @@
 import json
 import os
+import sys
 from dataclasses import dataclass
 
 import pytest
@@ -8,6 +9,24 @@ from dote.cli.main import main
 from stores import s3, shared  # noqa: F401 (fixtures)
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+
+
+def forget_mlflow_addresses():
+    if mlflow := sys.modules.get("mlflow"):
+        mlflow.set_tracking_uri(None)
+        mlflow.set_registry_uri(None)
+    for name in "TRACKING_URI", "REGISTRY_URI", "TRACKING_USERNAME", "TRACKING_PASSWORD", "TRACKING_TOKEN":
+        os.environ.pop(f"MLFLOW_{name}", None)
+
+
+forget_mlflow_addresses()
+
+
+@pytest.fixture(autouse=True)
+def no_inherited_mlflow():
+    """No test uses the developer's server, or the store that an earlier test gave to `mlflow.set_tracking_uri`."""
+    yield
+    forget_mlflow_addresses()
 
 
 @dataclass

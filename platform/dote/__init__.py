@@ -20,7 +20,8 @@ def load_policy(
 ) -> Policy:
     """Load a policy from a directory, a `pyarrow.fs` URI or `models:/NAME@ALIAS`.
 
-    A `models:/` name is looked up at `tracking_uri`, or else in the workspace's own registry.
+    A `models:/` name is looked up at `tracking_uri`, or else at `$MLFLOW_TRACKING_URI`, or else in the workspace's own
+    registry, which `tracking_uri="workspace"` always means.
     """
     from dote.tracking.settings import TrackingSettings
     from dote.workflows.policies import open_policy

@@ -7,6 +7,7 @@ which whoever next holds the claim finishes from the note.
 from __future__ import annotations
 
 import getpass
+import logging
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,9 +15,10 @@ from datetime import UTC, datetime
 from typing import Literal
 
 from dote.core.manifest import Record
-from dote.tracking.claims import claimed
-from dote.tracking.registry import CHALLENGER, CHAMPION, PREVIOUS, ModelState, Registry
+from dote.tracking.claims import ClaimLostError, claimed
+from dote.tracking.registry import CHALLENGER, CHAMPION, PREVIOUS, UNSET, ModelState, Registry, Version
 
+log = logging.getLogger(__name__)
 ROLLED_BACK = "rolled_back"
 Action = Literal["retrain", "promote", "rollback"]
 _NOTE = "dote.changing"
@@ -40,6 +42,12 @@ def changes(state: ModelState) -> list[Change]:
     if (noted := _noted(state)) and noted.champion == state.champion:
         recorded[noted.number] = noted
     return [recorded[number] for number in sorted(recorded)]
+
+
+def rolled_back_at(version: Version) -> str | None:
+    """The time of its rollback, unless it has been put in service again since."""
+    time = version.tags.get(ROLLED_BACK)
+    return None if time == UNSET else time
 
 
 @contextmanager
@@ -75,21 +83,29 @@ def change_champion(registry: Registry, state: ModelState, number: int, action: 
     )
     registry.set_tag(_NOTE, change.model_dump_json())
     registry.set_alias(CHAMPION, number)
-    _write_up(registry, registry.state(), change)
-    registry.set_tag(_NOTE, None)
+    try:
+        _write_up(registry, registry.state(), change)
+        registry.set_tag(_NOTE, None)
+    except ClaimLostError:  # the change is made, and must not be reported as failed
+        log.warning("version %d became champion, and the machine that took over the claim completes the record", number)
 
 
 def _write_up(registry: Registry, state: ModelState, change: Change) -> None:
     """Doing this twice is the same as doing it once."""
-    existing = {version.number for version in registry.versions()}
+    existing = {version.number: version for version in registry.versions()}
     previous = change.replaced
     if change.action == "rollback":
         if change.replaced in existing:
             registry.set_tag(ROLLED_BACK, change.time, change.replaced)
         previous = _predecessor(changes(state), change.champion)
-    registry.set_tag(ROLLED_BACK, None, change.champion)
-    registry.set_alias(PREVIOUS, previous if previous in existing else None)
-    if state.aliases.get(CHALLENGER) == change.champion:
+    if rolled_back_at(existing[change.champion]):
+        registry.set_tag(ROLLED_BACK, None, change.champion)
+    if previous in existing:
+        registry.set_alias(PREVIOUS, previous)
+    elif PREVIOUS in state.aliases:
+        registry.set_alias(PREVIOUS, None)
+    # One that points at the replaced champion was unset, and stays so.
+    if CHALLENGER in state.aliases and state.aliases[CHALLENGER] in (change.champion, change.replaced):
         registry.set_alias(CHALLENGER, None)
     registry.set_tag(f"{_RECORD}{change.number:06d}", change.model_dump_json())
 

@@ -1,68 +1,133 @@
 """One writer at a time for a registered model, among machines that share only the MLflow server.
 
 MLflow has no compare-and-swap. So a writer puts a tag on the model and then reads all tags: of two that do so at once,
-at least one sees the other and steps back. A claim lasts a few requests. One that is seen for `PATIENCE_S`, by the
-watcher's own clock, is taken for that of a process that died.
+at least one sees the other and steps back. The holder renews its claim in a second tag. A claim that is not renewed for
+`PATIENCE_S`, by the watcher's own clock, is taken for that of a process that died, and is removed. Its holder never
+writes the first tag again, and looks for it before each change, so one that was only paused finds out.
 """
 
 from __future__ import annotations
 
 import logging
 import random
+import socket
+import threading
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from filelock import FileLock
 
 from dote.core.arrays import fingerprint
-from dote.tracking.client import TrackingError
+from dote.core.storage import Location
+from dote.tracking.errors import TrackingError
 from dote.tracking.registry import Registry
 
 log = logging.getLogger(__name__)
 PATIENCE_S = 45.0
-_PREFIX = "dote.claim."
+_RENEWALS = 5  # in that time
+_PREFIX, _RENEWAL_PREFIX = "dote.claim.", "dote.renewal."
+
+
+class ClaimLostError(TrackingError):
+    """Another machine took the claim for that of a dead process."""
 
 
 @contextmanager
 def claimed(registry: Registry) -> Iterator[None]:
-    folder = registry.connection.folder / "locks"
-    folder.mkdir(parents=True, exist_ok=True)
-    note = folder / f"{fingerprint(registry.connection.uri, registry.name)[:24]}.claim"
+    """Hold the model's claim. Inside, a change through `registry` raises `ClaimLostError` if it has been taken over."""
+    registry.connection.require_writable()
+    claim, note = _Claim(Registry(registry.connection, registry.name), uuid.uuid4().hex), _note_file(registry)
     with FileLock(note.with_suffix(".lock")):
-        # With the workspace's lock in hand, a claim left from this workspace is known to be dead, and is taken over.
-        key = (note.read_text() if note.exists() else "") or _PREFIX + uuid.uuid4().hex
-        note.write_text(key)
+        # With the workspace's lock in hand, a claim left from this workspace is known to be dead.
+        if note.exists():
+            _Claim(claim.registry, note.read_text()).remove()
+        Location.of(note).write(claim.id.encode())
         is_reachable = True
         try:
-            _acquire(registry, key)
-            yield
+            claim.acquire()
+            with claim.held_for(registry):
+                yield
         except TrackingError as error:
             is_reachable = not error.is_down
             raise
         finally:
             if is_reachable:
-                registry.set_tag(key, None)
+                claim.remove()
                 note.unlink()
 
 
-def _acquire(registry: Registry, key: str) -> None:
-    first_seen: dict[tuple[str, str], float] = {}
-    while True:
-        registry.set_tag(key, uuid.uuid4().hex)
-        rivals = _rivals(registry, key)
-        if not rivals:
-            return
-        registry.set_tag(key, None)
-        log.info("another machine is changing model %r; waiting", registry.name)
-        while rivals:
-            time.sleep(random.SystemRandom().uniform(0.05, 0.5))
-            for rival in (rivals := _rivals(registry, key)):
-                if time.monotonic() - first_seen.setdefault(rival, time.monotonic()) > PATIENCE_S:
-                    log.warning("a claim on model %r has stood for %d s, and is removed", registry.name, PATIENCE_S)
-                    registry.set_tag(rival[0], None)
+def _note_file(registry: Registry) -> Path:
+    """Named for this very folder on this host: a copy of the workspace must not take the original's claim for dead."""
+    connection = registry.connection
+    folder = connection.folder / "locks"
+    Location.of(folder).require_folder()
+    folder.mkdir(parents=True, exist_ok=True)
+    place = f"{socket.gethostname()} {folder.stat().st_dev} {folder.stat().st_ino}"
+    return folder / f"{fingerprint(place, connection.server_uri or '', registry.name)[:24]}.claim"
 
 
-def _rivals(registry: Registry, key: str) -> list[tuple[str, str]]:
-    return [tag for tag in registry.state().tags.items() if tag[0].startswith(_PREFIX) and tag[0] != key]
+class _Claim:
+    def __init__(self, registry: Registry, id: str) -> None:
+        self.registry, self.id = registry, id
+        self._tag, self._renewal_tag = _PREFIX + id, _RENEWAL_PREFIX + id
+
+    def acquire(self) -> None:
+        first_seen: dict[tuple[str, ...], float] = {}
+        name = self.registry.name
+        while True:
+            self.registry.set_tag(self._tag, uuid.uuid4().hex)
+            if not (rivals := self._rivals()):
+                return
+            self.registry.set_tag(self._tag, None)
+            log.info("another machine is changing model %r; waiting", name)
+            while rivals:
+                time.sleep(random.SystemRandom().uniform(0.05, 0.5))
+                asked = time.monotonic()
+                for rival in (rivals := self._rivals()):
+                    if asked - first_seen.setdefault(rival, time.monotonic()) > PATIENCE_S:
+                        log.warning("a claim on model %r was not renewed for %d s, and is removed", name, PATIENCE_S)
+                        _Claim(self.registry, rival[0]).remove()
+
+    @contextmanager
+    def held_for(self, registry: Registry) -> Iterator[None]:
+        """Renew the claim, and have `registry` check it before each change."""
+        ended = threading.Event()
+        renewer = threading.Thread(target=self._renew, args=[ended], name="dote-claim", daemon=True)
+        renewer.start()
+        registry.checks.append(self._require_held)
+        try:
+            yield
+        finally:
+            registry.checks.remove(self._require_held)
+            ended.set()
+            renewer.join()
+        if not self._is_held():
+            log.warning("another machine took over the claim on model %r. See `dote status`", registry.name)
+
+    def remove(self) -> None:
+        self.registry.set_tag(self._renewal_tag, None)
+        self.registry.set_tag(self._tag, None)
+
+    def _renew(self, ended: threading.Event) -> None:
+        while not ended.wait(PATIENCE_S / _RENEWALS):
+            with suppress(TrackingError):  # the next may get through
+                self.registry.set_tag(self._renewal_tag, uuid.uuid4().hex)
+
+    def _is_held(self) -> bool:
+        return self._tag in self.registry.state().tags
+
+    def _require_held(self) -> None:
+        if not self._is_held():
+            raise ClaimLostError(
+                f"another machine took over the claim on model {self.registry.name!r} while this command was held up, "
+                "so it stops here. See `dote status`, then run it again"
+            )
+
+    def _rivals(self) -> list[tuple[str, ...]]:
+        """Each other claim's id, and the values of its tags."""
+        tags = self.registry.state().tags
+        ids = [key.removeprefix(_PREFIX) for key in tags if key.startswith(_PREFIX) and key != self._tag]
+        return [(id, tags[_PREFIX + id], tags.get(_RENEWAL_PREFIX + id, "")) for id in ids]

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import logging
 import os
-import re
-import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dote.core.errors import DoteError, InputError
+from dote.core.errors import InputError
 from dote.core.storage import Location
-from dote.tracking.sqlite_file import close_pooled_connections, ensure_made, is_made, sqlite_uri
+from dote.tracking.drivers import require_artefact_driver, require_database
+from dote.tracking.errors import TrackingError as TrackingError
+from dote.tracking.errors import translating_errors
+from dote.tracking.errors import without_password as without_password
+from dote.tracking.relocation import ARTEFACTS_FOLDER, STORE_FILE, WorkspaceStore
+from dote.tracking.sqlite_file import close_pooled_connections, ensure_made, is_made, is_writable, sqlite_uri
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -31,33 +34,31 @@ _ENVIRONMENT = {
     "MLFLOW_UV_AUTO_DETECT": "false",  # or the working folder's lock file would replace a model's requirements
     "MLFLOW_LOGGING_LEVEL": "WARNING",
 }
-
-
-class TrackingError(DoteError):
-    """MLflow could not be reached, or refused a request."""
-
-    def __init__(self, message: str, is_down: bool = False) -> None:
-        super().__init__(message)
-        self.is_down = is_down
+_UNITY_CATALOG = "databricks-uc", "uc"
 
 
 @dataclass(frozen=True)
 class Connection:
     """`folder` holds the embedded store, and `artefacts` its runs' files. Both go unused when `server_uri` is set."""
 
-    server_uri: str | None
+    server_uri: str | None = field(repr=False)
     folder: Path
     artefacts: Location
+    setting: str = "tracking.uri"  # where `server_uri` came from, for messages
 
     @property
     def uri(self) -> str:
-        return self.server_uri or sqlite_uri(self.folder / "mlflow.db")
+        return self.server_uri or sqlite_uri(self.folder / STORE_FILE)
+
+    @property
+    def shown_uri(self) -> str:
+        return without_password(self.uri)
 
     @cached_property
     def file(self) -> Path | None:
         """The store's file, if it is SQLite."""
         if not self.server_uri:
-            return self.folder / "mlflow.db"
+            return self.folder / STORE_FILE
         if not self.server_uri.startswith(("sqlite:///", "sqlite+pysqlite:///")):
             return None
         from sqlalchemy import make_url
@@ -65,58 +66,81 @@ class Connection:
         url = make_url(self.server_uri)
         return None if url.database in (None, "", ":memory:") or "uri" in url.query else Path(str(url.database))
 
-    @property
-    def shown_uri(self) -> str:
-        return without_password(self.uri)
+    @cached_property
+    def workspace_store(self) -> WorkspaceStore | None:
+        """The store, if it is a workspace's: this one's, or another's that `server_uri` names."""
+        if not self.file or self.file.name != STORE_FILE:
+            return None
+        folder = self.file.parent
+        if folder.resolve() == self.folder.resolve():
+            return WorkspaceStore.of(folder, self.artefacts.local or folder / ARTEFACTS_FOLDER)
+        other = WorkspaceStore.of(folder, folder / ARTEFACTS_FOLDER)
+        return other if (other.artefacts.is_dir() or (folder / "locks").is_dir()) and other.homes() else None
 
     @property
     def is_absent(self) -> bool:
         """Whether this is an SQLite store that has not been made yet, which a mere reader should not make."""
-        return self.file is not None and not is_made(self.file)
+        if not (self.file and self.file.exists()):
+            return self.file is not None
+        prepare_environment()
+        with translating_errors(self.uri):
+            return not is_made(self.file)
 
     @cached_property
     def client(self) -> MlflowClient:
+        named = f"{self.setting}={self.shown_uri}"
+        if self.uri.partition(":")[0] in _UNITY_CATALOG:
+            raise InputError(
+                f"{named} is Unity Catalog, which dote does not support. Give an MLflow server or database"
+            )
+        if "://" not in self.uri and not self.uri.startswith("databricks"):
+            raise InputError(f"{named} is not a URI such as http://HOST:5000 or sqlite:///FILE, nor `workspace`")
         prepare_environment()
         from mlflow import MlflowClient
 
-        if "://" not in self.uri and not self.uri.startswith("databricks"):
-            raise InputError(f"tracking.uri={self.uri} is not a URI such as http://HOST:5000 or sqlite:///FILE")
+        require_database(self.uri)
         if self.file:
             ensure_made(self.file)
             close_pooled_connections(self.uri)
-        return MlflowClient(self.uri, self.uri)
+        client = MlflowClient(self.uri, self.uri)
+        if self.workspace_store:
+            self.workspace_store.relocate()
+        return client
 
     @contextmanager
     def calling(self) -> Iterator[MlflowClient]:
         """Inside, MLflow's failures become one clear error."""
         prepare_environment()
-        from mlflow.exceptions import MlflowException
-        from requests import RequestException
-        from sqlalchemy.exc import SQLAlchemyError
-
-        try:
+        with translating_errors(self.uri):
             yield self.client
-        except (MlflowException, RequestException, SQLAlchemyError, sqlite3.Error) as error:
-            detail = without_password(" ".join(str(error).split()))
-            is_down = isinstance(error, RequestException) or "Max retries exceeded" in detail or "timeout" in detail
-            cause = "cannot be reached; check that the server is up" if is_down else f"refused: {detail[:400]}"
-            raise TrackingError(f"MLflow at {self.shown_uri} {cause}", is_down) from error
+
+    def require_writable(self) -> None:
+        if self.file and self.file.exists() and not is_writable(self.file):
+            raise InputError.at(self.file, None, "cannot be written (permission denied)")
 
     def experiment_id(self, name: str) -> str:
+        """Make the experiment if need be, and see that new runs can store their artefacts."""
+        self.require_writable()
         with self.calling() as client:
             from mlflow.exceptions import MlflowException
 
-            if client.get_experiment_by_name(name) is None:
-                local = self.artefacts.local
-                location = None if self.server_uri else local.as_uri() if local else str(self.artefacts)
+            if store := self.workspace_store:
+                store.relocate(name if store.home == self.folder.resolve() else None)
+            if (experiment := client.get_experiment_by_name(name)) is None:
                 try:
-                    return str(client.create_experiment(name, location))
+                    client.create_experiment(name, self._new_location())
                 except MlflowException as error:
                     if error.error_code != "RESOURCE_ALREADY_EXISTS":  # another command has just made it
                         raise
-            experiment = client.get_experiment_by_name(name)
+                experiment = client.get_experiment_by_name(name)
             assert experiment is not None
+            require_artefact_driver(experiment.artifact_location)
             return str(experiment.experiment_id)
+
+    def _new_location(self) -> str | None:
+        if not (self.server_uri or self.artefacts.local):
+            return str(self.artefacts)
+        return self.workspace_store.artefacts.as_uri() if self.workspace_store else None
 
 
 def prepare_environment() -> None:
@@ -124,7 +148,3 @@ def prepare_environment() -> None:
     for name, value in _ENVIRONMENT.items():
         os.environ.setdefault(name, value)
     logging.getLogger("alembic").setLevel(logging.WARNING)
-
-
-def without_password(text: str) -> str:
-    return re.sub(r"(://[^/:@\s]*):[^/@\s]*@", r"\1:***@", text)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import logging
 import tempfile
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,13 +16,20 @@ from dote.core.errors import InputError, did_you_mean, first_few
 from dote.core.storage import Location
 from dote.policy.policy import Policy
 from dote.policy.store import read_policy
+from dote.tracking.artefacts import download_folder, upload_folder
 from dote.tracking.client import Connection
+from dote.tracking.errors import DeniedError, without_password
 from dote.tracking.packaging import POLICY_FOLDER, save_model
 
 if TYPE_CHECKING:
+    from mlflow import MlflowClient
     from mlflow.entities.model_registry import ModelVersion
 
+log = logging.getLogger(__name__)
 CHAMPION, CHALLENGER, PREVIOUS = "champion", "challenger", "previous"
+# Deleting an alias or a version's tag takes the permission MANAGE. With EDIT, such an alias is pointed at the champion,
+# and such a tag is given this value.
+UNSET = "false"
 _MISSING = "RESOURCE_DOES_NOT_EXIST"
 
 
@@ -45,19 +54,31 @@ class ModelState:
     exists: bool
     aliases: dict[str, int]
     tags: dict[str, str]
+    is_hidden: bool = False  # the server denied the request, as it may for a model that it does not have
 
     @property
     def champion(self) -> int | None:
         return self.aliases.get(CHAMPION)
+
+    @property
+    def aliases_in_use(self) -> dict[str, int]:
+        """Without `challenger` and `previous` where they point at the champion, which means that they are unset."""
+        unset = {(CHALLENGER, self.champion), (PREVIOUS, self.champion)}
+        return dict(alias for alias in self.aliases.items() if alias not in unset)
 
 
 @dataclass(frozen=True)
 class Registry:
     connection: Connection
     name: str
+    # Called before each change, which they may refuse. A claim puts its check here.
+    checks: list[Callable[[], None]] = field(default_factory=list, init=False, repr=False, compare=False)
 
     def state(self) -> ModelState:
-        model = None if self.connection.is_absent else self._found("get_registered_model")
+        try:
+            model = None if self.connection.is_absent else self._found("get_registered_model")
+        except DeniedError:
+            return ModelState(False, {}, {}, is_hidden=True)
         if model is None:
             return ModelState(False, {}, {})
         return ModelState(True, {alias: int(number) for alias, number in model.aliases.items()}, dict(model.tags))
@@ -71,13 +92,24 @@ class Registry:
             with self.connection.calling() as client:
                 known = [model.name for model in client.search_registered_models()]
         choice = f"It has {first_few(known)}." if known else "It has none; `dote retrain` and `dote promote` make them."
-        cause = f"there is no model {self.name!r}. {choice}{did_you_mean(self.name, known)}"
+        visible = " that this user may read" if state.is_hidden else ""
+        cause = f"there is no model {self.name!r}{visible}. {choice}{did_you_mean(self.name, known)}"
         raise InputError.at(self.connection.shown_uri, None, cause)
 
     def create(self) -> None:
         """Make sure that the model exists."""
         if not self.state().exists:
             self._found("create_registered_model", unless="RESOURCE_ALREADY_EXISTS")
+
+    def require_writable(self) -> None:
+        """Refuse a user who may not change the model. Deleting a tag that is not there asks, and changes nothing."""
+        self.connection.require_writable()
+        state = self.state()
+        if state.is_hidden:  # only an attempt shows whether it is new, or someone else's
+            self.create()
+        if state.exists or state.is_hidden:
+            with self.connection.calling() as client:
+                client.delete_registered_model_tag(self.name, "dote.no-such-tag")
 
     def version(self, number: int) -> Version:
         found = self._found("get_model_version", str(number))
@@ -102,36 +134,54 @@ class Registry:
 
     def upload(self, policy: Policy, run_id: str) -> str:
         """Store the policy as a model among the run's artefacts, see that it reads back, and return its address."""
-        with tempfile.TemporaryDirectory() as scratch, self.connection.calling() as client:
+        with tempfile.TemporaryDirectory() as scratch, self.connection.calling():
             save_model(policy, Path(scratch, "model"))
-            client.log_artifacts(run_id, str(Path(scratch, "model")), "model")
-            source = f"{client.get_run(run_id).info.artifact_uri}/model"
-        self._read(source, source)
+            source = upload_folder(self.connection, Path(scratch, "model"), run_id, "model")
+        self._read(source, without_password(source))
         return source
 
     def register(self, source: str, run_id: str, tags: Mapping[str, str]) -> Version:
         """The version and its tags appear together or not at all."""
-        with self.connection.calling() as client:
+        with self._changing() as client:
             return Version.of(client.create_model_version(self.name, source, run_id, dict(tags)))
 
     def set_alias(self, alias: str, number: int | None) -> None:
-        with self.connection.calling() as client:
-            if number is None:
-                client.delete_registered_model_alias(self.name, alias)
-            else:
-                client.set_registered_model_alias(self.name, alias, str(number))
+        """None unsets the alias."""
+        try:
+            with self._changing() as client:
+                if number is None:
+                    client.delete_registered_model_alias(self.name, alias)
+                else:
+                    client.set_registered_model_alias(self.name, alias, str(number))
+        except DeniedError:
+            if number is not None or not (champion := self.state().champion):
+                raise
+            self.set_alias(alias, champion)
+            log.info("deleting the alias %r takes MANAGE, so it points at the champion, which means none", alias)
 
     def set_tag(self, key: str, value: str | None, number: int | None = None) -> None:
-        """On a version or, without a number, on the model. None removes the tag."""
+        """On a version or, without a number, on the model. None unsets the tag."""
+        try:
+            with self._changing() as client:
+                if number is None and value is None:
+                    client.delete_registered_model_tag(self.name, key)
+                elif number is None:
+                    client.set_registered_model_tag(self.name, key, value)
+                elif value is None:
+                    client.delete_model_version_tag(self.name, str(number), key)
+                else:
+                    client.set_model_version_tag(self.name, str(number), key, value)
+        except DeniedError:
+            if number is None or value is not None:
+                raise
+            self.set_tag(key, UNSET, number)
+
+    @contextmanager
+    def _changing(self) -> Iterator[MlflowClient]:
+        for check in self.checks:
+            check()
         with self.connection.calling() as client:
-            if number is None and value is None:
-                client.delete_registered_model_tag(self.name, key)
-            elif number is None:
-                client.set_registered_model_tag(self.name, key, value)
-            elif value is None:
-                client.delete_model_version_tag(self.name, str(number), key)
-            else:
-                client.set_model_version_tag(self.name, str(number), key, value)
+            yield client
 
     def _found(self, request: str, *arguments: str, unless: str = _MISSING) -> Any:
         """The answer to a request about this model, or None where MLflow gives the error code `unless`."""
@@ -146,17 +196,11 @@ class Registry:
         return None
 
     def _read(self, source: str, shown: str) -> Policy:
-        with tempfile.TemporaryDirectory() as scratch, self.connection.calling():
-            from mlflow.artifacts import download_artifacts
-            from mlflow.exceptions import MlflowException
-
-            uri = self.connection.uri
-            try:
-                folder = download_artifacts(f"{source}/{POLICY_FOLDER}", dst_path=scratch, tracking_uri=uri)
-            except MlflowException as error:
-                if error.error_code != _MISSING and "No such" not in str(error) and _MISSING not in str(error):
-                    raise
-                raise InputError.at(shown, None, f"holds no dote policy: {source} has no {POLICY_FOLDER}") from None
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = download_folder(self.connection, f"{source}/{POLICY_FOLDER}", Path(scratch))
+            if folder is None:
+                cause = f"holds no dote policy: {without_password(source)} has no {POLICY_FOLDER}"
+                raise InputError.at(shown, None, cause)
             try:
                 return read_policy(Location.of(folder))
             except InputError as error:

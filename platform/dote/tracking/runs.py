@@ -12,7 +12,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dote.core.storage import Location
-from dote.tracking.client import Connection, TrackingError, without_password
+from dote.tracking.artefacts import upload_folder
+from dote.tracking.client import Connection
+from dote.tracking.drivers import require_artefact_driver
+from dote.tracking.errors import TrackingError, without_password
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -34,7 +37,9 @@ class Run:
         parameters = [Param(name, without_password(str(value))[:_LONGEST_PARAMETER]) for name, value in _flat(config)]
         self._send(lambda client: client.log_batch(self.id, params=parameters))
         text = without_password(json.dumps(config, indent=1, ensure_ascii=False))
-        self._send(lambda client: client.log_text(self.id, text, "config.json"))
+        with tempfile.TemporaryDirectory() as scratch:
+            Path(scratch, "config.json").write_bytes(text.encode())
+            self._send(lambda _: upload_folder(self.connection, Path(scratch), self.id))
 
     def log_metrics(self, metrics: Mapping[str, float], step: int = 0) -> None:
         from mlflow.entities import Metric
@@ -53,7 +58,7 @@ class Run:
             for file in files:
                 self._saved.append(str(file.parent))
                 Path(scratch, file.parts[-1]).write_bytes(file.read())
-            self._send(lambda client: client.log_artifacts(self.id, scratch, folder))
+            self._send(lambda _: upload_folder(self.connection, Path(scratch), self.id, folder))
 
     def end(self, status: str) -> None:
         """FINISHED, FAILED or KILLED."""
@@ -83,18 +88,21 @@ def start_run(connection: Connection, experiment: str, name: str, parent: Run | 
 
 
 def reopen_run(connection: Connection, run_id: str) -> Run | None:
-    """None if this store does not have the run, or has deleted it."""
+    """None if this store does not have the run, has deleted it, or does not let this user change it."""
     with connection.calling() as client:
         from mlflow.exceptions import MlflowException
 
         try:
-            if client.get_run(run_id).info.lifecycle_stage != "active":
+            info = client.get_run(run_id).info
+            if info.lifecycle_stage != "active":
                 return None
+            require_artefact_driver(info.artifact_uri)
+            client.update_run(run_id, "RUNNING")
         except MlflowException as error:
-            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+            # A server with logins denies a run that it does not have.
+            if error.error_code in ("RESOURCE_DOES_NOT_EXIST", "PERMISSION_DENIED"):
                 return None
             raise
-        client.update_run(run_id, "RUNNING")
     return Run(connection, run_id)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 import re
 
 from dote.core.errors import InputError
@@ -11,6 +12,7 @@ from dote.network.topology import Topology
 from dote.objectives.routing import Routing
 from dote.policy.policy import Policy
 from dote.policy.store import MANIFEST, read_policy
+from dote.tracking.errors import without_password
 from dote.tracking.registry import Registry
 from dote.traffic.dataset import Dataset, newest_manifest
 from dote.workflows.settings.common import CommonConfig
@@ -31,8 +33,8 @@ def open_policy(source: str, config: CommonConfig) -> Policy:
     if not named:
         raise InputError(f"{source} is neither models:/NAME@ALIAS nor models:/NAME/VERSION")
     workspace = Workspace.of(config)
-    registry = Registry(workspace.mlflow, named["name"])
-    aliases = registry.existing_state().aliases
+    registry = open_registry(config, named["name"])
+    aliases = registry.existing_state().aliases_in_use
     if named["alias"] and named["alias"] not in aliases:
         raise InputError.at(source, None, f"no version has that alias. In use: {', '.join(sorted(aliases)) or 'none'}")
     policy = registry.policy(aliases[named["alias"]] if named["alias"] else int(named["version"]))
@@ -41,6 +43,17 @@ def open_policy(source: str, config: CommonConfig) -> Policy:
         message = "%s is for another network than dataset %r has now (%s). `dote retrain` trains a policy for it"
         log.warning(message, source, policy.lineage.dataset, "; ".join(changes))
     return policy
+
+
+def open_registry(config: CommonConfig, name: str) -> Registry:
+    """The model in the store that has the runs. `tracking.uri` overrides both of MLflow's variables."""
+    connection, other = Workspace.of(config).mlflow, os.environ.get("MLFLOW_REGISTRY_URI", "")
+    if other and not config.tracking.uri and other.rstrip("/") != connection.uri.rstrip("/"):
+        raise InputError(
+            f"MLFLOW_REGISTRY_URI={without_password(other)} is not {connection.shown_uri}, and dote keeps runs and "
+            "models in one store. Unset it, or name the store with tracking.uri="
+        )
+    return Registry(connection, name)
 
 
 def previous_routing(path: str | None, policy: Policy) -> Routing | None:

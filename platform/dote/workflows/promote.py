@@ -8,17 +8,16 @@ from dote.core.errors import InputError
 from dote.tracking.changes import changing, settled_state
 from dote.tracking.registry import CHALLENGER, Registry, policy_tags
 from dote.tracking.runs import closing_run, start_run
-from dote.workflows.policies import open_policy
+from dote.workflows.policies import open_policy, open_registry
 from dote.workflows.retraining.judgement import Standing
 from dote.workflows.retraining.switching import SwitchResult, require_fit, require_fit_version, switch
 from dote.workflows.settings.registry import PromoteConfig
-from dote.workflows.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
 
 def promote(config: PromoteConfig) -> SwitchResult:
-    registry = Registry(Workspace.of(config).mlflow, config.name)
+    registry = open_registry(config, config.name)
     state = registry.state() if config.policy else registry.existing_state()
     standing = Standing.of(registry, settled_state(registry, state))
     if config.policy:
@@ -32,7 +31,7 @@ def promote(config: PromoteConfig) -> SwitchResult:
 
 
 def _waiting(standing: Standing, config: PromoteConfig) -> int:
-    number = standing.state.aliases.get(CHALLENGER)
+    number = standing.state.aliases_in_use.get(CHALLENGER)
     if number is None:
         raise InputError(f"model {config.name!r} has no challenger waiting. Give version=N or policy=DIR")
     if (objection := _objection(standing, number)) and not config.force:
@@ -65,6 +64,7 @@ def _register(registry: Registry, standing: Standing, source: str, config: Promo
     if standing.state.exists and (number := twin()):
         require_fit_version(registry, standing, number, config)
         return number
+    registry.require_writable()
     with closing_run(start_run(registry.connection, config.tracking.experiment, f"promote {config.name}")) as run:
         run.set_tags({"command": "promote", "policy_run_id": policy.lineage.run_id})
         run.raise_if_incomplete()

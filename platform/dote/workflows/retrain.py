@@ -13,11 +13,11 @@ from dote.evaluation.scoring import Summary
 from dote.policy.policy import Policy
 from dote.policy.store import save_policy
 from dote.tracking.changes import changing, settled_state
-from dote.tracking.client import TrackingError
+from dote.tracking.errors import MissingDriverError, TrackingError
 from dote.tracking.registry import Registry, policy_digest, policy_tags
 from dote.tracking.runs import Run, closing_run, remembered_run, reopen_run, start_remembered_run
 from dote.training.loop import DivergedError
-from dote.workflows.policies import open_policy
+from dote.workflows.policies import open_policy, open_registry
 from dote.workflows.retraining.challenger import Entry
 from dote.workflows.retraining.contest import invalid
 from dote.workflows.retraining.judgement import DECISION_TAG, JUDGEMENT_TAG, PENDING, Attempt, Judgement, Standing
@@ -49,8 +49,8 @@ class RetrainResult:
 
 def retrain(config: RetrainConfig) -> RetrainResult:
     workspace = Workspace.of(config)
-    registry = Registry(workspace.mlflow, config.name)
-    lock = workspace.lock("retrain", workspace.mlflow.uri, config.name)
+    registry = open_registry(config, config.name)
+    lock = workspace.lock("retrain", workspace.mlflow.server_uri or "", config.name)
     try:
         lock.acquire(timeout=0).lock.release()
     except TimeoutError:
@@ -74,6 +74,8 @@ class _Retraining:
     def of(cls, asked: RetrainConfig, workspace: Workspace, registry: Registry) -> _Retraining:
         """Reads, and changes nothing."""
         standing = Standing.of(registry, registry.state())
+        if standing.state.is_hidden:
+            log.warning("there is no model %r that this user may read, so it is taken for a new one", asked.name)
         number = standing.state.champion
         champion = _champion(registry, number) if number else None
         config = inherited(asked, champion)
@@ -118,6 +120,8 @@ class _Retraining:
         if entry.contest.rival and is_all_seen:
             return Verdict("skipped", "the champion has seen all but the last few matrices, so nothing can be judged")
         entry.require_times()
+        if not self.config.dry_run:
+            self.registry.require_writable()
         log.info("%s", "; ".join(triggers))
         with closing_run(self._begin(entry)) as run:
             verdict = self._challenge(entry, self.attempt.model_copy(update={"triggers": triggers}), run)
@@ -225,5 +229,7 @@ class _Retraining:
 def _champion(registry: Registry, number: int) -> Policy:
     try:
         return registry.policy(number)
+    except MissingDriverError:
+        raise
     except InputError as error:
         raise InputError(f"the champion does not load: {error}. See `dote rollback` and `dote promote`") from None

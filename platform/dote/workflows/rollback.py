@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from dote.core.errors import InputError
 from dote.tracking.changes import settled_state
-from dote.tracking.registry import PREVIOUS, Registry
+from dote.tracking.registry import PREVIOUS
+from dote.workflows.policies import open_registry
 from dote.workflows.retraining.judgement import Standing
 from dote.workflows.retraining.switching import SwitchResult, require_fit_version, switch
 from dote.workflows.settings.registry import RollbackConfig
-from dote.workflows.workspace import Workspace
 
 
 def rollback(config: RollbackConfig) -> SwitchResult:
-    registry = Registry(Workspace.of(config).mlflow, config.name)
+    registry = open_registry(config, config.name)
     standing = Standing.of(registry, settled_state(registry, registry.existing_state()))
-    number = config.version or standing.state.aliases.get(PREVIOUS)
+    number = config.version or standing.state.aliases_in_use.get(PREVIOUS)
     if not (number and standing.state.champion):
         raise InputError(
             f"model {config.name!r} has no earlier champion to go back to; `dote promote` takes any version"

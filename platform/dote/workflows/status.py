@@ -17,9 +17,10 @@ from dote.evaluation.drift import weekly_chart
 from dote.evaluation.scoring import Summary
 from dote.policy.policy import Policy
 from dote.tracking.changes import changes
-from dote.tracking.registry import CHALLENGER, PREVIOUS, Registry
+from dote.tracking.registry import CHALLENGER, PREVIOUS
 from dote.traffic.dataset import Dataset
 from dote.traffic.windows import routable
+from dote.workflows.policies import open_registry
 from dote.workflows.retraining.health import DAY_S
 from dote.workflows.retraining.judgement import DECISION_TAG, REASON_TAG, Standing
 from dote.workflows.retraining.prometheus import exposition
@@ -75,14 +76,15 @@ def status(config: StatusConfig) -> StatusResult:
     workspace = Workspace.of(config)
     # A place that stays the same lets a collector find the champion's file.
     out = workspace.storage / "status" / (f"{config.name}@{config.version}" if config.version else config.name)
-    out = workspace.results_folder(config.out, "status") if config.out else out
-    registry = Registry(workspace.mlflow, config.name)
+    out = Location.of(config.out) if config.out else out
+    out.require_folder()
+    registry = open_registry(config, config.name)
     standing = Standing.of(registry, state := registry.existing_state())
     result = StatusResult(
         name=config.name,
         champion=state.champion,
-        challenger=state.aliases.get(CHALLENGER),
-        previous=state.aliases.get(PREVIOUS),
+        challenger=state.aliases_in_use.get(CHALLENGER),
+        previous=state.aliases_in_use.get(PREVIOUS),
         changes=[change.model_dump() for change in changes(state)],
         report=str(out / "status.json"),
         plot=str(out / "status.svg"),

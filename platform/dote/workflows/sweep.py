@@ -58,7 +58,12 @@ def sweep(config: SweepConfig) -> SweepResult:
     workspace = Workspace.of(config)
     out = workspace.results_folder(config.out, "sweep")
     dataset = workspace.dataset(config.dataset)
-    plan = Sweep.of(config, config.sweep, dataset, purpose=str(out) if config.out else "")
+    plan = workspace.planned(
+        config.out,
+        config.resume,
+        lambda purpose: Sweep.of(config, config.sweep, dataset, purpose=purpose),
+        lambda each: (each.folder / "run-id").exists(),
+    )
     # No trial is spent on what `evaluate` would refuse.
     TestTimes.of(dataset.trace, plan.history)
     asked_outages(config, dataset.trace.topology)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from dataclasses import asdict, dataclass
+from functools import partial
 
 from dote.policy.store import save_policy
 from dote.tracking.runs import Run, closing_run, remembered_run, start_remembered_run
@@ -27,7 +28,9 @@ class TrainResult:
 def train(config: TrainConfig) -> TrainResult:
     workspace = Workspace.of(config)
     out = workspace.results_folder(config.out, "train")
-    learning = Learning.configured(config, purpose=str(out) if config.out else "")
+    learning = workspace.planned(
+        config.out, config.resume, partial(Learning.configured, config), lambda each: each.job.checkpoint.exists()
+    )
     # Two runs of one command would share a checkpoint, so the second waits.
     with workspace.lock("train", str(learning.job.checkpoint)), closing_run(_begin(learning, config, workspace)) as run:
         policy = learning.fit(run)

@@ -20,5 +20,5 @@ def first_month(tmp_path_factory, empty_store):
 @pytest.fixture
 def live(dote, first_month):
     """`dote`, in a workspace where an MLP trained on the first month is version 1 of "wan", and champion."""
-    shutil.copytree(first_month, dote.workspace, dirs_exist_ok=True, ignore=shutil.ignore_patterns("mlflow"))
+    shutil.copytree(first_month, dote.workspace, dirs_exist_ok=True)
     return dote

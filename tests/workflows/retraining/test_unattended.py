@@ -6,8 +6,6 @@ import signal
 import socket
 import subprocess
 import sys
-import time
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,9 +17,9 @@ from dote.tracking.changes import changes
 from dote.tracking.registry import Registry
 from dote.workflows.learning import Learning
 from months import SMALL_MLP, STEPS, deliver, month, registry_of
+from servers import ONE_THREAD, mlflow_process
 
 RETRAIN = "retrain", "name=wan", STEPS, "training.checks=2", "gate.times=40"
-ONE_THREAD = {"OMP_NUM_THREADS": "1"}
 
 
 def assert_promoted_once(registry):
@@ -105,38 +103,6 @@ def test_a_challenger_can_come_from_a_sweep(live):
     assert (result["decision"], policy.options.kind, policy.history) == ("promoted", "mlp", 6)
     assert policy.lineage.config["training"]["lr"] == 0.02
     assert policy.lineage.last_seen < result["period"][0]
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-@contextmanager
-def mlflow_process(folder, *words, environment=()):
-    """Yields its address, and its process group."""
-    port = free_port()
-    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    process = subprocess.Popen(
-        [sys.executable, "-m", "mlflow", *words, "--host", "127.0.0.1", "--port", str(port), "--workers", "1"],
-        cwd=folder,
-        stdout=subprocess.DEVNULL,
-        env=os.environ | ONE_THREAD | path | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **dict(environment)},
-        start_new_session=True,
-    )
-    try:
-        while True:
-            assert process.poll() is None
-            try:
-                requests.get(f"http://127.0.0.1:{port}/health", timeout=60)
-                break
-            except requests.ConnectionError:
-                time.sleep(0.3)
-        yield f"http://127.0.0.1:{port}", process.pid
-    finally:
-        os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
 
 
 @pytest.mark.cluster

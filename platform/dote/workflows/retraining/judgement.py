@@ -8,7 +8,7 @@ from dote.core.manifest import Record
 from dote.evaluation.drift import MeanRatio
 from dote.evaluation.gate import Check
 from dote.evaluation.scoring import Summary
-from dote.tracking.changes import ROLLED_BACK
+from dote.tracking.changes import rolled_back_at
 from dote.tracking.registry import ModelState, Registry, Version
 
 JUDGEMENT_TAG = "dote.judgement"  # on a version; on the model, the latest, even of a challenger that was not registered
@@ -81,9 +81,9 @@ class Standing:
         """Says so if this version, or another that holds the same policy, was rolled back."""
         digest = self.versions[number].tags.get("policy_digest")
         for other in self.versions.values():
-            if ROLLED_BACK in other.tags and other.tags.get("policy_digest") == digest:
+            if (time := rolled_back_at(other)) and other.tags.get("policy_digest") == digest:
                 twin = "" if other.number == number else f" is the same policy as version {other.number}, which"
-                return f"version {number}{twin} was rolled back at {other.tags[ROLLED_BACK]}"
+                return f"version {number}{twin} was rolled back at {time}"
         return None
 
     def pending(self) -> list[int]:

@@ -11,6 +11,7 @@ from dote.core.errors import InputError
 from dote.evaluation.gate import links_to_fail, validity_check
 from dote.policy.policy import Policy
 from dote.tracking.changes import Action, change_champion, changing
+from dote.tracking.errors import MissingDriverError
 from dote.tracking.registry import CHALLENGER, PREVIOUS, Registry
 from dote.workflows.policies import current_topology
 from dote.workflows.retraining.judgement import Standing
@@ -37,13 +38,15 @@ def switch(registry: Registry, standing: Standing, number: int, action: Action, 
         if changed := state.champion != number:
             change_champion(registry, state, number, action, reason or f"dote {action}")
         now = registry.state()
-    return SwitchResult(now.champion, now.aliases.get(PREVIOUS), now.aliases.get(CHALLENGER), changed)
+    return SwitchResult(now.champion, now.aliases_in_use.get(PREVIOUS), now.aliases_in_use.get(CHALLENGER), changed)
 
 
 def require_fit_version(registry: Registry, standing: Standing, number: int, config: RollbackConfig) -> None:
     registry.version(number)
     try:
         policy = registry.policy(number)
+    except MissingDriverError:
+        raise
     except InputError as error:
         _refuse_unless_forced(f"version {number} does not load: {error}", config)
     else:

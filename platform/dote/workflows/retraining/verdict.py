@@ -44,8 +44,11 @@ def conclude(registry: Registry, number: int, is_current: bool, approval: str) -
     has_served = any(change.champion == number for change in changes(standing.state))
     obstacle = None if has_served else _obstacle(standing, number, judgement, is_current, approval)
     if not has_served:
-        registry.set_alias(CHALLENGER, number)
-        if judgement.passed and not obstacle:
+        is_promoted = judgement.passed and not obstacle
+        # An alias is not made only to be deleted, which the user may have no right to do.
+        if not is_promoted or CHALLENGER in standing.state.aliases:
+            registry.set_alias(CHALLENGER, number)
+        if is_promoted:
             change_champion(registry, registry.state(), number, "retrain", reason)
     if has_served and standing.state.champion != number:
         obstacle = "it was promoted, and has been replaced since"
