@@ -25,6 +25,7 @@ spec:
       template:
         spec:
           restartPolicy: Never
+          terminationGracePeriodSeconds: 120  # to close the MLflow run and stop Ray
           automountServiceAccountToken: false
           securityContext:
             runAsNonRoot: true
@@ -38,10 +39,13 @@ spec:
               command: [/bin/sh, -c]
               args:
                 - |
-                  dote ingest append=true "dataset=$DATASET" "topology=$TOPOLOGY" "demands=$DEMANDS" --json &&
-                    dote retrain "name=$NAME" "dataset=$DATASET" "tracking.uri=$TRACKING_URI" --json
+                  # Only this shell gets the pod's SIGTERM, and it runs a trap only while it is in `wait`.
+                  trap 'kill -TERM $!; wait; exit 130' TERM INT
+                  run() { dote "$@" --json & wait $!; }
+                  run ingest append=true "dataset=$DATASET" "topology=$TOPOLOGY" "demands=$DEMANDS" &&
+                    run retrain "name=$NAME" "dataset=$DATASET" "tracking.uri=$TRACKING_URI"
                   outcome=$?
-                  dote status "name=$NAME" "tracking.uri=$TRACKING_URI" --json
+                  run status "name=$NAME" "tracking.uri=$TRACKING_URI"
                   exit $outcome
               env:
                 - {name: NAME, value: wan}
