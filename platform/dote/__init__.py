@@ -16,7 +16,7 @@ __all__ = ["DoteError", "InputError", "load_policy"]
 
 
 def load_policy(
-    source: str | os.PathLike[str], *, workspace: str | None = None, tracking_uri: str | None = None
+    source: str | os.PathLike[str], *, workspace: str | os.PathLike[str] | None = None, tracking_uri: str | None = None
 ) -> Policy:
     """Load a policy from a directory, a `pyarrow.fs` URI or `models:/NAME@ALIAS`.
 
@@ -27,4 +27,5 @@ def load_policy(
     from dote.workflows.policies import open_policy
     from dote.workflows.settings.common import CommonConfig
 
-    return open_policy(str(source), CommonConfig(workspace=workspace, tracking=TrackingSettings(uri=tracking_uri)))
+    config = CommonConfig(workspace=str(workspace) if workspace else None, tracking=TrackingSettings(uri=tracking_uri))
+    return open_policy(str(source), config)

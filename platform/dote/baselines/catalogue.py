@@ -19,11 +19,12 @@ from dote.baselines.lp import ForecastLp, LastMatrixLp
 from dote.baselines.past import Past
 from dote.baselines.scheme import Forecasting
 from dote.baselines.settings import ForecastName, RivalName
+from dote.core.arguments import checked_choice
 from dote.core.arrays import fingerprint
 from dote.core.errors import InputError
 from dote.network.racke import MOST_NODES
 from dote.network.tunnels import Tunnels
-from dote.objectives.settings import ObjectiveName
+from dote.objectives.settings import ObjectiveName, checked_objective
 from dote.solvers.settings import SolverName
 
 __all__ = ["STRONGEST", "Fitted", "Ground", "fit_rival", "objection"]
@@ -43,6 +44,8 @@ def objection(
     name: RivalName, tunnels: Tunnels, objective: ObjectiveName, solver: SolverName = "auto", history: int = 12
 ) -> str | None:
     """Why the scheme does not apply, as a sentence that names it, or None if it does. It fits nothing."""
+    checked_choice("scheme", name, RivalName)
+    checked_objective(objective)
     reason, nodes = None, len(tunnels.topology.nodes)
     if name in ("oblivious", "cope", "rl") and objective != "mlu":
         reason = f"is defined for objective=mlu only, and here objective={objective}"

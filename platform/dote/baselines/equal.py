@@ -11,7 +11,7 @@ from dote.core.arrays import Floats
 from dote.network.tunnels import Tunnels
 from dote.objectives.limits import keeping_pinned
 from dote.objectives.routing import Routing, fill_spare_capacity
-from dote.objectives.settings import ObjectiveName
+from dote.objectives.settings import ObjectiveName, checked_objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Fixed:
     def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
         routing = Routing.from_weights(self.tunnels, self.weights, capacity_bps)
         routing = keeping_pinned(routing, self.pinned_share, capacity_bps)
-        if self.objective == "mlu":
+        if checked_objective(self.objective) == "mlu":
             return routing
         wanted_bps = routing.split * floored(windows_bps[:, -1])[:, self.tunnels.pair_of]
         return Routing(self.tunnels, routing.split, fill_spare_capacity(self.tunnels, wanted_bps, capacity_bps))

@@ -13,13 +13,14 @@ import pydantic
 import yaml
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
-from omegaconf import OmegaConf
+from omegaconf import OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from dote.cli.commands import Command
 from dote.cli.keys import Key, keys_of
 from dote.cli.space import Tree, is_space_word, with_space
 from dote.core.errors import InputError, did_you_mean
+from dote.core.settings import dotted
 from dote.core.shipped import shipped
 from dote.workflows.settings.common import CommonConfig
 from dote.workflows.settings.train import LearningConfig
@@ -67,11 +68,20 @@ def _tree(overrides: list[str], folders: list[Path]) -> Tree:
     search_path = f"hydra.searchpath=[{','.join(_quoted(f'file://{folder}') for folder in folders[1:])}]"
     try:
         with hydra.initialize_config_dir(str(folders[0]), version_base="1.3"):
-            return cast(Tree, OmegaConf.to_container(hydra.compose("config", [*overrides, search_path]), resolve=True))
+            composed = hydra.compose("config", [*overrides, search_path], return_hydra_config=True)
+            experiment = composed.hydra.runtime.choices.experiment
+            with open_dict(composed):
+                del composed["hydra"]
+            tree = cast(Tree, OmegaConf.to_container(composed, resolve=True))
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
         raise InputError(
             f"the config cannot be composed: {' '.join(str(error).split('See https')[0].split())}"
         ) from None
+    if "experiment" in tree:  # Hydra has put a file's keys under its group's name, where nothing reads them
+        files = [file for folder in folders if (file := folder / "experiment" / f"{experiment}.yaml").exists()]
+        cause = "it, and each experiment that it includes, must start with the line `# @package _global_`"
+        raise InputError.at(files[0] if files else "the config", "line 1", f"{cause}, with no byte-order mark")
+    return tree
 
 
 def _group(name: str, value: str | None, folders: list[Path]) -> str:
@@ -110,14 +120,8 @@ def _override(word: str, command: Command, keys: dict[str, Key], folders: list[P
 def _given(tree: Tree, defaults: Tree, overrides: list[str]) -> list[str]:
     """The dotted keys that the user set, or chose a group for. Those of the default model are not among them."""
     typed = {override.lstrip("+").partition("=")[0] for override in overrides}
-    usual = () if typed & {"model", "experiment"} else _dotted(defaults).items()
-    return [name for name, value in _dotted(tree).items() if name in typed or (name, value) not in usual]
-
-
-def _dotted(tree: Tree) -> Tree:
-    groups = {name: value for name, value in tree.items() if isinstance(value, dict)}
-    inner = {f"{group}.{name}": value for group, values in groups.items() for name, value in values.items()}
-    return inner | {name: value for name, value in tree.items() if name not in groups}
+    usual = () if typed & {"model", "experiment"} else dotted(defaults).items()
+    return [name for name, value in dotted(tree).items() if name in typed or (name, value) not in usual]
 
 
 def _quoted(text: str) -> str:
@@ -131,6 +135,10 @@ def _unquoted(text: str) -> str:
 def _config_dir(name: str) -> Path:
     if not Path(name).is_dir():
         raise InputError.at(name, None, "--config-dir needs a folder")
+    for ours in sorted(shipped("conf").rglob("*.yaml")):
+        theirs = Path(name, ours.relative_to(shipped("conf")))
+        if theirs.is_file() and theirs.read_bytes() != ours.read_bytes():
+            log.warning("%s is not read, because dote ships a file of that name. Rename it", theirs)
     return Path(name).resolve()
 
 

@@ -6,10 +6,12 @@ A module named `settings` imports nothing heavy, because `--help` reads them all
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast, dataclass_transform
 
 import pydantic
 import pydantic.dataclasses
+from pydantic_core import ArgsKwargs
 
 T = TypeVar("T")
 
@@ -24,6 +26,26 @@ def key(help: str, **options: Any) -> Any:
 @dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(key,))
 def settings(cls: type[T]) -> type[T]:
     return cast(type[T], pydantic.dataclasses.dataclass(cls, frozen=True, kw_only=True, config=_STRICTNESS))
+
+
+def completing(complete: Callable[[dict[str, Any]], dict[str, Any]]) -> Any:
+    """A class attribute that passes the caller's keyword arguments through `complete` before they are checked."""
+
+    def validate(cls: type, given: Any) -> Any:
+        if isinstance(given, ArgsKwargs):
+            return ArgsKwargs(given.args, complete(given.kwargs or {}))
+        return complete(given) if isinstance(given, dict) else given
+
+    return pydantic.model_validator(mode="before")(cast(Any, classmethod(validate)))
+
+
+def dotted(tree: Mapping[str, Any]) -> dict[str, Any]:
+    """Flatten one level of groups, which are dicts or settings, to keys such as "training.lr"."""
+    flat: dict[str, Any] = {}
+    for name, value in tree.items():
+        group = dataclasses.asdict(value) if dataclasses.is_dataclass(value) else value  # type: ignore[arg-type]
+        flat |= {f"{name}.{inner}": group[inner] for inner in group} if isinstance(group, Mapping) else {name: value}
+    return flat
 
 
 def narrowed(source: Any, cls: type[T], **changes: Any) -> T:

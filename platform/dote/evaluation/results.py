@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
+from dote.core.arguments import require_count
 from dote.core.arrays import Floats, Ints, Times
 from dote.core.errors import DoteError, InputError
 from dote.evaluation.contender import POLICY, Contender, Restricted
@@ -32,6 +33,7 @@ class TestTimes:
 
     @classmethod
     def of(cls, trace: Trace, history: int, every: int = 1, last_seen: np.datetime64 | None = None) -> TestTimes:
+        require_count("every", every)
         first = first_test_index(trace)
         unseen = first if last_seen is None else max(first, int(np.searchsorted(trace.times, last_seen, side="right")))
         full = routable(trace, history, unseen)

@@ -7,7 +7,8 @@ from itertools import pairwise
 
 import torch
 
-from dote.core.arrays import Floats
+from dote.core.arguments import require_count
+from dote.core.arrays import Floats, checked_array
 from dote.models.base import Model
 from dote.models.mlp import Mlp, PublishedMlp, layer_sizes
 from dote.models.price.cap_model import PriceCaps
@@ -15,7 +16,7 @@ from dote.models.price.split_model import PriceSplits
 from dote.models.settings import SCENARIOS_PER_BANK, MlpSettings, ModelSettings
 from dote.models.wiring import Wiring
 from dote.network.tunnels import Tunnels
-from dote.objectives.settings import ObjectiveName
+from dote.objectives.settings import ObjectiveName, checked_objective
 
 
 def build_model(
@@ -26,6 +27,10 @@ def build_model(
     seed: int = 0,
     pinned_share: Floats | None = None,
 ) -> Model:
+    checked_objective(objective)
+    require_count("history", history)
+    if pinned_share is not None:
+        checked_array("pinned_share", pinned_share, len(tunnels.pairs), most=1)
     wiring = Wiring(tunnels, pinned_share)
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
@@ -48,6 +53,7 @@ class Footprint:
 
 
 def footprint(pairs: int, tunnels: int, objective: ObjectiveName, history: int, options: ModelSettings) -> Footprint:
+    checked_objective(objective)
     if isinstance(options, MlpSettings):
         parameters = sum(
             (above + 1) * below for above, below in pairwise(layer_sizes(pairs, tunnels, history, options))

@@ -2,11 +2,13 @@ from typing import Annotated, Literal
 
 import pydantic
 
+from dote.core.identity import identified
 from dote.core.settings import key, settings
 
 SCENARIOS_PER_BANK = 16
 
 
+@identified("MlpSettings", "kind depth width published")
 @settings
 class MlpSettings:
     kind: Literal["mlp"] = key("which model is trained; set it with model=NAME", default="mlp")
@@ -15,6 +17,7 @@ class MlpSettings:
     published: bool = key("mlp: the paper's inputs, outputs and float64", default=False)
 
 
+@identified("PriceSettings", "kind depth width rounds banks")
 @settings
 class PriceSettings:
     kind: Literal["price"] = key("which model is trained; set it with model=NAME", default="price")

@@ -17,8 +17,10 @@ def link_capacities(
     capacity_bps = topology.capacity_bps.copy()
     for link, bps in (capacities or {}).items():
         source, target = _as_link(link)
-        if not (math.isfinite(bps) and bps >= 0):
-            raise InputError(f"the capacity of {source}>{target} is {bps}; it must be a finite number, 0 or more")
+        if isinstance(bps, bool | str) or not (math.isfinite(bps) and bps >= 0):
+            raise InputError(
+                f"the capacity of {source}>{target} is {bps}; it must be a finite number of bit/s, 0 or more"
+            )
         capacity_bps[topology.link(source, target)] = bps
     for link in failed:
         one, other = _as_link(link)

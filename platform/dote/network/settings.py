@@ -1,8 +1,10 @@
 from typing import Literal
 
+from dote.core.identity import identified
 from dote.core.settings import key, settings
 
 
+@identified("TunnelSettings", "kind k path")
 @settings
 class TunnelSettings:
     kind: Literal["ksp", "disjoint", "racke", "learned", "file"] = key(

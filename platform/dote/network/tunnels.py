@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dote.core.arguments import require_count
 from dote.core.arrays import Bools, Floats, Ints, fingerprint, starts_of
 from dote.core.errors import InputError
 from dote.network.topology import Topology
@@ -132,6 +133,7 @@ class Tunnels:
 
     def first(self, count: int) -> Tunnels:
         """At most `count` tunnels of each pair."""
+        require_count("count", count)
         return self.keep(np.arange(len(self)) - self.pair_start[self.pair_of] < count)
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from dote.core.arrays import Floats
+from dote.core.arrays import Floats, checked_array
+from dote.core.errors import InputError
 from dote.network.tunnels import Tunnels
 from dote.objectives.routing import Routing, fill_spare_capacity
 from dote.objectives.settings import RouterLimits
@@ -25,6 +26,9 @@ def restrict(
     Traffic that has to move, because its tunnel failed or `previous` breaks the other limits, moves whatever the churn.
     """
     tunnels = routing.tunnels
+    demand_bps = checked_array("demand_bps", demand_bps, len(tunnels.pairs))
+    if previous and previous.tunnels is not tunnels and not previous.tunnels.labels.equals(tunnels.labels):
+        raise InputError("previous is a routing of other tunnels")
     floor = np.zeros(len(tunnels)) if pinned_share is None else pinned_splits(tunnels, pinned_share, capacity_bps)
     limit_bps = tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
 
@@ -106,6 +110,7 @@ def _traffic_mean(per_pair: Floats, demand_bps: Floats) -> Floats:
 
 def pinned_splits(tunnels: Tunnels, share: Floats, capacity_bps: Floats | None = None) -> Floats:
     """tunnels: the split that pinned traffic alone gives each."""
+    share = checked_array("pinned_share", share, len(tunnels.pairs), most=1)
     alive = tunnels.alive(tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps)
     is_shortest = tunnels.ranks(np.where(alive, -tunnels.hops, -np.inf)) == 0
     return np.asarray((is_shortest & alive) * share[tunnels.pair_of])

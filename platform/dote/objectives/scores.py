@@ -9,16 +9,16 @@ import numpy as np
 
 from dote.core.arrays import Floats
 from dote.objectives.routing import Routing
-from dote.objectives.settings import ObjectiveName
+from dote.objectives.settings import ObjectiveName, checked_objective
 
 
 def lower_is_better(objective: ObjectiveName) -> bool:
-    return objective == "mlu"
+    return checked_objective(objective) == "mlu"
 
 
 def score(objective: ObjectiveName, routing: Routing, demand_bps: Floats, capacity_bps: Floats | None = None) -> Floats:
     """[batch]: the largest link utilisation, the total flow in bit/s, or the share that every pair gets."""
-    if objective == "mlu":
+    if checked_objective(objective) == "mlu":
         return np.asarray(utilisation(routing, demand_bps, capacity_bps).max(axis=-1))
     if objective == "flow":
         return np.asarray(tunnel_flows(routing, demand_bps).sum(axis=-1))

@@ -12,8 +12,8 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from dote.core.arrays import Floats
-from dote.core.errors import DoteError, InputError
+from dote.core.arrays import Floats, float_array
+from dote.core.errors import DoteError, InputError, first_few
 from dote.core.manifest import Record
 from dote.models.base import Model
 from dote.models.settings import ModelSettings
@@ -78,6 +78,7 @@ class Policy:
     ) -> Routing:
         """The routing for the next interval, from the last `history` matrices: history × pairs, oldest first.
 
+        A data frame whose columns are named SOURCE>TARGET may have them in any order.
         `failed` takes down both directions of each link. `capacities` sets the direction named, in bit/s.
         """
         failed = list(failed)
@@ -116,11 +117,19 @@ class Policy:
             link = ">".join(self.topology.named(self.topology.links[changed[:1]])[0])
             raise InputError(f"the capacity of {link} is not the one this MLP learned; only model=price takes new ones")
 
+    def _in_pair_order(self, demands_bps: Any) -> Any:
+        """Order a data frame's columns by their names, where those are pairs. Anything else is left as it is."""
+        labels = list(getattr(demands_bps, "column_names", getattr(demands_bps, "columns", ())))
+        named = {">".join(map(str, label)) if isinstance(label, tuple) else str(label): label for label in labels}
+        wanted = [">".join(pair) for pair in self.pairs] if named else []
+        if not any(name in named for name in wanted):
+            return demands_bps
+        if missing := [name for name in wanted if name not in named]:
+            raise InputError(f"demands_bps has no column for {first_few(missing)}")
+        return np.column_stack([demands_bps[named[name]] for name in wanted])
+
     def _checked(self, demands_bps: ArrayLike) -> Floats:
-        try:
-            window = np.asarray(demands_bps, dtype=np.float64)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"demands_bps is not an array of numbers: {error}") from None
+        window = float_array("demands_bps", self._in_pair_order(demands_bps))
         shape = self.history, len(self.tunnels.pairs)
         if window.shape != shape:
             raise InputError(f"demands_bps has shape {window.shape}, and this policy takes history × pairs, {shape}")

@@ -20,6 +20,10 @@ class SolverError(DoteError):
     """The solver stopped without an optimum: out of time, infeasible, unbounded or in numerical trouble."""
 
 
+class LicenceError(SolverError):
+    """The solver's licence does not allow the LP, or is not to be had."""
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     objective: float

@@ -2,33 +2,76 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 import gurobipy
 import numpy as np
 from gurobipy import GRB
 
 from dote.core.arrays import Bools, Floats, Ints
-from dote.solvers.backend import FEASIBILITY_TOLERANCE, Matrix, Solution, SolverError, by_row
+from dote.solvers.backend import FEASIBILITY_TOLERANCE, LicenceError, Matrix, Solution, SolverError, by_row
 
 # The most rows, and the most columns, that the licence which comes with gurobipy allows.
 LIMITED_SIZE = 2000
 
 _STATUS_NAMES = {getattr(GRB.Status, name): name for name in dir(GRB.Status) if name.isupper()}
+# By the licence, or by the server that holds it.
+_REFUSALS = {
+    getattr(GRB.Error, name)
+    for name in ("NO_LICENSE", "SIZE_LIMIT_EXCEEDED", "NETWORK", "JOB_REJECTED", "CLOUD", "CSWORKER")
+}
+
+
+class _Environment:
+    """Holds a licence, and gives it back when nothing refers to this any more."""
+
+    _shared: ClassVar[Callable[[], _Environment | None]] = staticmethod(lambda: None)
+
+    def __init__(self) -> None:
+        self.handle = gurobipy.Env(empty=True)
+        weakref.finalize(self, self.handle.dispose)
+        # Set before the start, this silences the licence banner too.
+        self.handle.setParam("OutputFlag", 0)
+        self.handle.setParam("Threads", 1)
+        self.handle.setParam("FeasibilityTol", FEASIBILITY_TOLERANCE)
+        self.handle.setParam("OptimalityTol", FEASIBILITY_TOLERANCE)
+        self.handle.start()
+
+    @classmethod
+    def shared(cls) -> _Environment:
+        """The process's only one, since each takes a token of a licence server."""
+        environment = cls._shared() or cls()
+        cls._shared = weakref.ref(environment)
+        return environment
 
 
 class GurobiBackend:
+    """Creating it, `load` and `solve` raise LicenceError where the licence refuses."""
+
     def __init__(self, presolve: bool) -> None:
         self._presolve = presolve
         self._model: Any = None
         self._rows: list[Any] = []
         self._columns: list[Any] = []
+        try:
+            self._environment = _Environment.shared()
+        except gurobipy.GurobiError as error:
+            raise _licence_error(error) from None
+
+    def __del__(self) -> None:
+        if self._model is not None:  # Gurobi keeps the licence until an environment's models are gone
+            self._model.dispose()
 
     def load(self, cost: Floats, matrix: Matrix, rhs: Floats, equal: Bools) -> None:
-        self._model = gurobipy.Model(env=_environment(self._presolve))
+        with _explaining_errors():
+            self._model = gurobipy.Model(env=self._environment.handle)
+        self._model.setParam("Presolve", -1 if self._presolve else 0)
         self._rows, self._columns = [], [self._model.addVar(obj=each) for each in cost.tolist()]
         self.add_rows(matrix, rhs, equal)
 
@@ -60,11 +103,9 @@ class GurobiBackend:
 
     def solve(self, time_limit_s: float) -> Solution:
         model = self._model
-        try:
+        with _explaining_errors():
             model.setParam("TimeLimit", time_limit_s)
             model.optimize()
-        except gurobipy.GurobiError as error:
-            raise SolverError(f"Gurobi found no optimum: {error}") from error
         if model.Status == GRB.INTERRUPTED:
             raise KeyboardInterrupt  # Gurobi takes Ctrl-C for itself while it solves.
         if model.Status != GRB.OPTIMAL:
@@ -76,28 +117,30 @@ class GurobiBackend:
 @cache
 def refusal(is_large: bool) -> str | None:
     """Why the licence does not allow an LP that is within `LIMITED_SIZE`, or one past it. None if it does."""
+    columns = LIMITED_SIZE + 1 if is_large else 1
     try:
-        with gurobipy.Model(env=_environment(presolve=False)) as model:
-            model.addVars(LIMITED_SIZE + 1 if is_large else 1)
-            model.optimize()
-    except gurobipy.GurobiError as error:
-        if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
-            return f"Gurobi's licence allows no LP of more than {LIMITED_SIZE:,} rows or columns"
-        return f"Gurobi has no usable licence ({error})"
+        trial = GurobiBackend(presolve=False)
+        trial.load(np.zeros(columns), np.empty((0, columns)), np.empty(0), np.empty(0, dtype=bool))
+        trial.solve(math.inf)
+    except SolverError as error:
+        return str(error)
     return None
 
 
-@cache
-def _environment(presolve: bool) -> gurobipy.Env:
-    environment = gurobipy.Env(empty=True)
-    # Set before the start, this silences the licence banner too.
-    environment.setParam("OutputFlag", 0)
-    environment.setParam("Threads", 1)
-    environment.setParam("FeasibilityTol", FEASIBILITY_TOLERANCE)
-    environment.setParam("OptimalityTol", FEASIBILITY_TOLERANCE)
-    environment.setParam("Presolve", -1 if presolve else 0)
-    environment.start()
-    return environment
+@contextmanager
+def _explaining_errors() -> Iterator[None]:
+    try:
+        yield
+    except gurobipy.GurobiError as error:
+        if error.errno in _REFUSALS:
+            raise _licence_error(error) from None
+        raise SolverError(f"Gurobi found no optimum: {error}") from error
+
+
+def _licence_error(error: gurobipy.GurobiError) -> LicenceError:
+    if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
+        return LicenceError(f"Gurobi's licence allows no LP of more than {LIMITED_SIZE:,} rows or columns")
+    return LicenceError(f"Gurobi has no usable licence ({error})")
 
 
 def _terms(matrix: Matrix, handles: list[Any]) -> Iterator[tuple[list[float], list[Any]]]:

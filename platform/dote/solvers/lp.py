@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dote.core.arguments import checked_choice
 from dote.core.arrays import Bools, Floats, Ints
 from dote.core.errors import InputError
-from dote.solvers.backend import Backend, Matrix, Solution
+from dote.solvers.backend import Backend, LicenceError, Matrix, Solution
 from dote.solvers.settings import SolverName
 
 if TYPE_CHECKING:
@@ -38,12 +39,12 @@ class LinearProgram:
     """Minimise cost·x over x ≥ 0, subject to matrix·x ≤ rhs, with = in the rows marked `equal`.
 
     Matrices are rows × columns, sparse or dense. Normalise first: both solvers go wrong on numbers of bit/s size.
-    Under `auto`, an LP that outgrows Gurobi's licence moves to HiGHS.
+    Under `auto`, an LP moves to HiGHS when it outgrows Gurobi's licence, or that licence is refused at any point.
     """
 
     def __init__(self, solver: SolverName = "auto", *, presolve: bool = True) -> None:
         self.rows = self.columns = 0
-        self._solver, self._presolve = solver, presolve
+        self._solver, self._presolve = checked_choice("solver", solver, SolverName), presolve
         self._gurobi: GurobiBackend | None = None
         self._highs: Backend | None = None
         self._backend: Backend
@@ -56,9 +57,13 @@ class LinearProgram:
     def load(self, cost: Floats, matrix: Matrix, rhs: Floats, equal: Bools | None = None) -> None:
         """Start afresh with this LP: nothing of an earlier one affects its solution."""
         _check_shape(matrix, len(rhs), len(cost))
-        self._backend = self._backend_for(len(rhs), len(cost))
-        self._backend.load(cost, matrix, rhs, np.zeros(len(rhs), dtype=bool) if equal is None else equal)
         self.rows, self.columns = len(rhs), len(cost)
+        arrays = cost, matrix, rhs, np.zeros(len(rhs), dtype=bool) if equal is None else equal
+        try:
+            self._backend = self._backend_for(self.rows, self.columns)
+            self._backend.load(*arrays)
+        except LicenceError as error:
+            self._leave_gurobi(error, arrays)
 
     def set_rhs(self, rhs: Floats) -> None:
         """Replace every row's right-hand side."""
@@ -83,7 +88,19 @@ class LinearProgram:
 
     def solve(self, time_limit_s: float = math.inf) -> Solution:
         """An optimum, starting from the last one. Anything less, a time limit included, raises `SolverError`."""
+        try:
+            return self._backend.solve(time_limit_s)
+        except LicenceError as error:
+            assert self._gurobi
+            self._leave_gurobi(error, self._gurobi.export())
         return self._backend.solve(time_limit_s)
+
+    def _leave_gurobi(self, error: LicenceError, arrays: tuple[Floats, Matrix, Floats, Bools]) -> None:
+        """For good, since asking a licence server again for every LP would be slow."""
+        self._fall_back(str(error), self.rows, self.columns)
+        self._solver, self._gurobi = "highs", None
+        self._backend = self._backend_for(self.rows, self.columns)
+        self._backend.load(*arrays)
 
     def _grow(self, rows: int, columns: int) -> None:
         if self._gurobi is not None and self._backend is self._gurobi:
@@ -100,14 +117,18 @@ class LinearProgram:
 
                 self._gurobi = self._gurobi or GurobiBackend(self._presolve)
                 return self._gurobi
-            if self._solver == "gurobi":
-                size = f"an LP of {rows:,} rows and {columns:,} columns"
-                raise InputError(f"solver=gurobi cannot solve {size}: {reason}. Use solver=auto or solver=highs.")
-            log.info("Using HiGHS, because %s.", reason)
+            self._fall_back(reason, rows, columns)
         from dote.solvers.highs import HighsBackend
 
         self._highs = self._highs or HighsBackend(self._presolve)
         return self._highs
+
+    def _fall_back(self, reason: str, rows: int, columns: int) -> None:
+        """Say why HiGHS is used, or refuse where Gurobi was asked for by name."""
+        if self._solver == "gurobi":
+            size = f"an LP of {rows:,} rows and {columns:,} columns"
+            raise InputError(f"solver=gurobi cannot solve {size}: {reason}. Use solver=auto or solver=highs.")
+        log.info("Using HiGHS, because %s.", reason)
 
 
 def gurobi_refusal(rows: int, columns: int) -> str | None:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dote.core.arrays import Floats
-from dote.core.errors import InputError
+from dote.core.arguments import checked_choice
+from dote.core.arrays import Floats, checked_array
 from dote.network.tunnels import Tunnels
 from dote.objectives.routing import Routing
-from dote.objectives.settings import ObjectiveName
+from dote.objectives.settings import ObjectiveName, checked_objective
 from dote.solvers.backend import SolverError
 from dote.solvers.commodities import CERTIFIED_GAP, Answer, Commodities
 from dote.solvers.direct import DirectLp
@@ -45,19 +45,20 @@ class Oracle:
         capacity_bps: Floats | None = None,
         pinned_share: Floats | None = None,
     ) -> None:
-        self.tunnels, self.objective, self.solver = tunnels, objective, solver
+        self.tunnels, self.objective = tunnels, checked_objective(objective)
+        self.solver = checked_choice("solver", solver, SolverName)
         usual_bps = tunnels.topology.capacity_bps
-        self.capacity_bps = _checked(
+        self.capacity_bps = checked_array(
             "capacity_bps", usual_bps if capacity_bps is None else capacity_bps, len(usual_bps)
         )
         if pinned_share is not None:
-            pinned_share = _checked("pinned_share", pinned_share, len(tunnels.pairs), most=1)
+            pinned_share = checked_array("pinned_share", pinned_share, len(tunnels.pairs), most=1)
         self._commodities = Commodities.of(tunnels, self.capacity_bps, pinned_share)
         self._cut_off = np.setdiff1d(np.arange(len(tunnels.pairs)), self._commodities.pair)
 
     def optimum(self, demand_bps: Floats) -> Optimum:
         """Starts from the last call's solution, so it is fastest on consecutive matrices."""
-        demand_bps = _checked("demand_bps", demand_bps, len(self.tunnels.pairs))
+        demand_bps = checked_array("demand_bps", demand_bps, len(self.tunnels.pairs))
         if self.objective == "concurrent" and demand_bps[self._cut_off].any():
             return Optimum(0.0, 0.0)
         answer = self._solve(self._offered(demand_bps), warm=True)
@@ -73,7 +74,7 @@ class Oracle:
         Where a pair is cut off, `concurrent` gives the others the largest share that they can all get.
         """
         commodities = self._commodities
-        offered_bps = self._offered(_checked("demand_bps", demand_bps, len(self.tunnels.pairs)))
+        offered_bps = self._offered(checked_array("demand_bps", demand_bps, len(self.tunnels.pairs)))
         answer = self._solve(offered_bps, warm=warm)
         if self.objective == "mlu":
             weights = commodities.per_tunnel(answer.shares() * commodities.portion[commodities.commodity_of])
@@ -115,15 +116,3 @@ def _certified(answer: Answer) -> Answer:
             f"the answer {answer.value:.9g} is too far from its bound {answer.bound:.9g} to be an optimum"
         )
     return answer
-
-
-def _checked(name: str, values: Floats, count: int, most: float = np.inf) -> Floats:
-    values = np.asarray(values, dtype=np.float64)
-    if values.shape != (count,):
-        raise InputError(f"{name} has shape {values.shape}, and this network needs ({count},)")
-    is_valid = np.isfinite(values) & (values >= 0) & (values <= most)
-    if not is_valid.all():
-        place = is_valid.argmin()
-        allowed = f"from 0 to {most}" if np.isfinite(most) else "a finite number, 0 or more"
-        raise InputError(f"{name}[{place}] is {values[place]}; it must be {allowed}")
-    return values

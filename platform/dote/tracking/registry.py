@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from dote.core.arrays import fingerprint
 from dote.core.errors import InputError, did_you_mean, first_few
+from dote.core.identity import identity_text
 from dote.core.storage import Location
 from dote.policy.policy import Policy
 from dote.policy.store import read_policy
@@ -210,7 +211,7 @@ class Registry:
 def policy_digest(policy: Policy) -> str:
     """The same for policies that route alike, whatever their lineage."""
     weights = [value.cpu().numpy() for value in policy.model.state_dict().values()]
-    return fingerprint(policy.tunnels.fingerprint, policy.objective, repr(policy.options), *weights)
+    return fingerprint(policy.tunnels.fingerprint, policy.objective, identity_text(policy.options), *weights)
 
 
 def policy_tags(policy: Policy) -> dict[str, str]:

@@ -44,6 +44,7 @@ class Draft:
         self._spool.close()
 
     def add(self, block: Matrices) -> None:
+        block.require_valid(self.topology, self.source)
         self._interval_s = self._interval_s or block.interval_s or 0
         for start in range(0, len(block.times), self._rows_per_shard):
             rows = slice(start, start + self._rows_per_shard)

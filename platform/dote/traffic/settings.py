@@ -1,8 +1,14 @@
 from datetime import UTC, datetime
 
+from dote.core.identity import identified
 from dote.core.settings import key, settings
 
 
+@identified(
+    "SynthSettings",
+    "start load spread daily weekly time_zones_h node_noise node_noise_s pair_noise bursts burst_factor burst_s "
+    "drift shift_at shift",
+)
 @settings
 class SynthSettings:
     start: str = key("the first matrix's time, in ISO 8601", default="2024-01-01T00:00:00Z")

@@ -12,6 +12,7 @@ from itertools import count
 import numpy as np
 from numpy.random import Generator
 
+from dote.core.arguments import require_count
 from dote.core.arrays import Floats, Ints
 from dote.core.errors import InputError
 from dote.network.congestion import achievable_mlu
@@ -30,8 +31,7 @@ def gravity_traffic(
 ) -> Iterator[Matrices]:
     """Blocks of float32 matrices over `topology.pairs`. A longer trace starts with the matrices of a shorter one."""
     for name, value, least in ("matrices", matrices, 1), ("interval", interval_s, 1), ("seed", seed, 0):
-        if value < least:
-            raise InputError(f"{name} is {value}; it must be {least} or more")
+        require_count(name, value, least)
     times_s = range(options.start_s(), options.start_s() + matrices * interval_s, interval_s)
     if times_s[-1] >= _YEAR_10000_S:
         raise InputError(f"{matrices:,} matrices, {interval_s:,} s apart, would end after the year 9999")

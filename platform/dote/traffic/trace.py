@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from dote.core.arguments import require_between
 from dote.core.arrays import Floats, Ints, Times, iso
 from dote.core.errors import InputError, first_few
 from dote.network.topology import Topology
@@ -25,6 +26,18 @@ class Matrices:
     times: Times  # matrices, strictly increasing
     demand_bps: Floats  # matrices × the topology's pairs; finite, 0 or more
     interval_s: int | None = None  # where the source states one
+
+    def require_valid(self, topology: Topology, name: str) -> None:
+        """Raise InputError unless the fields are as described above."""
+        shape, demand_bps = (len(self.times), len(topology.pairs)), self.demand_bps
+        if demand_bps.shape != shape:
+            raise InputError.at(name, None, f"its demands have shape {demand_bps.shape}, and times × pairs is {shape}")
+        if len(late := np.flatnonzero(self.times[1:] <= self.times[:-1])):
+            raise InputError.at(name, f"time {iso(self.times[late[0] + 1])}", "it is not after the time before it")
+        if not (demand_bps.min(initial=0) >= 0 and demand_bps.max(initial=0) < np.inf):
+            row, column = np.argwhere(~(np.isfinite(demand_bps) & (demand_bps >= 0)))[0]
+            place = f"time {iso(self.times[row])}, pair {'>'.join(topology.named(topology.pairs[[column]])[0])}"
+            raise InputError.at(name, place, f"{demand_bps[row, column]} is not a finite demand of 0 or more")
 
 
 class Rows(Protocol):
@@ -49,6 +62,7 @@ class Trace:
 
     @classmethod
     def in_memory(cls, topology: Topology, matrices: Matrices, name: str = "the trace") -> Trace:
+        matrices.require_valid(topology, name)
         total_bps, digests = summarise(matrices.demand_bps)
         kept = total_bps > 0
         interval_s = matrices.interval_s or usual_interval(matrices.times)
@@ -83,6 +97,7 @@ class Trace:
 
     def on(self, tunnels: Tunnels, scale: float = 1.0) -> Trace:
         """The trace with a column for each pair of the tunnels, and its demands multiplied by `scale`."""
+        require_between("scale", scale, 0)
         whole = replace(self, scale=scale, columns=None)
         columns = self.topology.pair_index[tuple(tunnels.pairs.T)]
         unserved = np.setdiff1d(np.arange(len(self.topology.pairs)), columns)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dote.core.arguments import require_between, require_count
 from dote.core.arrays import Bools, Ints
 from dote.core.errors import InputError
 from dote.traffic.trace import Trace
@@ -41,6 +42,8 @@ class TimeSplit:
         cls, trace: Trace, history: int, validation_share: float, start: int = 0, stop: int | None = None
     ) -> TimeSplit:
         """Split [start, stop), which by default is all that comes before the test set."""
+        require_count("history", history)
+        require_between("validation_share", validation_share, 0, 1)
         stop = first_test_index(trace) if stop is None else stop
         targets = routable(trace, history, start, stop)
         if len(targets) < 2:

@@ -1,8 +1,14 @@
 from typing import Literal
 
+from dote.core.identity import identified
 from dote.core.settings import key, settings
 
 
+@identified(
+    "TrainingSettings",
+    "steps epochs min_steps budget_s batch_size lr schedule weight_decay clip smoothing augmentation surges "
+    "failures failed_links failures_known hedging validation_share refit checks rated_times bf16",
+)
 @settings
 class TrainingSettings:
     """Keys with no default here are set by the model's recipe, in `conf/model/`."""

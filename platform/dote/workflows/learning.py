@@ -12,6 +12,7 @@ from dote.cluster.crew import Crew
 from dote.cluster.training import run_job
 from dote.core.arrays import Ints, fingerprint, from_iso, iso, spread
 from dote.core.errors import InputError
+from dote.core.identity import identity_text
 from dote.core.progress import progress
 from dote.core.settings import narrowed
 from dote.evaluation.scoring import Scorer, ratios, scores_at
@@ -71,7 +72,8 @@ class Learning:
         decisive = config.objective, config.scale, config.model, config.history, config.training, config.seed
         start = [value.numpy() for value in _parameters_of(init, config, problem).values()] if init else []
         data = problem.fingerprint, split.training, split.validation
-        folder = Workspace.of(config).storage / "checkpoints" / fingerprint(purpose, repr(decisive), *data, *start)[:24]
+        name = fingerprint(purpose, identity_text(decisive), *data, *start)
+        folder = Workspace.of(config).storage / "checkpoints" / name[:24]
         job = TrainingJob(
             problem.tunnels, config.objective, config.history, config.model, course, folder / "state.safetensors"
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from dote.core.arrays import fingerprint
+from dote.core.identity import identity_text
 from dote.core.progress import progress
 from dote.formats.read import read_topology
 from dote.formats.units import parse_duration
@@ -21,7 +22,7 @@ def synth(config: SynthConfig) -> DatasetFacts:
     workspace = Workspace.of(config)
     topology = read_topology(config.topology, config)
     recipe = config.matrices, parse_duration(config.interval or "5min"), config.synth, config.seed
-    name = config.dataset or name_for(config.topology, fingerprint(topology.fingerprint, repr(recipe)))
+    name = config.dataset or name_for(config.topology, fingerprint(topology.fingerprint, identity_text(recipe)))
     folder = workspace.dataset_folder(name)
     blocks = _with_progress(gravity_traffic(topology, *recipe), config.matrices)
     with workspace.lock("dataset", name):

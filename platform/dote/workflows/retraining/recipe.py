@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 from functools import reduce
+from operator import attrgetter
 from typing import Any
 
 import pydantic
 
 from dote.core.errors import InputError
-from dote.core.settings import narrowed
+from dote.core.identity import identity_text
+from dote.core.settings import dotted, narrowed
 from dote.network.tunnels import Tunnels
 from dote.policy.policy import Policy
 from dote.traffic.trace import Trace
@@ -23,9 +25,19 @@ _CIRCUMSTANCES = {field.name for field in dataclasses.fields(CommonConfig)} - {"
 _CIRCUMSTANCES |= {"name", "dataset", "force", "dry_run", "approval", "given"}
 
 
+def _given(config: RetrainConfig) -> list[str]:
+    """The keys that were passed, and any other that is off its default, as after `dataclasses.replace`."""
+    given = list(config.given or ())
+    usual = dotted(dataclasses.asdict(RetrainConfig(name=config.name, model=type(config.model)())))
+    usual["model.kind"] = RetrainConfig(name=config.name).model.kind
+    changed = [name for name, value in usual.items() if attrgetter(name)(config) != value and name != "given"]
+    return given + [name for name in changed if not any(f"{each}.".startswith(f"{name}.") for each in given)]
+
+
 def inherited(config: RetrainConfig, champion: Policy | None) -> RetrainConfig:
-    if champion is None or config.given is None:
+    if champion is None:
         return config
+    given = _given(config)
     ours, recipe = dataclasses.asdict(config), champion.lineage.config
     theirs: dict[str, Any] = {
         "objective": champion.objective,
@@ -40,19 +52,19 @@ def inherited(config: RetrainConfig, champion: Policy | None) -> RetrainConfig:
             "steps": None,
         },
     }
-    for name in config.given:
+    for name in given:
         group, _, inner = name.partition(".")
         if group in theirs and inner:
             theirs[group][inner] = ours[group][inner]
         elif group in theirs:
             theirs[group] = ours[group]
-    if "tunnels.kind" in config.given:
+    if "tunnels.kind" in given:
         theirs["tunnels"] = ours["tunnels"]
     sweeps_models = config.sweep and {"model", "experiment"} & set(config.sweep.space)
-    if sweeps_models or ("model.kind" in config.given and config.model.kind != champion.options.kind):
+    if sweeps_models or ("model.kind" in given and config.model.kind != champion.options.kind):
         theirs |= {"model": ours["model"], "training": ours["training"]}
     try:
-        return narrowed(config, RetrainConfig, **theirs)
+        return narrowed(config, RetrainConfig, **theirs, given=given)
     except pydantic.ValidationError as error:
         place = ".".join(map(str, error.errors()[0]["loc"]))
         raise InputError(f"{place} does not go with the champion's settings; give model= or tunnels= too") from None
@@ -61,14 +73,14 @@ def inherited(config: RetrainConfig, champion: Policy | None) -> RetrainConfig:
 def request(config: RetrainConfig) -> str:
     """What the user asked for, which stays the same when the champion changes."""
     tree = dataclasses.asdict(config)
-    names = sorted(name for name in config.given or tree if name.partition(".")[0] not in _CIRCUMSTANCES)
-    return repr([(name, reduce(dict.get, name.split("."), tree)) for name in names])  # type: ignore[arg-type]
+    names = sorted(name for name in _given(config) if name.partition(".")[0] not in _CIRCUMSTANCES)
+    return identity_text([(name, reduce(dict.get, name.split("."), tree)) for name in names])  # type: ignore[arg-type]
 
 
 def challenger_tunnels(config: RetrainConfig, champion: Policy | None, trace: Trace) -> Tunnels:
     """The champion's own where they still apply, so that a file that it was trained with need not be kept."""
     topology = trace.topology
-    is_given = config.given is None or any(name.startswith("tunnels") for name in config.given)
+    is_given = any(name.startswith("tunnels") for name in config.given or ())
     if champion and not is_given:
         if not champion.topology.changes_to(topology):
             return champion.tunnels

@@ -1,7 +1,7 @@
 import re
-from typing import Literal
+from typing import Any, Literal
 
-from dote.core.settings import key, settings
+from dote.core.settings import completing, dotted, key, settings
 from dote.workflows.settings.common import DATASET_HELP, CommonConfig
 from dote.workflows.settings.sweep import SweepSettings
 from dote.workflows.settings.train import LearningConfig
@@ -57,15 +57,23 @@ class StatusConfig(WatchConfig):
     out: str | None = key("the directory for the results; one for this model in the workspace when unset", default=None)
 
 
+def _with_given(keys: dict[str, Any]) -> dict[str, Any]:
+    if keys.get("given") is not None:
+        return keys
+    return keys | {"given": [name for name in dotted(keys) if name != "given"]}
+
+
 @settings
 class RetrainConfig(WatchConfig, LearningConfig):
+    _note_given = completing(_with_given)
+
     force: bool = key("train a challenger without a trigger; it still has to pass the gate", default=False)
     dry_run: bool = key("train and judge, and leave the registry as it is", default=False)
     approval: Literal["auto", "manual"] = key("with manual, one that passes waits for `dote promote`", default="auto")
     warm_start: bool = key("start from the champion's weights where they fit", default=True)
     sweep: SweepSettings | None = key("train the challenger through a sweep, such as sweep=quick", default=None)
     challenger: str | None = key("judge this trained policy instead of training one", default=None)
-    # The dotted keys that the user set, which the command line fills in. The others follow the champion. None is all.
+    # The dotted keys that the user set; by default, the arguments that are passed. The others follow the champion.
     given: tuple[str, ...] | None = key("", default=None, exclude=True)
 
     def __post_init__(self) -> None:

@@ -1,6 +1,7 @@
 from typing import Any, Literal
 
 from dote.core.errors import did_you_mean
+from dote.core.identity import identified
 from dote.core.settings import key, settings
 from dote.workflows.settings.evaluate import ScoringConfig
 from dote.workflows.settings.train import TrainConfig
@@ -12,6 +13,7 @@ SWEPT_SECTIONS = "model", "history", "training", "tunnels", "seed", "init"
 _YARDSTICK = "training.validation_share", "training.rated_times"
 
 
+@identified("Range", "low high log")
 @settings
 class Range:
     low: int | float = key("whole numbers are drawn if both ends are whole")
@@ -19,6 +21,7 @@ class Range:
     log: bool = key("draw evenly in the logarithm", default=False)
 
 
+@identified("Variant", "chosen sections")
 @settings
 class Variant:
     """What one choice for each swept group changes. The command line composes these from `conf/`."""
@@ -27,6 +30,7 @@ class Variant:
     sections: dict[str, Any] = key("")
 
 
+@identified("SweepSettings", "space search trials stopping grace reduction budget_s at_once variants")
 @settings
 class SweepSettings:
     space: dict[str, tuple[Choice, ...] | Range] = key(

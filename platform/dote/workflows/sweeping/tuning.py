@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from dote.cluster.crew import crew_on_ray
 from dote.core.arrays import Floats, Ints, fingerprint
 from dote.core.errors import DoteError, InputError
+from dote.core.identity import identity_text
 from dote.core.settings import narrowed
 from dote.core.storage import Location
 from dote.evaluation.scoring import Scorer, ratios, scores_at
@@ -100,7 +101,7 @@ class Sweep:
         problem = Problem.configured(config, dataset, int(validation[0]))
         trained = [getattr(config, name) for name in (*SWEPT_SECTIONS, "objective", "scale")]
         search = replace(settings, trials=None, budget_s=None, at_once=None)
-        name = fingerprint(purpose, repr((trained, search, start)), problem.fingerprint, validation)
+        name = fingerprint(purpose, identity_text((trained, search, start)), problem.fingerprint, validation)
         return cls(space, problem, start, history, validation, workspace.storage / "sweeps" / name[:24])
 
     def run(self, parent: Run) -> Outcome:

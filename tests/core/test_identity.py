@@ -1,0 +1,69 @@
+"""Names that users have stored survive new fields and renamed classes. tests/released pins the digests themselves."""
+
+from dataclasses import replace
+from enum import StrEnum
+
+import numpy as np
+import pytest
+
+from dote.core.settings import key, settings
+from dote.models.settings import PriceSettings
+from dote.tracking.registry import policy_digest
+from dote.workflows.learning import Learning
+from dote.workflows.sweeping.tuning import Sweep
+from dote.workflows.synth import synth
+from dote.workflows.workspace import Workspace
+from learning import untrained
+from released import workspace as stored
+from released.probes import config_of
+from support import figure_2
+
+
+def later_version(of, **changes):
+    """The same settings, as a later dote might have them: in a renamed class with one more field."""
+
+    @settings
+    class Renamed(type(of)):
+        added: float = key("", default=0.5)
+
+    return Renamed(**vars(of) | changes)
+
+
+def test_a_policy_keeps_its_digest():
+    policy = untrained(figure_2(), "mlu", PriceSettings())
+    assert policy_digest(replace(policy, options=later_version(policy.options))) == policy_digest(policy)
+    assert policy_digest(replace(policy, options=later_version(policy.options, added=1))) != policy_digest(policy)
+
+
+def checkpoint_of(config):
+    return Learning.configured(config).job.checkpoint
+
+
+def sweep_of(config):
+    return Sweep.of(config, config.sweep, Workspace.of(config).dataset("net")).folder
+
+
+@pytest.mark.parametrize(
+    ("name_of", "group"),
+    [(checkpoint_of, "model"), (checkpoint_of, "training"), (sweep_of, "sweep")],
+)
+def test_checkpoints_and_sweeps_keep_their_folders(dote, name_of, group):
+    stored.unpack(dote.workspace)
+    config = config_of(dote, *stored.INTERRUPTED_SWEEP)
+    same, other = (replace(config, **{group: later_version(getattr(config, group), added=x)}) for x in (0.5, 1))
+    assert name_of(config) == name_of(same) != name_of(other)
+
+
+def test_a_synthetic_dataset_keeps_its_name(dote):
+    stored.unpack(dote.workspace)
+    config = config_of(dote, "synth", f"topology={dote.workspace / 'files' / 'links.csv'}", "matrices=5")
+    assert synth(replace(config, synth=later_version(config.synth))).dataset == synth(config).dataset
+
+
+def test_values_are_written_as_the_plain_types_that_they_stand_for():
+    from dote.core.identity import identity_text
+
+    value = (StrEnum("Objective", ["mlu"]).mlu, np.float64(0.5), [True, None, (1,)], {"a": ()})
+    assert identity_text(value) == "('mlu', 0.5, [True, None, (1,)], {'a': ()})"
+    with pytest.raises(TypeError, match="set"):
+        identity_text({1, 2})
