@@ -3,8 +3,10 @@ import pytest
 import torch
 
 from dote.core.errors import InputError
+from dote.evaluation.variations import rescaled
 from dote.models.factory import footprint
 from dote.models.settings import MlpSettings, PriceSettings
+from dote.models.wiring import Wiring
 from dote.network.failures import link_capacities
 from dote.network.tunnels import Tunnels
 from dote.objectives.scores import score
@@ -16,7 +18,7 @@ from dote.training.sampler import Sampler
 from dote.training.state import TrainingState, snapshot
 from dote.training.tunnel_choice import learn_tunnels, union
 from learning import MODELS, OBJECTIVES, kind_of, noisy_trace, random_tunnels, trained, trainer_for, untrained
-from support import both_ways, trace_of
+from support import both_ways, figure_2, trace_of
 
 TUNNELS = random_tunnels(0)
 TRACE = noisy_trace(TUNNELS)
@@ -28,20 +30,37 @@ def first_state(policy):
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @pytest.mark.parametrize("failed", [[], [("n0", "n1")]])
-def test_the_loss_is_the_logarithm_of_the_exact_score(objective, failed):
-    policy, targets = untrained(TUNNELS, objective, MODELS[0]), np.arange(10, 20)
+@pytest.mark.parametrize("pinned", [0, 0.4])
+def test_the_loss_is_the_logarithm_of_the_score_that_evaluation_gives(objective, failed, pinned):
+    pinned_share = np.full(len(TUNNELS.pairs), pinned) if pinned else None
+    policy, targets = untrained(TUNNELS, objective, MODELS[0], pinned_share=pinned_share), np.arange(10, 20)
     model, demand_bps = policy.model, TRACE.take(targets)
     capacity_bps = link_capacities(TUNNELS.topology, failed)
     outputs = model(model.tensor(TRACE.windows(targets, 4)))
     capacity = model.tensor(capacity_bps[:, None]) if failed else None
     losses = window_losses(model.wiring, objective, outputs, model.tensor(demand_bps).T, 0, capacity).detach().numpy()
-    exact = score(objective, policy.decide(TRACE.windows(targets, 4)).after_failure(capacity_bps), demand_bps)
+    routing = rescaled(policy.decide(TRACE.windows(targets, 4)), capacity_bps, demand_bps, pinned_share)
+    exact = score(objective, routing, demand_bps)
     expected = {
         "mlu": exact * model.wiring.unit_bps / demand_bps.mean(axis=1),
         "flow": demand_bps.sum(axis=1) / exact,
         "concurrent": 1 / exact,
     }
     np.testing.assert_allclose(np.exp(losses), expected[objective], rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("objective", "demand", "ratio"),
+    [("flow", [0.9, 1], 1.5 / 1.9), ("concurrent", [0.9, 1], 1 / 1.4), ("concurrent", [0.25, 0.2], 4)],
+)
+def test_the_loss_moves_a_dead_tunnels_cap_and_charges_for_overflow(objective, demand, ratio):
+    """A's cap of 1 moves to C>D, which carries 1 and has half of B's traffic. What is not lost keeps its headroom."""
+    tunnels = figure_2()
+    caps, demand = torch.tensor([[1], [0], [0.6], [0.6]], requires_grad=True), torch.tensor([demand]).T
+    capacity = torch.tensor(link_capacities(tunnels.topology, [("A", "D")]), dtype=torch.float32)[:, None]
+    loss = window_losses(Wiring(tunnels), objective, caps, demand, 0, capacity)
+    assert loss.item() == pytest.approx(-np.log(ratio), abs=1e-5)
+    assert torch.autograd.grad(loss, caps)[0].isfinite().all()
 
 
 @pytest.mark.parametrize("workers", [1, 2, 3])
@@ -150,13 +169,16 @@ def test_random_failures_take_whole_links_evenly_and_leave_one(share, count, dow
 
 
 @pytest.mark.parametrize("is_known", [False, True])
-def test_the_loss_under_failures_is_that_of_the_routing_that_would_be_in_service(is_known):
-    policy, plain = untrained(TUNNELS, "mlu", MODELS[1]), {"augmentation": 0, "smoothing": 0, "batch_size": 6}
+@pytest.mark.parametrize("share", [None, np.full(len(TUNNELS.pairs), 0.4)], ids=["free", "pinned"])
+def test_the_loss_under_failures_is_that_of_the_routing_that_would_be_in_service(is_known, share):
+    policy = untrained(TUNNELS, "mlu", MODELS[1], pinned_share=share)
+    plain = {"augmentation": 0, "smoothing": 0, "batch_size": 6}
     trainer = trainer_for(policy, TRACE, failures=0.7, failures_known=is_known, **plain)
 
     def loss(target, capacity_bps):
         window_bps = TRACE.windows(np.array([target]), 4)
-        routing = policy.decide(window_bps, capacity_bps if is_known else None).after_failure(capacity_bps)
+        routing = policy.decide(window_bps, capacity_bps if is_known else None)
+        routing = routing if is_known else rescaled(routing, capacity_bps, window_bps[:, -1], share)
         demand_bps = TRACE.take(np.array([target])) * (TUNNELS.pair_sum(routing.split) > 0)
         return np.log(score("mlu", routing, demand_bps)[0] * policy.model.wiring.unit_bps / demand_bps.mean())
 

@@ -14,6 +14,7 @@ from dote.evaluation.jobs import Bench, Job, Results, Rules
 from dote.evaluation.results import checked_ratios
 from dote.network.tunnels import Tunnels
 from dote.objectives.limits import pinned
+from dote.objectives.rescale import rescale
 from dote.objectives.routing import Routing
 from dote.objectives.scores import score, utilisation
 from dote.objectives.settings import ObjectiveName
@@ -22,6 +23,7 @@ from dote.solvers.oracle import Oracle
 _OPTIMUM = "optimum"
 _MOST_TIMES_PER_JOB = 16
 _MATRICES_PER_TIME = 64
+rescaled = rescale  # its released name
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,25 +154,7 @@ class VariationWorker:
         if entrant.key not in self._unaware or self._unaware[entrant.key][0] != task.demand_key:
             self._unaware[entrant.key] = task.demand_key, entrant.contender.decide(windows_bps)
         _, unaware = self._unaware[entrant.key]
-        return rescaled(unaware, capacity_bps, task.matrices_bps[:, -1], self._rules.pinned_share)
-
-
-def rescaled(routing: Routing, capacity_bps: Floats, demand_bps: Floats, pinned_share: Floats | None = None) -> Routing:
-    """What comes of a routing after a failure that it did not foresee.
-
-    Pinned traffic moves whole to the shortest tunnel left. Caps move with the splits, or a pair whose other tunnels
-    had none would carry nothing. Links may then overflow, and a tunnel loses in proportion at its fullest one.
-    """
-    tunnels = routing.tunnels
-    if pinned_share is None:
-        split = Routing.from_weights(tunnels, routing.split, capacity_bps).split
-    else:
-        rest = np.maximum(routing.split - _on_shortest(tunnels, pinned_share).split, 0)
-        split = pinned(Routing.from_weights(tunnels, rest, capacity_bps), pinned_share, capacity_bps).split
-    if routing.cap_bps is None:
-        return Routing(tunnels, split)
-    sent_bps = split * np.minimum(demand_bps, tunnels.pair_sum(routing.cap_bps))[..., tunnels.pair_of]
-    return Routing(tunnels, split, Routing.from_caps(tunnels, sent_bps, capacity_bps).cap_bps)
+        return rescale(unaware, capacity_bps, task.matrices_bps[:, -1], self._rules.pinned_share)
 
 
 def _score(

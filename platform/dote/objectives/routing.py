@@ -38,7 +38,10 @@ class Routing:
         return cls(tunnels, _shares(tunnels, cap_bps, alive), cap_bps)
 
     def after_failure(self, capacity_bps: Floats) -> Routing:
-        """Proportional rescaling: a dead tunnel's share goes to the pair's others. Their caps stay."""
+        """Give a dead tunnel's split to the pair's others, and drop its cap, so that the caps still fit the links.
+
+        To score a routing under a failure, use `rescale`, which knows the demand and the pinned traffic.
+        """
         if self.cap_bps is None:
             return Routing.from_weights(self.tunnels, self.split, capacity_bps)
         return Routing.from_caps(self.tunnels, self.cap_bps, capacity_bps)

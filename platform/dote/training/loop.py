@@ -140,7 +140,7 @@ class Trainer:
         with torch.autocast("cuda" if matrices.is_cuda else "cpu", torch.bfloat16, enabled=recipe.bf16):
             outputs = network(matrices[:, :-1], known)
         demand = matrices[:, -1].T
-        losses = window_losses(model.wiring, model.objective, outputs, demand, smoothing, known)
+        losses = window_losses(model.wiring, model.objective, outputs, demand, smoothing, known, is_told=True)
         if capacity is not None and known is None:
             repeated = outputs.repeat(1, _FAILURES_PER_WINDOW), demand.repeat(1, _FAILURES_PER_WINDOW)
             rescaled = window_losses(model.wiring, model.objective, *repeated, smoothing, capacity)

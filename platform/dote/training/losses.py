@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from dote.models.wiring import TINY, Wiring, inverse
-from dote.objectives.settings import ObjectiveName
+from dote.objectives.settings import ObjectiveName, checked_objective
 
 
 def window_losses(
@@ -16,14 +16,23 @@ def window_losses(
     demand: Tensor,
     smoothing: float = 0,
     capacity: Tensor | None = None,
+    is_told: bool = False,
 ) -> Tensor:
     """batch, lower being better, for a model's outputs (tunnels × batch) and the demand that came (pairs × batch).
 
-    With `capacity`, the outputs are rescaled around the failed links, and a pair that is cut off is left out.
+    With `capacity`, a pair that is cut off is left out. Unless the model `is_told` of the failed links, its outputs
+    are rescaled around them by the rule of `objectives.rescale`.
     """
+    checked_objective(objective)
     if capacity is not None:
         alive = wiring.alive(capacity)
-        outputs, demand = (outputs + 1e-15) * alive, demand * (wiring.pair_sum(alive.to(demand.dtype)) > 0)
+        demand = demand * (wiring.pair_sum(alive.to(demand.dtype)) > 0)
+        if is_told:
+            outputs = (outputs + 1e-15) * alive
+        elif objective == "mlu":
+            outputs = _rescaled_splits(wiring, outputs, capacity)
+        else:
+            outputs = _rescaled_caps(wiring, outputs, demand, capacity)
     if objective == "mlu":
         demand = demand / (demand.mean(dim=0) + TINY)
         loads = wiring.link_sum(outputs * wiring.per_tunnel(demand / wiring.pair_sum(outputs).clamp_min(TINY)))
@@ -34,6 +43,22 @@ def window_losses(
         return -(torch.minimum(caps, demand).sum(dim=0) / (demand.sum(dim=0) + TINY) + 1e-12).log()
     # This goes on rewarding headroom once all demand fits, where the score itself is flat at 1.
     return _log_maximum(demand / (caps + 1e-12), smoothing)
+
+
+def _rescaled_splits(wiring: Wiring, weights: Tensor, capacity: Tensor) -> Tensor:
+    floors = wiring.floors(wiring.capacity[:, None])
+    if floors is not None:
+        weights = (wiring.shares(weights) - floors).relu()
+    return wiring.pin(wiring.shares((weights + 1e-15) * wiring.alive(capacity)), wiring.floors(capacity))
+
+
+def _rescaled_caps(wiring: Wiring, caps: Tensor, demand: Tensor, capacity: Tensor) -> Tensor:
+    """What each tunnel carries. A pair that meets no overflowing link keeps its headroom too."""
+    split, total = _rescaled_splits(wiring, caps, capacity), wiring.pair_sum(caps)
+    sent = split * wiring.per_tunnel(torch.minimum(total, demand))
+    carried = sent / wiring.path_max(wiring.link_sum(sent) * inverse(capacity)).clamp_min(1)
+    loses = wiring.per_tunnel(wiring.pair_sum(sent - carried).detach()) > 0
+    return torch.where(loses, carried, split * wiring.per_tunnel(total))
 
 
 def leaning(wiring: Wiring, outputs: Tensor, deviation: Tensor) -> Tensor:
