@@ -69,7 +69,7 @@ def _tree(overrides: list[str], folders: list[Path]) -> Tree:
     try:
         with hydra.initialize_config_dir(str(folders[0]), version_base="1.3"):
             composed = hydra.compose("config", [*overrides, search_path], return_hydra_config=True)
-            experiment = composed.hydra.runtime.choices.experiment
+            experiment = composed.hydra.runtime.choices.get("experiment")
             with open_dict(composed):
                 del composed["hydra"]
             tree = cast(Tree, OmegaConf.to_container(composed, resolve=True))

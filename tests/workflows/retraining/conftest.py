@@ -21,4 +21,5 @@ def first_month(tmp_path_factory, empty_store):
 def live(dote, first_month):
     """`dote`, in a workspace where an MLP trained on the first month is version 1 of "wan", and champion."""
     shutil.copytree(first_month, dote.workspace, dirs_exist_ok=True)
+    registry_of(dote.workspace).state()  # the first use of a copy rewrites its paths
     return dote
