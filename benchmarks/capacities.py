@@ -10,10 +10,10 @@ from dote.core.arrays import Floats
 from dote.evaluation.results import TestTimes
 from dote.formats.read import read_topology
 from dote.formats.settings import ReadSettings
-from dote.objectives.scores import score
+from dote.pipeline.problem import Problem
+from dote.routing.scores import score
 from dote.traffic.windows import first_test_index
-from dote.workflows.problem import Problem
-from dote.workflows.workspace import Workspace
+from dote.workspace.workspace import Workspace
 
 _EVEN_BPS = 10e9
 _HEADER = ["Capacities", "Tunnels", "Times", "Optimum set by one node's links", "One fixed routing", "`last`", "MLP"]

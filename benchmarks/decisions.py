@@ -12,8 +12,8 @@ from benchmarks.oracle_speed import cold_direct_lp
 from benchmarks.workbench import Figures, Workbench, duration, held, markdown
 from dote.baselines.lp import LastMatrixLp, floored
 from dote.core.arrays import Floats, spread
+from dote.pipeline.schemes import Rivals
 from dote.solvers.oracle import Oracle
-from dote.workflows.contenders import Rivals
 
 Decide = Callable[[Floats], object]  # from one window
 

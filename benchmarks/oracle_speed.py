@@ -17,7 +17,7 @@ from dote.cluster.runtime import ray_runtime
 from dote.cluster.settings import ClusterSettings
 from dote.core.arrays import Floats, Ints
 from dote.network.tunnels import Tunnels
-from dote.objectives.settings import ObjectiveName
+from dote.routing.settings import ObjectiveName
 from dote.solvers.commodities import Commodities
 from dote.solvers.direct import DirectLp
 from dote.solvers.oracle import Oracle

@@ -10,12 +10,12 @@ import pyarrow.parquet
 
 import dote
 from benchmarks.workbench import Workbench, command, markdown
+from dote.config.common import CommonConfig
 from dote.core.arrays import spread
 from dote.evaluation.scoring import Scorer, Summary, ratios, scores_at
+from dote.pipeline.problem import Problem
 from dote.traffic.windows import routable
-from dote.workflows.problem import Problem
-from dote.workflows.settings.common import CommonConfig
-from dote.workflows.workspace import Workspace
+from dote.workspace.workspace import Workspace
 
 _EFFORT = "training.budget_s=40", "gate.times=1000"  # there are up to fourteen trainings
 

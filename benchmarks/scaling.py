@@ -24,9 +24,10 @@ from benchmarks.oracle_speed import two_actors_against_one
 from benchmarks.workbench import Workbench, held, markdown
 from dote.cli.commands import COMMANDS
 from dote.cli.compose import compose
-from dote.cluster.crew import Crew
+from dote.cluster.resources import Crew
 from dote.cluster.runtime import ray_runtime
 from dote.cluster.settings import ClusterSettings
+from dote.config.train import TrainConfig
 from dote.core.storage import Location
 from dote.models.factory import footprint
 from dote.network.tunnels import Tunnels
@@ -35,8 +36,7 @@ from dote.traffic.windows import TimeSplit
 from dote.training.job import TrainingJob
 from dote.training.loop import Course, Trainer
 from dote.training.plan import Plan
-from dote.training.team import join_on_loopback
-from dote.workflows.settings.train import TrainConfig
+from dote.training.process_group import join_on_loopback
 
 # The price model has few parameters to exchange and much to compute for each window.
 COMPUTE_BOUND = "model=price", "training.batch_size=128"

@@ -8,9 +8,9 @@ from benchmarks.workbench import Figures, Workbench, duration, held, markdown
 from dote.core.arrays import spread
 from dote.evaluation.results import TestTimes
 from dote.evaluation.scoring import Scorer, scores_at
+from dote.pipeline.training import Learning
 from dote.policy.policy import Policy
 from dote.training.loop import Trainer
-from dote.workflows.learning import Learning
 
 _MLP_RATIO = 1.16
 _PATIENCE = 50  # the baseline is stopped after this many times our own time

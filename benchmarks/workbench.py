@@ -17,8 +17,8 @@ from dote.cli.commands import COMMANDS
 from dote.cli.compose import compose
 from dote.cli.main import main as dote_main
 from dote.core.storage import Location
-from dote.workflows.problem import Problem
-from dote.workflows.workspace import Workspace
+from dote.pipeline.problem import Problem
+from dote.workspace.workspace import Workspace
 
 Figures = dict[str, Any]
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from dote import _compat
 from dote.core.errors import DoteError, InputError
 
 if TYPE_CHECKING:
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = ["DoteError", "InputError", "load_policy"]
 
+_compat.install()
+
 
 def load_policy(
     source: str | os.PathLike[str], *, workspace: str | os.PathLike[str] | None = None, tracking_uri: str | None = None
@@ -23,9 +26,9 @@ def load_policy(
     A `models:/` name is looked up at `tracking_uri`, or else at `$MLFLOW_TRACKING_URI`, or else in the workspace's own
     registry, which `tracking_uri="workspace"` always means.
     """
+    from dote.config.common import CommonConfig
     from dote.tracking.settings import TrackingSettings
-    from dote.workflows.policies import open_policy
-    from dote.workflows.settings.common import CommonConfig
+    from dote.workspace.policies import open_policy
 
     config = CommonConfig(workspace=str(workspace) if workspace else None, tracking=TrackingSettings(uri=tracking_uri))
     return open_policy(str(source), config)

@@ -11,7 +11,7 @@ from dote.core.errors import InputError
 from dote.network.failures import link_capacities
 from dote.network.search import find_tunnels
 from dote.network.settings import TunnelSettings
-from dote.objectives.scores import score, utilisation
+from dote.routing.scores import score, utilisation
 from support import both_ways, figure_2, random_topology
 
 NAMES = get_args(RivalName)

@@ -8,7 +8,7 @@ from dote.baselines.nonlinear import _features
 from dote.network.search import find_tunnels
 from dote.network.settings import TunnelSettings
 from dote.network.tunnels import Tunnels
-from dote.objectives.scores import score
+from dote.routing.scores import score
 from support import both_ways, figure_2
 
 LEARNED = ["linear", "ridge", "autoregressive", "forest", "dnn"]

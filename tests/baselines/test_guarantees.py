@@ -10,8 +10,8 @@ from dote.formats.read import read_topology, read_tunnels
 from dote.formats.settings import ReadSettings
 from dote.network.search import find_tunnels
 from dote.network.settings import TunnelSettings
-from dote.objectives.routing import Routing
-from dote.objectives.scores import score
+from dote.routing.routing import Routing
+from dote.routing.scores import score
 from support import both_ways, figure_2, random_topology, real_data
 
 TRIANGLE = ["AB", "BC", "CA"]

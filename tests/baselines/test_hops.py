@@ -9,7 +9,7 @@ from dote.baselines.hops import HopByHop
 from dote.network.failures import link_capacities
 from dote.network.topology import Topology
 from dote.network.tunnels import Tunnels
-from dote.objectives.scores import score
+from dote.routing.scores import score
 from support import both_ways, random_topology
 
 

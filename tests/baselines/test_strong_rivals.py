@@ -12,7 +12,7 @@ from dote.network.failures import link_capacities
 from dote.network.search import find_tunnels
 from dote.network.settings import TunnelSettings
 from dote.network.tunnels import Tunnels
-from dote.objectives.scores import score
+from dote.routing.scores import score
 from support import both_ways, figure_2, random_topology
 
 TURNS = np.array([[5 / 3, 5 / 6], [5 / 6, 5 / 3]])  # the two matrices of the paper's Figure 2

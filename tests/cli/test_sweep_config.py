@@ -5,7 +5,7 @@ from dote.cli.compose import compose
 from dote.cli.help import command_help
 from dote.core.errors import InputError
 from dote.core.shipped import shipped
-from dote.workflows.sweeping.space import Space
+from dote.sweeps.space import Space
 
 
 def space_of(*words, folders=()):

@@ -8,11 +8,11 @@ import pytest
 
 from dote.core.settings import key, settings
 from dote.models.settings import PriceSettings
+from dote.pipeline.training import Learning
+from dote.sweeps.tuning import Sweep
 from dote.tracking.registry import policy_digest
-from dote.workflows.learning import Learning
-from dote.workflows.sweeping.tuning import Sweep
 from dote.workflows.synth import synth
-from dote.workflows.workspace import Workspace
+from dote.workspace.workspace import Workspace
 from learning import untrained
 from released import workspace as stored
 from released.probes import config_of

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from dote.evaluation import charts
-from dote.evaluation.boxes import Scale
-from dote.evaluation.linkmap import SIZE, LinkMap, layout
+from dote.evaluation.reporting import charts
+from dote.evaluation.reporting.boxes import Scale
+from dote.evaluation.reporting.linkmap import SIZE, LinkMap, layout
 from support import both_ways, times_of
 
 

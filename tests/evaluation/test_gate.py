@@ -3,12 +3,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
-from dote.evaluation import gate
 from dote.evaluation.bootstrap import resampled_means
-from dote.evaluation.drift import MeanRatio, demand_shift
 from dote.network.failures import link_capacities
 from dote.network.tunnels import Tunnels
-from dote.objectives.routing import Routing
+from dote.retraining import gate
+from dote.retraining.drift import MeanRatio, demand_shift
+from dote.routing.routing import Routing
 from support import both_ways, figure_2, trace_of
 
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from dote.baselines.lp import LastMatrixLp
-from dote.evaluation.contender import Contender, Restricted
 from dote.evaluation.measuring import Excerpt, Measured, Round, measure
+from dote.evaluation.named_scheme import Contender, Restricted
 from dote.evaluation.results import Details
 from dote.network.tunnels import Tunnels
-from dote.objectives.routing import Routing
-from dote.objectives.settings import RouterLimits
+from dote.routing.routing import Routing
+from dote.routing.settings import RouterLimits
 from support import both_ways, figure_2, trace_of
 
 TUNNELS = figure_2()

@@ -2,7 +2,7 @@ import networkx as nx
 import pytest
 
 from dote.core.errors import InputError
-from dote.evaluation.outages import outages_of
+from dote.evaluation.scenarios.outages import outages_of
 from dote.evaluation.settings import FailureSettings
 from dote.network.topology import Topology
 from support import both_ways, random_topology

@@ -8,20 +8,20 @@ import torch
 from dote.baselines.lp import LastMatrixLp
 from dote.cluster.scenarios import JobRunner
 from dote.cluster.settings import ClusterSettings
-from dote.evaluation.contender import Contender
-from dote.evaluation.failures import run_failures
-from dote.evaluation.jobs import Bench, ResultCache, Rules
-from dote.evaluation.noise import run_noise
-from dote.evaluation.outages import outages_of
+from dote.evaluation.named_scheme import Contender
+from dote.evaluation.scenarios.failures import run_failures
+from dote.evaluation.scenarios.jobs import Bench, ResultCache, Rules
+from dote.evaluation.scenarios.noise import run_noise
+from dote.evaluation.scenarios.outages import outages_of
+from dote.evaluation.scenarios.stress import run_stress
+from dote.evaluation.scenarios.variations import Variation, rescaled
 from dote.evaluation.settings import FailureSettings, NoiseSettings, StressSettings
-from dote.evaluation.stress import run_stress
-from dote.evaluation.variations import Variation, rescaled
 from dote.models.base import Model
-from dote.models.wiring import Wiring
+from dote.models.tunnel_ops import Wiring
 from dote.network.failures import link_capacities
 from dote.network.tunnels import Tunnels
-from dote.objectives.routing import Routing
 from dote.policy.policy import Policy
+from dote.routing.routing import Routing
 from support import both_ways, figure_2, trace_of
 
 # A reaches D three ways, and E hangs off D.

@@ -6,7 +6,7 @@ import pyarrow.parquet
 import pytest
 
 from dote.core.errors import InputError
-from dote.formats import limits
+from dote.formats.files import limits
 from dote.formats.read import read_demands
 from dote.formats.settings import ReadSettings
 from support import both_ways, figure_2

@@ -3,8 +3,8 @@
 import pytest
 
 from dote.core.errors import InputError
-from dote.formats.names import NodeNames
-from dote.formats.routing_table import read_shares, read_splits
+from dote.formats.readers.routing_table import read_shares, read_splits
+from dote.formats.tabular.names import NodeNames
 from support import both_ways, figure_2
 
 

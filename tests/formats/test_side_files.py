@@ -10,7 +10,7 @@ import pyarrow.parquet
 import pytest
 
 from dote.core.errors import InputError
-from dote.formats import limits
+from dote.formats.files import limits
 from dote.formats.read import read_records, read_tunnels
 from dote.formats.write import check_table_path, write_table
 from dote.network.tunnels import Tunnels

@@ -11,12 +11,12 @@ from pathlib import Path
 
 import pytest
 
+from dote.config.data import IngestConfig
 from dote.core.errors import InputError
-from dote.formats import limits, sources
+from dote.formats.files import limits, sources
 from dote.formats.read import read_topology
 from dote.formats.settings import ReadSettings
 from dote.workflows.ingest import ingest
-from dote.workflows.settings.data import IngestConfig
 from support import ROOT
 
 

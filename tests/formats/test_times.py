@@ -6,11 +6,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from dote.config.data import IngestConfig
 from dote.core.errors import InputError
 from dote.formats.read import read_demands
 from dote.formats.settings import ReadSettings
 from dote.workflows.ingest import ingest
-from dote.workflows.settings.data import IngestConfig
 from support import both_ways
 
 ABC = both_ways(["AB", "BC"])

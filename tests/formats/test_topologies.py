@@ -3,7 +3,7 @@ import json
 import pytest
 
 from dote.core.errors import InputError
-from dote.formats import limits
+from dote.formats.files import limits
 from dote.formats.read import read_capacities, read_topology
 from dote.formats.settings import ReadSettings
 from support import both_ways

@@ -1,7 +1,7 @@
 import pytest
 
 from dote.core.errors import InputError
-from dote.formats.units import parse_duration, parse_rate
+from dote.formats.tabular.units import parse_duration, parse_rate
 
 RATES = {
     "1e10": 1e10,

@@ -5,9 +5,9 @@ import pytest
 import torch
 
 from dote.models.factory import build_model, footprint
-from dote.models.price.tree import link_loads, tree_of, tunnel_costs
+from dote.models.price.kernels.tree import link_loads, tree_of, tunnel_costs
 from dote.models.settings import MlpSettings, PriceSettings
-from dote.models.wiring import Wiring
+from dote.models.tunnel_ops import Wiring
 from dote.network.failures import link_capacities
 from dote.network.tunnels import Tunnels
 from dote.training.losses import window_losses

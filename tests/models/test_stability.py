@@ -7,7 +7,7 @@ import torch
 from dote.baselines.lp import LastMatrixLp
 from dote.models.settings import PriceSettings
 from dote.network.failures import link_capacities
-from dote.objectives.scores import score
+from dote.routing.scores import score
 from dote.solvers.oracle import Oracle
 from learning import OBJECTIVES, noisy_trace, random_tunnels, ratios_on_test_set, trained, untrained
 from support import trace_of

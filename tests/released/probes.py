@@ -3,14 +3,14 @@
 import csv
 
 import pyarrow.parquet
+from dote.workflows.learning import Learning
+from dote.workflows.sweeping.tuning import Sweep
+from dote.workflows.workspace import Workspace
 
 import dote as package
 from dote.cli.commands import COMMANDS
 from dote.cli.compose import compose
 from dote.tracking.registry import policy_digest
-from dote.workflows.learning import Learning
-from dote.workflows.sweeping.tuning import Sweep
-from dote.workflows.workspace import Workspace
 from released.interface import json_fields
 from released.workspace import INTERRUPTED_SWEEP, INTERRUPTED_TRAIN, POLICIES, RECIPE, RETRAIN, SMALL
 from scaling_support import mlflow_of

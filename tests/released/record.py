@@ -16,11 +16,11 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+from dote.workflows.sweeping.ledger import Ledger
 
 import dote as package
 from dote.cli.main import main
 from dote.training.loop import Trainer
-from dote.workflows.sweeping.ledger import Ledger
 from released import interface, probes
 from released import workspace as stored
 

@@ -13,8 +13,8 @@ from dote.network.search import find_tunnels
 from dote.network.settings import TunnelSettings
 from dote.network.topology import Topology
 from dote.network.tunnels import Tunnels
-from dote.objectives.routing import Routing, fill_spare_capacity
-from dote.objectives.scores import score, utilisation
+from dote.routing.routing import Routing, fill_spare_capacity
+from dote.routing.scores import score, utilisation
 from dote.solvers import generation
 from dote.solvers.backend import SolverError
 from dote.solvers.direct import DirectLp

@@ -5,9 +5,9 @@ from scipy.optimize import linprog
 from dote.network.failures import link_capacities
 from dote.network.search import find_tunnels
 from dote.network.settings import TunnelSettings
-from dote.objectives.limits import pinned_splits
-from dote.objectives.routing import Routing
-from dote.objectives.scores import score
+from dote.routing.limits import pinned_splits
+from dote.routing.routing import Routing
+from dote.routing.scores import score
 from dote.solvers.commodities import Commodities
 from dote.solvers.lp import gurobi_refusal
 from dote.solvers.window_flow import WindowFlow

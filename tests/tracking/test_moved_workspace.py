@@ -12,9 +12,9 @@ import pytest
 
 import dote as package
 from dote.core.storage import Location
+from dote.sweeps.tuning import Sweep
 from dote.tracking.runs import reopen_run
 from dote.training.loop import Trainer
-from dote.workflows.sweeping.tuning import Sweep
 from months import registry_of
 from processes import isolated
 from released import workspace as stored

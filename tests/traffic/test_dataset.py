@@ -3,7 +3,7 @@ import pytest
 
 from dote.core.errors import InputError
 from dote.core.storage import Location
-from dote.traffic import faults, ingestion
+from dote.traffic import ingestion, screening
 from dote.traffic.dataset import Dataset
 from dote.traffic.trace import Matrices, Trace
 from dote.traffic.windows import TimeSplit, routable
@@ -42,9 +42,9 @@ def test_gaps_repeats_and_outliers_are_reported_and_kept(tmp_path):
         return ((trace.times[indices] - times_of(1)).astype(int) // 300).tolist()
 
     assert (len(trace), dataset.manifest.empty_matrices) == (10, 1)
-    assert steps(faults.gaps(trace)) == [4, 8]
-    assert steps(faults.repeats(trace)) == [9]
-    assert steps(faults.outliers(trace.stored_total_bps)) == [10]
+    assert steps(screening.gaps(trace)) == [4, 8]
+    assert steps(screening.repeats(trace)) == [9]
+    assert steps(screening.outliers(trace.stored_total_bps)) == [10]
     assert steps(routable(trace, 2)) == [2, 6, 10, 11]
 
 

@@ -5,9 +5,9 @@ import pytest
 import torch
 
 from dote.models.settings import MlpSettings, PriceSettings
-from dote.models.wiring import Wiring
-from dote.objectives.routing import Routing
-from dote.objectives.scores import score
+from dote.models.tunnel_ops import Wiring
+from dote.routing.routing import Routing
+from dote.routing.scores import score
 from dote.solvers.oracle import Oracle
 from dote.training.losses import window_losses
 from learning import kind_of, trained, untrained

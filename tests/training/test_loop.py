@@ -3,13 +3,13 @@ import pytest
 import torch
 
 from dote.core.errors import InputError
-from dote.evaluation.variations import rescaled
+from dote.evaluation.scenarios.variations import rescaled
 from dote.models.factory import footprint
 from dote.models.settings import MlpSettings, PriceSettings
-from dote.models.wiring import Wiring
+from dote.models.tunnel_ops import Wiring
 from dote.network.failures import link_capacities
 from dote.network.tunnels import Tunnels
-from dote.objectives.scores import score
+from dote.routing.scores import score
 from dote.training.failures import random_failures
 from dote.training.loop import DivergedError
 from dote.training.losses import leaning, window_losses

@@ -10,15 +10,15 @@ from dote.cli.commands import COMMANDS
 from dote.cli.compose import compose
 from dote.core.storage import Location
 from dote.network.search import find_tunnels
+from dote.pipeline.problem import Problem
+from dote.pipeline.training import Learning
 from dote.traffic import ingestion
 from dote.traffic.dataset import Dataset
 from dote.traffic.trace import Matrices
 from dote.traffic.windows import TimeSplit
 from dote.training.loop import Trainer
+from dote.training.process_group import Team
 from dote.training.sampler import Sampler
-from dote.training.team import Team
-from dote.workflows.learning import Learning
-from dote.workflows.problem import Problem
 from support import random_topology, times_of
 
 ROWS_PER_SHARD, HISTORY = 10, 3

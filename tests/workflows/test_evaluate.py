@@ -10,7 +10,7 @@ from rich.console import Console
 
 from dote import load_policy
 from dote.cli.tables import print_result
-from dote.objectives.routing import Routing
+from dote.routing.routing import Routing
 
 NODES = ["<img src=x onerror=alert(1)", r"$\x$", "_core", "Köln &amp; {{7*7}}", "x" * 150]
 LINKS = [(0, 1), (1, 2), (2, 3), (3, 0), (0, 2), (3, 4)]

@@ -14,9 +14,9 @@ import dote as package
 from dote.baselines.settings import RivalName
 from dote.cli.commands import COMMANDS
 from dote.cli.compose import compose
-from dote.workflows.contenders import Rivals
-from dote.workflows.problem import Problem
-from dote.workflows.workspace import Workspace
+from dote.pipeline.problem import Problem
+from dote.pipeline.schemes import Rivals
+from dote.workspace.workspace import Workspace
 from months import deliver, month
 
 MATRICES, FIRST_TEST = 160, 120

@@ -16,10 +16,10 @@ from dote.evaluation.scoring import Summary
 from dote.models.factory import build_model, footprint
 from dote.models.settings import MlpSettings
 from dote.network.tunnels import Tunnels
-from dote.objectives.limits import pinned, restrict
-from dote.objectives.routing import Routing
-from dote.objectives.scores import score
-from dote.objectives.settings import RouterLimits
+from dote.routing.limits import pinned, restrict
+from dote.routing.routing import Routing
+from dote.routing.scores import score
+from dote.routing.settings import RouterLimits
 from dote.solvers.lp import LinearProgram
 from dote.solvers.oracle import Oracle
 from dote.traffic.ingestion import create_dataset

@@ -10,10 +10,10 @@ import dote as library
 from dote.cli.commands import COMMANDS
 from dote.cli.compose import compose
 from dote.core.arrays import iso
-from dote.objectives.scores import score
+from dote.routing.scores import score
 from dote.solvers.oracle import Oracle
-from dote.workflows.sweeping.tuning import Sweep
-from dote.workflows.workspace import Workspace
+from dote.sweeps.tuning import Sweep
+from dote.workspace.workspace import Workspace
 from scaling_support import SMALL, SYNTH, mlflow_of, runs_of
 
 WORDS = *SMALL, "model=mlp", "training.steps=40", "training.checks=2", "cluster.cpus=2", "schemes=[policy,equal]"

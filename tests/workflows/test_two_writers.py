@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
+from dote.config.data import IngestConfig
 from dote.core.errors import InputError
 from dote.traffic.dataset import Dataset
 from dote.workflows.ingest import ingest
-from dote.workflows.settings.data import IngestConfig
 from months import LINKS, month, write_demands, write_links
 from stores import before_step
 from support import both_ways

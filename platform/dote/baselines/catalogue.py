@@ -13,10 +13,10 @@ import numpy as np
 from dote.baselines import headroom, hops, linear, nonlinear, oblivious, rl, window
 from dote.baselines.cache import Arrays, cached
 from dote.baselines.equal import Equal
-from dote.baselines.ground import Fitted, Ground
+from dote.baselines.fit_data import Past
+from dote.baselines.fitting import Fitted, Ground
 from dote.baselines.guarantees import fit_cope, fit_oblivious
 from dote.baselines.lp import ForecastLp, LastMatrixLp
-from dote.baselines.past import Past
 from dote.baselines.scheme import Forecasting
 from dote.baselines.settings import ForecastName, RivalName
 from dote.core.arguments import checked_choice
@@ -24,7 +24,7 @@ from dote.core.arrays import fingerprint
 from dote.core.errors import InputError
 from dote.network.racke import MOST_NODES
 from dote.network.tunnels import Tunnels
-from dote.objectives.settings import ObjectiveName, checked_objective
+from dote.routing.settings import ObjectiveName, checked_objective
 from dote.solvers.settings import SolverName
 
 __all__ = ["STRONGEST", "Fitted", "Ground", "fit_rival", "objection"]

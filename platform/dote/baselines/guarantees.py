@@ -6,12 +6,12 @@ import numpy as np
 
 from dote.baselines.cache import Arrays, cached
 from dote.baselines.equal import Fixed
-from dote.baselines.ground import Fitted, Ground
+from dote.baselines.fit_data import Past
+from dote.baselines.fitting import Fitted, Ground
 from dote.baselines.oblivious import cope_split, oblivious_split, worst_ratio
-from dote.baselines.past import Past
 from dote.core.arrays import Floats, fingerprint, spread
-from dote.objectives.routing import Routing
-from dote.objectives.scores import score
+from dote.routing.routing import Routing
+from dote.routing.scores import score
 
 _RECENT = np.timedelta64(7, "D")
 _SAMPLED_MATRICES = 256

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dote.baselines.ground import Fitted, Ground
+from dote.baselines.fitting import Fitted, Ground
 from dote.baselines.lp import ForecastLp
 from dote.baselines.tuning import Choice, tuned
 from dote.core.arrays import Floats

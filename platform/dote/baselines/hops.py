@@ -13,8 +13,8 @@ from dote.core.arrays import Floats, Ints, starts_of
 from dote.core.errors import InputError
 from dote.network.topology import Topology
 from dote.network.tunnels import Tunnels
-from dote.objectives.routing import Routing
-from dote.objectives.settings import ObjectiveName
+from dote.routing.routing import Routing
+from dote.routing.settings import ObjectiveName
 
 MOST_HOPS = 100_000_000
 

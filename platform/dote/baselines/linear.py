@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dote.baselines.cache import Arrays
-from dote.baselines.past import Past
+from dote.baselines.fit_data import Past
 from dote.core.arrays import Floats, Ints, spread
 
 MOST_NUMBERS = 250_000_000  # in a fit's largest array

@@ -9,9 +9,9 @@ import numpy as np
 from dote.baselines.scheme import Forecasting
 from dote.core.arrays import Floats
 from dote.network.tunnels import Tunnels
-from dote.objectives.limits import keeping_pinned
-from dote.objectives.routing import Routing, fill_spare_capacity
-from dote.objectives.settings import ObjectiveName
+from dote.routing.limits import keeping_pinned
+from dote.routing.routing import Routing, fill_spare_capacity
+from dote.routing.settings import ObjectiveName
 from dote.solvers.oracle import Oracle
 from dote.solvers.settings import SolverName
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dote.baselines.cache import Arrays
-from dote.baselines.past import Past
+from dote.baselines.fit_data import Past
 from dote.core.arrays import Floats, Ints, starts_of
 from dote.network.compiled import kernel
 

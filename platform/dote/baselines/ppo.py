@@ -14,11 +14,11 @@ import torch
 from torch import Tensor, nn
 
 from dote.baselines.cache import Arrays
-from dote.baselines.past import Past
+from dote.baselines.fit_data import Past
 from dote.baselines.rl import DEPTH, WIDTH, observations
 from dote.core.arrays import Floats, Ints, spread
 from dote.core.progress import progress
-from dote.models.wiring import Wiring
+from dote.models.tunnel_ops import Wiring
 from dote.network.tunnels import Tunnels
 
 _TRAINING_WINDOWS = 2048

@@ -9,7 +9,7 @@ import numpy as np
 from dote.baselines.cache import Arrays
 from dote.core.arrays import Floats
 from dote.network.tunnels import Tunnels
-from dote.objectives.routing import Routing
+from dote.routing.routing import Routing
 
 WIDTH = 128
 DEPTH = 5

@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 
 from dote.core.arrays import Floats
 from dote.network.tunnels import Tunnels
-from dote.objectives.routing import Routing
+from dote.routing.routing import Routing
 
 
 class Scheme(Protocol):

@@ -9,11 +9,11 @@ from functools import cache
 import numpy as np
 
 from dote.baselines.cache import Arrays, cached
-from dote.baselines.ground import Fitted, Ground
-from dote.baselines.past import Past
+from dote.baselines.fit_data import Past
+from dote.baselines.fitting import Fitted, Ground
 from dote.baselines.scheme import Rival
 from dote.core.arrays import Ints, fingerprint, spread
-from dote.objectives.scores import lower_is_better, score
+from dote.routing.scores import lower_is_better, score
 
 _TUNNELS = 2**19  # times × tunnels, which bounds the work for one candidate
 _FEWEST_TIMES, _MOST_TIMES = 8, 96

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from dote.baselines.ground import Fitted, Ground
+from dote.baselines.fitting import Fitted, Ground
 from dote.baselines.lp import floored, with_spare_capacity
 from dote.baselines.tuning import Choice, tuned
 from dote.core.arrays import Floats
 from dote.network.tunnels import Tunnels
-from dote.objectives.routing import Routing
-from dote.objectives.settings import ObjectiveName
+from dote.routing.routing import Routing
+from dote.routing.settings import ObjectiveName
 from dote.solvers.commodities import Commodities
 from dote.solvers.settings import SolverName
 from dote.solvers.window_flow import WindowFlow

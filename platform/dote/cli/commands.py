@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-from dote.workflows.settings.common import CommonConfig
-from dote.workflows.settings.data import IngestConfig, InspectConfig, OracleConfig, SynthConfig
-from dote.workflows.settings.evaluate import EvaluateConfig
-from dote.workflows.settings.registry import PromoteConfig, RetrainConfig, RollbackConfig, StatusConfig
-from dote.workflows.settings.route import RouteConfig
-from dote.workflows.settings.run import RunConfig
-from dote.workflows.settings.sweep import SweepConfig
-from dote.workflows.settings.train import TrainConfig
+from dote.config.common import CommonConfig
+from dote.config.data import IngestConfig, InspectConfig, OracleConfig, SynthConfig
+from dote.config.evaluate import EvaluateConfig
+from dote.config.registry import PromoteConfig, RetrainConfig, RollbackConfig, StatusConfig
+from dote.config.route import RouteConfig
+from dote.config.run import RunConfig
+from dote.config.sweep import SweepConfig
+from dote.config.train import TrainConfig
 
 
 @dataclass(frozen=True)

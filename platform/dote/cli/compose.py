@@ -19,11 +19,11 @@ from omegaconf.errors import OmegaConfBaseException
 from dote.cli.commands import Command
 from dote.cli.keys import Key, keys_of
 from dote.cli.space import Tree, is_space_word, with_space
+from dote.config.common import CommonConfig
+from dote.config.train import LearningConfig
 from dote.core.errors import InputError, did_you_mean
 from dote.core.settings import dotted
 from dote.core.shipped import shipped
-from dote.workflows.settings.common import CommonConfig
-from dote.workflows.settings.train import LearningConfig
 
 log = logging.getLogger(__name__)
 _GROUPS = "tunnels", "model", "sweep", "experiment"

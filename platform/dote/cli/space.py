@@ -11,9 +11,9 @@ from typing import Any, get_args
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
+from dote.config.sweep import SWEPT_GROUPS, SWEPT_SECTIONS
 from dote.core.errors import InputError
 from dote.models.settings import ModelSettings
-from dote.workflows.settings.sweep import SWEPT_GROUPS, SWEPT_SECTIONS
 
 Tree = dict[str, Any]
 

@@ -29,14 +29,14 @@ from ray.train.v2._internal.execution.callback import ControllerCallback
 from ray.util.placement_group import PlacementGroup
 from ray.util.queue import Empty, Queue
 
-from dote.cluster.crew import Crew
 from dote.cluster.embedded import environment
+from dote.cluster.resources import Crew
 from dote.core.errors import DoteError
 from dote.core.progress import Advance
 from dote.core.storage import Location
 from dote.training.job import TrainingJob
+from dote.training.process_group import Team, join_on_loopback
 from dote.training.state import TrainingState
-from dote.training.team import Team, join_on_loopback
 
 log = logging.getLogger(__name__)
 

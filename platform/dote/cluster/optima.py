@@ -15,7 +15,7 @@ from dote.cluster.settings import ClusterSettings
 from dote.core.arrays import Floats, Ints
 from dote.core.progress import progress
 from dote.network.tunnels import Tunnels
-from dote.objectives.settings import ObjectiveName
+from dote.routing.settings import ObjectiveName
 from dote.solvers.cache import OptimaCache
 from dote.solvers.settings import SolverName
 from dote.traffic.trace import Trace

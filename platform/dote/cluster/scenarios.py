@@ -11,7 +11,7 @@ from typing import Any
 from dote.cluster.actors import run_tasks
 from dote.cluster.settings import ClusterSettings
 from dote.core.progress import progress
-from dote.evaluation.jobs import Job, ResultCache, Results
+from dote.evaluation.scenarios.jobs import Job, ResultCache, Results
 
 log = logging.getLogger(__name__)
 

@@ -13,9 +13,9 @@ from dote.cluster.optima import consecutive_runs
 from dote.cluster.settings import ClusterSettings
 from dote.core.arrays import Floats, Ints
 from dote.core.progress import progress
-from dote.evaluation.contender import Contender
-from dote.evaluation.jobs import Rules
 from dote.evaluation.measuring import Excerpt, Measured, Round, measure
+from dote.evaluation.named_scheme import Contender
+from dote.evaluation.scenarios.jobs import Rules
 from dote.evaluation.scoring import Scorer
 from dote.network.tunnels import Tunnels
 from dote.traffic.trace import Trace

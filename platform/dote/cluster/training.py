@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Generator
 
-from dote.cluster.crew import Crew, crew_on_ray
+from dote.cluster.resources import Crew, crew_on_ray
 from dote.cluster.settings import ClusterSettings
 from dote.core.progress import Advance
 from dote.core.storage import Location
 from dote.training.job import TrainingJob
+from dote.training.process_group import Team
 from dote.training.state import TrainingState
-from dote.training.team import Team
 
 
 def run_job(

@@ -22,13 +22,13 @@ from ray import tune
 from ray.tune.schedulers import ASHAScheduler
 from ray.tune.search import Searcher
 
-from dote.cluster.crew import Crew
 from dote.cluster.embedded import environment
+from dote.cluster.resources import Crew
 from dote.core.errors import DoteError
 from dote.models.base import Model
 from dote.training.job import TrainingJob
+from dote.training.process_group import Team
 from dote.training.state import TrainingState, Weights
-from dote.training.team import Team
 
 log = logging.getLogger(__name__)
 

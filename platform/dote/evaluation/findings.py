@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from dote.evaluation.failures import Failures
-from dote.evaluation.noise import Noise
-from dote.evaluation.periods import DriftFigures
 from dote.evaluation.results import Evaluation
-from dote.evaluation.stress import Stress
+from dote.evaluation.scenarios.failures import Failures
+from dote.evaluation.scenarios.noise import Noise
+from dote.evaluation.scenarios.periods import DriftFigures
+from dote.evaluation.scenarios.stress import Stress
 
 
 @dataclass(frozen=True, eq=False)

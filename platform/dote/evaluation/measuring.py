@@ -11,11 +11,11 @@ import numpy as np
 from dote.baselines.scheme import Forecasting
 from dote.core.arrays import Floats, Ints, spread
 from dote.core.progress import Advance
-from dote.evaluation.contender import Contender
-from dote.objectives.limits import churn, stretch
-from dote.objectives.routing import Routing
-from dote.objectives.scores import score, share_met, utilisation
-from dote.objectives.settings import ObjectiveName
+from dote.evaluation.named_scheme import Contender
+from dote.routing.limits import churn, stretch
+from dote.routing.routing import Routing
+from dote.routing.scores import score, share_met, utilisation
+from dote.routing.settings import ObjectiveName
 from dote.traffic.trace import Trace
 from dote.traffic.windows import routable
 

@@ -11,12 +11,12 @@ import pyarrow as pa
 from dote.core.arguments import require_count
 from dote.core.arrays import Floats, Ints, Times
 from dote.core.errors import DoteError, InputError
-from dote.evaluation.contender import POLICY, Contender, Restricted
 from dote.evaluation.measuring import Measured
+from dote.evaluation.named_scheme import POLICY, Contender, Restricted
 from dote.evaluation.scoring import Summary, ratios
 from dote.network.tunnels import Tunnels
-from dote.objectives.scores import lower_is_better
-from dote.objectives.settings import ObjectiveName
+from dote.routing.scores import lower_is_better
+from dote.routing.settings import ObjectiveName
 from dote.traffic.shards import TIME_TYPE
 from dote.traffic.trace import Trace
 from dote.traffic.windows import first_test_index, routable

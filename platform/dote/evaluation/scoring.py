@@ -9,8 +9,8 @@ import numpy as np
 from dote.baselines.scheme import Scheme
 from dote.core.arrays import Floats, Ints
 from dote.core.progress import Advance
-from dote.objectives.scores import lower_is_better, score
-from dote.objectives.settings import ObjectiveName
+from dote.routing.scores import lower_is_better, score
+from dote.routing.settings import ObjectiveName
 from dote.traffic.trace import Trace
 
 # Deciding takes far more memory per window than the window itself.

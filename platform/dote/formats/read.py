@@ -9,7 +9,14 @@ from dataclasses import replace
 
 from dote.core.arrays import Ints
 from dote.core.errors import InputError, first_few
-from dote.formats import (
+from dote.formats.assembly.assemble import assemble
+from dote.formats.assembly.file_demands import Part, Reading
+from dote.formats.assembly.graph import Graph
+from dote.formats.files.documents import parse_json
+from dote.formats.files.search import read_all, read_one
+from dote.formats.files.sources import OtherContent, Source
+from dote.formats.files.text import lines_of
+from dote.formats.readers import (
     demand_table,
     dote_layout,
     gml,
@@ -22,19 +29,12 @@ from dote.formats import (
     totem,
     zhang,
 )
-from dote.formats.assemble import assemble
-from dote.formats.documents import parse_json
-from dote.formats.graph import Graph
-from dote.formats.names import NodeNames, located
-from dote.formats.parts import Part, Reading
+from dote.formats.readers.tunnel_list import read_tunnel_file
 from dote.formats.recognise import Format, recognise
-from dote.formats.records import Records, read_records
-from dote.formats.search import read_all, read_one
 from dote.formats.settings import ReadSettings
-from dote.formats.sources import OtherContent, Source
-from dote.formats.tables import json_table, read_table
-from dote.formats.text import lines_of
-from dote.formats.tunnel_list import read_tunnel_file
+from dote.formats.tabular.names import NodeNames, located
+from dote.formats.tabular.records import Records, read_records
+from dote.formats.tabular.tables import json_table, read_table
 from dote.network.topology import Link, Topology
 from dote.network.tunnels import Tunnels
 from dote.traffic.trace import Matrices

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from enum import Enum
 
-from dote.formats.sources import Source
-from dote.formats.text import head_of
+from dote.formats.files.sources import Source
+from dote.formats.files.text import head_of
 
 
 class Format(Enum):

@@ -9,8 +9,8 @@ import torch
 from torch import Tensor, nn
 
 from dote.core.arrays import Floats, Ints, spread
-from dote.models.wiring import Wiring
-from dote.objectives.settings import ObjectiveName
+from dote.models.tunnel_ops import Wiring
+from dote.routing.settings import ObjectiveName
 from dote.traffic.trace import Trace
 
 # A demand beyond this many typical links changes no decision, and its square would overflow float32.

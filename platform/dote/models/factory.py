@@ -14,9 +14,9 @@ from dote.models.mlp import Mlp, PublishedMlp, layer_sizes
 from dote.models.price.cap_model import PriceCaps
 from dote.models.price.split_model import PriceSplits
 from dote.models.settings import SCENARIOS_PER_BANK, MlpSettings, ModelSettings
-from dote.models.wiring import Wiring
+from dote.models.tunnel_ops import Wiring
 from dote.network.tunnels import Tunnels
-from dote.objectives.settings import ObjectiveName, checked_objective
+from dote.routing.settings import ObjectiveName, checked_objective
 
 
 def build_model(

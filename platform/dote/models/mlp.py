@@ -10,8 +10,8 @@ from torch.nn.functional import linear
 
 from dote.models.base import Model
 from dote.models.settings import MlpSettings
-from dote.models.wiring import TINY, Wiring
-from dote.objectives.settings import ObjectiveName
+from dote.models.tunnel_ops import TINY, Wiring
+from dote.routing.settings import ObjectiveName
 
 _FILL_ROUNDS = 4
 _INPUT_GAIN, _OUTPUT_GAIN, _BIAS_GAIN = 16, 0.25, 10

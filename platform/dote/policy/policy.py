@@ -20,8 +20,8 @@ from dote.models.settings import ModelSettings
 from dote.network.failures import link_capacities
 from dote.network.topology import Link, Topology
 from dote.network.tunnels import Tunnels
-from dote.objectives.routing import Routing
-from dote.objectives.settings import ObjectiveName
+from dote.routing.routing import Routing
+from dote.routing.settings import ObjectiveName
 
 log = logging.getLogger(__name__)
 

@@ -13,8 +13,8 @@ from dote.models.factory import build_model
 from dote.models.settings import ModelSettings
 from dote.network.record import TopologyRecord
 from dote.network.tunnels import Tunnels
-from dote.objectives.settings import ObjectiveName
 from dote.policy.policy import Lineage, Policy
+from dote.routing.settings import ObjectiveName
 
 FORMAT_VERSION = 1
 MANIFEST = "policy.json"

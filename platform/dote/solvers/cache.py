@@ -16,7 +16,7 @@ import numpy as np
 from dote.core.arrays import Floats, fingerprint
 from dote.core.errors import InputError
 from dote.network.tunnels import Tunnels
-from dote.objectives.settings import ObjectiveName
+from dote.routing.settings import ObjectiveName
 
 log = logging.getLogger(__name__)
 

@@ -11,8 +11,8 @@ import numpy as np
 from dote.core.arguments import checked_choice
 from dote.core.arrays import Floats, checked_array
 from dote.network.tunnels import Tunnels
-from dote.objectives.routing import Routing
-from dote.objectives.settings import ObjectiveName, checked_objective
+from dote.routing.routing import Routing
+from dote.routing.settings import ObjectiveName, checked_objective
 from dote.solvers.backend import SolverError
 from dote.solvers.commodities import CERTIFIED_GAP, Answer, Commodities
 from dote.solvers.direct import DirectLp

@@ -13,10 +13,10 @@ from dote.models.base import Model
 from dote.models.factory import build_model
 from dote.models.settings import ModelSettings
 from dote.network.tunnels import Tunnels
-from dote.objectives.settings import ObjectiveName
+from dote.routing.settings import ObjectiveName
 from dote.training.loop import Course, Trainer
+from dote.training.process_group import Team
 from dote.training.state import TrainingState, Weights, snapshot
-from dote.training.team import Team
 
 
 @dataclass(frozen=True, eq=False)

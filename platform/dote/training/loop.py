@@ -19,10 +19,10 @@ from dote.traffic.windows import TimeSplit
 from dote.training.failures import random_failures
 from dote.training.losses import leaning, window_losses
 from dote.training.plan import Plan
+from dote.training.process_group import Team
 from dote.training.sampler import Sampler
 from dote.training.settings import TrainingSettings
 from dote.training.state import TrainingState, Weights, snapshot
-from dote.training.team import Team
 
 _WARM_UP_SHARE = 0.05
 _FAILURES_PER_WINDOW = 4  # rescaling one routing several times costs little, and steadies the gradient

@@ -5,8 +5,8 @@ from __future__ import annotations
 import torch
 from torch import Tensor
 
-from dote.models.wiring import TINY, Wiring, inverse
-from dote.objectives.settings import ObjectiveName, checked_objective
+from dote.models.tunnel_ops import TINY, Wiring, inverse
+from dote.routing.settings import ObjectiveName, checked_objective
 
 
 def window_losses(

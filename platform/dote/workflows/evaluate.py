@@ -10,32 +10,32 @@ from dataclasses import dataclass
 from dote.cluster.optima import consecutive_runs
 from dote.cluster.runtime import ray_runtime, require_resources
 from dote.cluster.scores import measure_scheme
+from dote.config.evaluate import EvaluateConfig
 from dote.core.arrays import from_iso
 from dote.core.errors import InputError
 from dote.core.storage import Location
-from dote.evaluation.contender import Contender, Restricted
-from dote.evaluation.failures import FailureFigures, WorstFailure
 from dote.evaluation.findings import Findings
-from dote.evaluation.jobs import Rules
 from dote.evaluation.measuring import Measured, Round
-from dote.evaluation.noise import NoiseFigures
-from dote.evaluation.periods import DriftFigures
-from dote.evaluation.report import render_report
+from dote.evaluation.named_scheme import Contender, Restricted
+from dote.evaluation.reporting.report import render_report
+from dote.evaluation.reporting.verdict import verdict
 from dote.evaluation.results import Details, Evaluation, TestTimes
+from dote.evaluation.scenarios.failures import FailureFigures, WorstFailure
+from dote.evaluation.scenarios.jobs import Rules
+from dote.evaluation.scenarios.noise import NoiseFigures
+from dote.evaluation.scenarios.periods import DriftFigures
+from dote.evaluation.scenarios.stress import StressFigures
 from dote.evaluation.scoring import Summary
-from dote.evaluation.stress import StressFigures
-from dote.evaluation.verdict import verdict
 from dote.formats.write import write_table
 from dote.network.settings import TunnelSettings
+from dote.pipeline.problem import Problem
+from dote.pipeline.scenarios import asked_outages, run_scenarios
+from dote.pipeline.schemes import Rivals, policy_contender, restricted_contenders
+from dote.pipeline.tunnels import tunnels_for
 from dote.policy.policy import Policy
 from dote.tracking.runs import closing_run, start_run
-from dote.workflows.contenders import Rivals, policy_contender, restricted_contenders
-from dote.workflows.policies import open_policy, previous_routing
-from dote.workflows.problem import Problem
-from dote.workflows.scenarios import asked_outages, run_scenarios
-from dote.workflows.settings.evaluate import EvaluateConfig
-from dote.workflows.tunnels import tunnels_for
-from dote.workflows.workspace import Workspace
+from dote.workspace.policies import open_policy, previous_routing
+from dote.workspace.workspace import Workspace
 
 _USUAL_HISTORY = 12
 

@@ -11,17 +11,17 @@ from pathlib import Path
 
 import numpy as np
 
+from dote.config.data import IngestConfig
 from dote.core.arrays import fingerprint
 from dote.core.manifest import DamagedError
-from dote.formats.clock import on_the_beat_of
+from dote.formats.assembly.clock import on_the_beat_of
 from dote.formats.read import read_demands, read_topology
 from dote.network.topology import Topology
 from dote.traffic.dataset import ClashError, Dataset, mend_manifest, newest_manifest
 from dote.traffic.ingestion import NameTakenError, append_to_dataset, create_dataset, mending_from
 from dote.traffic.trace import Matrices, Trace
 from dote.workflows.inspect import DatasetFacts, dataset_facts
-from dote.workflows.settings.data import IngestConfig
-from dote.workflows.workspace import Workspace
+from dote.workspace.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

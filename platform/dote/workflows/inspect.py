@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dote.config.data import InspectConfig
 from dote.core.arrays import Ints, iso
 from dote.core.errors import InputError
 from dote.network.topology import Topology
-from dote.traffic import faults
+from dote.traffic import screening
 from dote.traffic.dataset import Dataset
 from dote.traffic.trace import Trace
 from dote.traffic.windows import first_test_index
-from dote.workflows.settings.data import InspectConfig
-from dote.workflows.workspace import Workspace
+from dote.workspace.workspace import Workspace
 
 log = logging.getLogger(__name__)
 _PLAUSIBLE_MLU = 5e-4, 5
@@ -86,7 +86,11 @@ def trace_facts(trace: Trace, empty_matrices: int) -> TraceFacts:
         return [iso(time) for time in trace.times[indices[:_MOST_TIMES_LISTED]]]
 
     warn_if_implausible(trace)
-    gaps, repeats, outliers = faults.gaps(trace), faults.repeats(trace), faults.outliers(trace.stored_total_bps)
+    gaps, repeats, outliers = (
+        screening.gaps(trace),
+        screening.repeats(trace),
+        screening.outliers(trace.stored_total_bps),
+    )
     return TraceFacts(
         **vars(topology_facts(trace.topology)),
         matrices=len(trace),
@@ -112,7 +116,7 @@ def dataset_facts(dataset: Dataset) -> DatasetFacts:
 
 def warn_if_implausible(trace: Trace) -> None:
     median = np.argsort(trace.stored_total_bps)[len(trace) // 2 :][:1]
-    mlu = faults.least_mlu(trace.topology, trace.take(median)[0])
+    mlu = screening.least_mlu(trace.topology, trace.take(median)[0])
     if not _PLAUSIBLE_MLU[0] <= mlu <= _PLAUSIBLE_MLU[1]:
         log.warning(
             "%s: the optimal MLU is implausible, since the median matrix fills the busiest node's links to %.3g times "

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from dote.config.data import OracleConfig
 from dote.core.storage import Location
 from dote.formats.write import check_table_path, write_table
+from dote.pipeline.problem import Problem
 from dote.traffic.shards import TIME_TYPE
-from dote.workflows.problem import Problem
-from dote.workflows.settings.data import OracleConfig
-from dote.workflows.workspace import Workspace
+from dote.workspace.workspace import Workspace
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import logging
 
+from dote.config.registry import PromoteConfig
 from dote.core.errors import InputError
+from dote.retraining.gate_result import Standing
+from dote.retraining.switching import SwitchResult, require_fit, require_fit_version, switch
 from dote.tracking.changes import changing, settled_state
 from dote.tracking.registry import CHALLENGER, Registry, policy_tags
 from dote.tracking.runs import closing_run, start_run
-from dote.workflows.policies import open_policy, open_registry
-from dote.workflows.retraining.judgement import Standing
-from dote.workflows.retraining.switching import SwitchResult, require_fit, require_fit_version, switch
-from dote.workflows.settings.registry import PromoteConfig
+from dote.workspace.policies import open_policy, open_registry
 
 log = logging.getLogger(__name__)
 

@@ -5,27 +5,27 @@ from __future__ import annotations
 import logging
 from dataclasses import asdict, dataclass
 
+from dote.config.registry import RetrainConfig
 from dote.core.arrays import fingerprint
 from dote.core.errors import InputError
 from dote.core.storage import Location
-from dote.evaluation.gate import Check
 from dote.evaluation.scoring import Summary
 from dote.policy.policy import Policy
 from dote.policy.store import save_policy
+from dote.retraining.challenger import Entry
+from dote.retraining.champion_status import FEWEST_TIMES, Situation
+from dote.retraining.comparison import invalid
+from dote.retraining.decision import Decision, Verdict, already_judged, conclude, stated
+from dote.retraining.gate import Check
+from dote.retraining.gate_result import DECISION_TAG, JUDGEMENT_TAG, PENDING, Attempt, Judgement, Standing
+from dote.retraining.recipe import inherited, request
 from dote.tracking.changes import changing, settled_state
 from dote.tracking.errors import MissingDriverError, TrackingError
 from dote.tracking.registry import Registry, policy_digest, policy_tags
 from dote.tracking.runs import Run, closing_run, remembered_run, reopen_run, start_remembered_run
 from dote.training.loop import DivergedError
-from dote.workflows.policies import open_policy, open_registry
-from dote.workflows.retraining.challenger import Entry
-from dote.workflows.retraining.contest import invalid
-from dote.workflows.retraining.judgement import DECISION_TAG, JUDGEMENT_TAG, PENDING, Attempt, Judgement, Standing
-from dote.workflows.retraining.recipe import inherited, request
-from dote.workflows.retraining.situation import FEWEST_TIMES, Situation
-from dote.workflows.retraining.verdict import Decision, Verdict, already_judged, conclude, stated
-from dote.workflows.settings.registry import RetrainConfig
-from dote.workflows.workspace import Workspace
+from dote.workspace.policies import open_policy, open_registry
+from dote.workspace.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from dote.config.registry import RollbackConfig
 from dote.core.errors import InputError
+from dote.retraining.gate_result import Standing
+from dote.retraining.switching import SwitchResult, require_fit_version, switch
 from dote.tracking.changes import settled_state
 from dote.tracking.registry import PREVIOUS
-from dote.workflows.policies import open_registry
-from dote.workflows.retraining.judgement import Standing
-from dote.workflows.retraining.switching import SwitchResult, require_fit_version, switch
-from dote.workflows.settings.registry import RollbackConfig
+from dote.workspace.policies import open_registry
 
 
 def rollback(config: RollbackConfig) -> SwitchResult:

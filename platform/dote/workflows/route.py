@@ -8,19 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from dote.config.route import RouteConfig
 from dote.core.arrays import Floats, iso
 from dote.core.errors import InputError, first_few
 from dote.core.storage import Location
-from dote.formats.names import NodeNames, located
 from dote.formats.read import read_capacities, read_demands, read_topology
+from dote.formats.tabular.names import NodeNames, located
 from dote.formats.write import check_table_path, write_table
 from dote.network.failures import link_capacities
-from dote.objectives.limits import churn, restrict, stretch
 from dote.policy.policy import Policy
+from dote.routing.limits import churn, restrict, stretch
 from dote.traffic.trace import Matrices, Trace, summarise
 from dote.workflows.inspect import warn_if_implausible
-from dote.workflows.policies import open_policy, previous_routing
-from dote.workflows.settings.route import RouteConfig
+from dote.workspace.policies import open_policy, previous_routing
 
 log = logging.getLogger(__name__)
 _MOST_VANISHED_SHARE = 0.25  # of the traffic

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from dote.config.data import IngestConfig, SynthConfig
+from dote.config.evaluate import EvaluateConfig
+from dote.config.run import RunConfig
+from dote.config.train import TrainConfig
 from dote.core.settings import narrowed
 from dote.core.shipped import shipped
 from dote.evaluation.results import TestTimes
-from dote.workflows.contenders import Rivals
+from dote.pipeline.scenarios import asked_outages
+from dote.pipeline.schemes import Rivals
+from dote.pipeline.tunnels import tunnels_for
 from dote.workflows.evaluate import EvaluateResult, evaluate
 from dote.workflows.ingest import ingest
-from dote.workflows.scenarios import asked_outages
-from dote.workflows.settings.data import IngestConfig, SynthConfig
-from dote.workflows.settings.evaluate import EvaluateConfig
-from dote.workflows.settings.run import RunConfig
-from dote.workflows.settings.train import TrainConfig
 from dote.workflows.synth import synth
 from dote.workflows.train import train
-from dote.workflows.tunnels import tunnels_for
-from dote.workflows.workspace import Workspace
+from dote.workspace.workspace import Workspace
 
 
 @dataclass(frozen=True)

@@ -10,24 +10,24 @@ from typing import Any
 
 import numpy as np
 
+from dote.config.registry import StatusConfig
 from dote.core.arrays import from_iso, iso
 from dote.core.storage import Location
-from dote.evaluation.charts import svg
-from dote.evaluation.drift import weekly_chart
+from dote.evaluation.reporting.charts import svg
 from dote.evaluation.scoring import Summary
 from dote.policy.policy import Policy
+from dote.retraining.champion_status import Situation
+from dote.retraining.decision import stated
+from dote.retraining.drift import weekly_chart
+from dote.retraining.gate_result import DECISION_TAG, REASON_TAG, Standing
+from dote.retraining.health import DAY_S
+from dote.retraining.prometheus import exposition
 from dote.tracking.changes import changes
 from dote.tracking.registry import CHALLENGER, PREVIOUS
 from dote.traffic.dataset import Dataset
 from dote.traffic.windows import routable
-from dote.workflows.policies import open_registry
-from dote.workflows.retraining.health import DAY_S
-from dote.workflows.retraining.judgement import DECISION_TAG, REASON_TAG, Standing
-from dote.workflows.retraining.prometheus import exposition
-from dote.workflows.retraining.situation import Situation
-from dote.workflows.retraining.verdict import stated
-from dote.workflows.settings.registry import StatusConfig
-from dote.workflows.workspace import Workspace
+from dote.workspace.policies import open_registry
+from dote.workspace.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

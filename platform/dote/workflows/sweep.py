@@ -5,23 +5,23 @@ from __future__ import annotations
 import logging
 from dataclasses import asdict, dataclass, field
 
+from dote.config.evaluate import EvaluateConfig
+from dote.config.sweep import SweepConfig
 from dote.core.settings import narrowed
 from dote.core.storage import Location
-from dote.evaluation.charts import svg
+from dote.evaluation.reporting.charts import svg
 from dote.evaluation.results import TestTimes
 from dote.evaluation.scoring import Summary
 from dote.formats.write import write_table
+from dote.pipeline.scenarios import asked_outages
+from dote.pipeline.schemes import Rivals
 from dote.policy.store import save_policy
+from dote.sweeps.leaderboard import leaderboard, score_chart
+from dote.sweeps.space import Params
+from dote.sweeps.tuning import Outcome, Sweep
 from dote.tracking.runs import Run, closing_run, remembered_run, start_remembered_run
-from dote.workflows.contenders import Rivals
 from dote.workflows.evaluate import evaluate
-from dote.workflows.scenarios import asked_outages
-from dote.workflows.settings.evaluate import EvaluateConfig
-from dote.workflows.settings.sweep import SweepConfig
-from dote.workflows.sweeping.leaderboard import leaderboard, score_chart
-from dote.workflows.sweeping.space import Params
-from dote.workflows.sweeping.tuning import Outcome, Sweep
-from dote.workflows.workspace import Workspace
+from dote.workspace.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

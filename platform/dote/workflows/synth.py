@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
+from dote.config.data import SynthConfig
 from dote.core.arrays import fingerprint
 from dote.core.identity import identity_text
 from dote.core.progress import progress
 from dote.formats.read import read_topology
-from dote.formats.units import parse_duration
+from dote.formats.tabular.units import parse_duration
 from dote.traffic.ingestion import create_dataset
 from dote.traffic.synth import gravity_traffic
 from dote.traffic.trace import Matrices
 from dote.workflows.ingest import name_for
 from dote.workflows.inspect import DatasetFacts, dataset_facts
-from dote.workflows.settings.data import SynthConfig
-from dote.workflows.workspace import Workspace
+from dote.workspace.workspace import Workspace
 
 
 def synth(config: SynthConfig) -> DatasetFacts:

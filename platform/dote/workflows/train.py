@@ -6,11 +6,11 @@ import logging
 from dataclasses import asdict, dataclass
 from functools import partial
 
+from dote.config.train import TrainConfig
+from dote.pipeline.training import Learning
 from dote.policy.store import save_policy
 from dote.tracking.runs import Run, closing_run, remembered_run, start_remembered_run
-from dote.workflows.learning import Learning
-from dote.workflows.settings.train import TrainConfig
-from dote.workflows.workspace import Workspace
+from dote.workspace.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from dote.models.wiring import Wiring
+from dote.models.tunnel_ops import Wiring
 
 # Every link costs a little, which bounds the step and makes idle parts of the network prefer short tunnels.
 PRICE_FLOOR = 1e-7

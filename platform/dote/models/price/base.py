@@ -9,8 +9,8 @@ from dote.models.base import Model
 from dote.models.price.forecaster import Forecaster
 from dote.models.price.schedule import Schedule
 from dote.models.settings import PriceSettings
-from dote.models.wiring import Wiring
-from dote.objectives.settings import ObjectiveName
+from dote.models.tunnel_ops import Wiring
+from dote.routing.settings import ObjectiveName
 
 
 class PriceModel(Model):

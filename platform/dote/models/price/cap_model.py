@@ -12,8 +12,8 @@ from torch.nn.functional import softplus
 
 from dote.models.price.base import PriceModel
 from dote.models.settings import PriceSettings
-from dote.models.wiring import TINY, Wiring, inverse
-from dote.objectives.settings import ObjectiveName
+from dote.models.tunnel_ops import TINY, Wiring, inverse
+from dote.routing.settings import ObjectiveName
 
 _FILL_ROUNDS = 5
 _LEAST_SPREAD = 0.02

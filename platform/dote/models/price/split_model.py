@@ -13,10 +13,10 @@ from dote.models.price.base import PriceModel
 from dote.models.price.forecaster import Forecast
 from dote.models.price.scenarios import SLOPES, Spread, draw, stratified_normal
 from dote.models.settings import SCENARIOS_PER_BANK, PriceSettings
-from dote.models.wiring import Wiring, inverse
+from dote.models.tunnel_ops import Wiring, inverse
 
 if TYPE_CHECKING:
-    from dote.models.price.tree import Tree
+    from dote.models.price.kernels.tree import Tree
 
 _DEAD = -1e6  # a logit that no number of rounds can make up for
 _MOST_LEAK = 0.3
@@ -33,7 +33,7 @@ class PriceSplits(PriceModel):
 
     @cached_property
     def tree(self) -> Tree:
-        from dote.models.price.tree import tree_of
+        from dote.models.price.kernels.tree import tree_of
 
         return tree_of(self.wiring.tunnels)
 
@@ -41,7 +41,7 @@ class PriceSplits(PriceModel):
         forecast = self.forecaster(windows, self.usual)
         floors = self.wiring.floors(self.wiring.capacity[:, None] if capacity is None else capacity)
         if self.compiled and windows.is_cpu and windows.dtype == torch.float32:
-            from dote.models.price.on_cpu import fast_balance, fast_draw
+            from dote.models.price.kernels.on_cpu import fast_balance, fast_draw
 
             scenarios = fast_draw(self._spread(forecast), self.normal)
             splits = fast_balance(self.tree, self._problem(forecast, scenarios, capacity, floors))

@@ -1,0 +1,67 @@
+"""The training data as the rivals read it: unscaled, and without the matrices that are faulty."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dote.baselines.fitting import Ground
+from dote.core.arrays import Floats, Ints, fingerprint
+from dote.traffic.screening import outliers
+from dote.traffic.trace import Trace
+
+_MOST_VALUES = 2**26  # in memory at once
+_LEAST_TIMES = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    trace: Trace
+    history: int
+    training: Ints
+    validation: Ints
+
+    @classmethod
+    def of(cls, ground: Ground, history: int) -> Past:
+        """The times whose window and matrix hold no outlier. Where that would leave none, all of them."""
+        trace, split = replace(ground.trace, scale=1.0), ground.split
+        first, last = split.training[0] - history, split.validation[-1]
+        faulty = first + outliers(trace.stored_total_bps[first : last + 1])
+        spoilt = (faulty[:, None] + np.arange(history + 1)).ravel()
+        training, validation = (np.setdiff1d(times, spoilt) for times in (split.training, split.validation))
+        return cls(
+            trace,
+            history,
+            training if len(training) else split.training,
+            validation if len(validation) else split.validation,
+        )
+
+    def latest(self) -> Past:
+        """As much of the end of each part as memory holds."""
+        most = max(_LEAST_TIMES, _MOST_VALUES // len(self.trace.pairs))
+        return replace(self, training=self.training[-most:], validation=self.validation[-most // 4 :])
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Of all that a fit reads, which leaves out tunnels, capacities and the scale."""
+        rows = self._rows
+        places = rows.searchsorted(self.training), rows.searchsorted(self.validation)
+        return fingerprint(str(self.history), self.trace.pairs, self.trace.digests[rows], *places)
+
+    @cached_property
+    def demand(self) -> Floats:
+        """The matrices that are read × pairs, in units of their mean demand."""
+        rows = self._rows
+        unit_bps = self.trace.stored_total_bps[rows].mean() / len(self.trace.pairs)
+        blocks = (self.trace.take(block) / unit_bps for block in self.trace.blocks(rows))
+        return np.concatenate([block.astype(np.float32) for block in blocks])
+
+    def runs(self, times: Ints) -> Ints:
+        """times × (history + 1): the rows of `demand` that hold each window, and then its matrix."""
+        return np.asarray(self._rows.searchsorted(times)[:, None] + np.arange(-self.history, 1))
+
+    @cached_property
+    def _rows(self) -> Ints:
+        return np.unique(np.append(self.training, self.validation)[:, None] + np.arange(-self.history, 1))

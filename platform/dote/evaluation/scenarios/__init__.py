@@ -1,0 +1,1 @@
+"""Schemes under failures, noise, drift and adversarial demands."""

@@ -1,0 +1,144 @@
+"""The failure scenario (paper, section 4.4), against an oracle that knows both the failure and the demand."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from dote.core.arrays import Floats, Ints, Times, spread
+from dote.evaluation.scenarios.jobs import Bench
+from dote.evaluation.scenarios.outages import Outage
+from dote.evaluation.scenarios.variations import Entrant, Outcome, Variation, run_variations
+from dote.evaluation.scoring import Summary
+from dote.routing.scores import lower_is_better
+from dote.routing.settings import ObjectiveName
+from dote.traffic.shards import TIME_TYPE
+
+INTACT = "none"
+_WORST_CASES = 10
+
+
+@dataclass(frozen=True)
+class FailureFigures:
+    failure: str  # the kind of outage
+    scheme: str  # NAME_told or NAME_rescaled
+    cases: int
+    ratio: Summary | None  # None if every case cuts off all the traffic
+    lost_share: float  # the mean share of demand that has no live tunnel
+
+
+@dataclass(frozen=True)
+class WorstFailure:
+    """Means over the case's times."""
+
+    failure: str
+    failed: str
+    scheme: str
+    lost_share: float
+    score: float | None
+    optimum: float | None
+    ratio: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    outage: Outage
+    times: Times
+    outcome: Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Failures:
+    objective: ObjectiveName
+    entrants: Sequence[Entrant]
+    cases: Sequence[Case]
+
+    @cached_property
+    def kinds(self) -> dict[str, list[Case]]:
+        kinds: dict[str, list[Case]] = {}
+        for case in self.cases:
+            kinds.setdefault(case.outage.kind, []).append(case)
+        return kinds
+
+    def ratios(self, kind: str, scheme: str) -> Floats:
+        return np.concatenate([case.outcome.ratios(scheme) for case in self.kinds[kind]])
+
+    @cached_property
+    def figures(self) -> list[FailureFigures]:
+        return [self._figures(kind, entrant.name) for kind in self.kinds for entrant in self.entrants]
+
+    def best_way(self, contender: str) -> str:
+        """The name under which a contender is told of the failure or, if it cannot be, is rescaled."""
+        return next(entrant.name for entrant in self.entrants if entrant.contender.name == contender)
+
+    def worst(self, contender: str) -> list[WorstFailure]:
+        """The cases that lose most traffic, and then those with the worst score.
+
+        Random cases each have their own times, so their scores say little, and they are ranked only among themselves.
+        """
+        failed = [case for case in self.cases if case.outage.kind != INTACT]
+        cases = [case for case in failed if not case.outage.is_random] or failed
+        sign = 1 if lower_is_better(self.objective) else -1
+        rows = [self.means(case, contender) for case in cases]
+        return sorted(rows, key=lambda row: (-row.lost_share, -sign * (row.score or 0)))[:_WORST_CASES]
+
+    def means(self, case: Case, contender: str) -> WorstFailure:
+        outcome, scheme = case.outcome, self.best_way(contender)
+        samples = outcome.scores[scheme][outcome.is_scored], outcome.optima[outcome.is_scored], outcome.ratios(scheme)
+        means = (float(values.mean()) if len(values) else None for values in samples)
+        lost_share = float(outcome.lost_shares[scheme].mean())
+        return WorstFailure(case.outage.kind, case.outage.name, scheme, lost_share, *means)
+
+    def to_arrow(self) -> pa.Table:
+        """A row for each case, scheme and time. Where nothing is left to route, the ratio is null."""
+        rows = [(case, entrant.name) for case in self.cases for entrant in self.entrants]
+        counts = [len(case.times) for case, _ in rows]
+        scores = np.concatenate([case.outcome.scores[scheme] for case, scheme in rows])
+        optima = np.concatenate([case.outcome.optima for case, _ in rows])
+        is_scored = np.concatenate([case.outcome.is_scored for case, _ in rows])
+        columns = {
+            "failure": np.repeat([case.outage.kind for case, _ in rows], counts),
+            "failed": np.repeat([case.outage.name for case, _ in rows], counts),
+            "time": pa.array(np.concatenate([case.times for case, _ in rows]), TIME_TYPE),
+            "scheme": np.repeat([scheme for _, scheme in rows], counts),
+            "score": scores,
+            "optimum": optima,
+            "ratio": pa.array(scores / np.where(is_scored, optima, 1), mask=~is_scored),
+            "lost_share": np.concatenate([case.outcome.lost_shares[scheme] for case, scheme in rows]),
+        }
+        return pa.table(columns)
+
+    def _figures(self, kind: str, scheme: str) -> FailureFigures:
+        cases, ratio = self.kinds[kind], self.ratios(kind, scheme)
+        summary = Summary.of(self.objective, ratio) if len(ratio) else None
+        lost_share = float(np.mean([case.outcome.lost_shares[scheme] for case in cases]))
+        return FailureFigures(kind, scheme, len(cases), summary, lost_share)
+
+
+def run_failures(bench: Bench, outages: Sequence[Outage], times: int) -> Failures:
+    entrants = [
+        Entrant(f"{contender.name}_{'told' if is_told else 'rescaled'}", contender, is_told)
+        for contender in bench.contenders
+        for is_told in ((True, False) if contender.heeds_failures else (False,))
+    ]
+    if not all(outage.is_random for outage in outages):
+        outages = [Outage(INTACT, "", bench.rules.tunnels.topology.capacity_bps), *outages]
+    variations = [Variation(_times_of(outage, bench, times), outage.capacity_bps) for outage in outages]
+    outcomes = run_variations(bench, "Failing links", variations, entrants)
+    cases = [
+        Case(outage, bench.trace.times[variation.targets], outcome)
+        for outage, variation, outcome in zip(outages, variations, outcomes, strict=True)
+    ]
+    return Failures(bench.rules.objective, entrants, cases)
+
+
+def _times_of(outage: Outage, bench: Bench, count: int) -> Ints:
+    """Named cases share their times, so that they can be ranked. Random ones draw theirs, to cover the test set."""
+    if not outage.is_random or count >= len(bench.targets):
+        return spread(bench.targets, count)
+    rng = np.random.default_rng([bench.seed, *np.flatnonzero(outage.capacity_bps == 0).tolist()])
+    return np.sort(rng.choice(bench.targets, count, replace=False))

@@ -1,0 +1,52 @@
+"""The noise scenario (paper, appendix D): each demand times an independent U[1 − α, 1 + α]."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from dote.core.arrays import Floats, spread
+from dote.evaluation.scenarios.jobs import Bench
+from dote.evaluation.scenarios.variations import Entrant, Variation, run_variations
+from dote.evaluation.scoring import Summary
+from dote.evaluation.settings import NoiseSettings
+from dote.routing.settings import ObjectiveName
+
+_TUNNELS_PER_ALPHA = 2**20  # times × tunnels, which bounds the LP work
+_TIMES = 2, 256
+
+
+@dataclass(frozen=True)
+class NoiseFigures:
+    alpha: float
+    scheme: str
+    ratio: Summary
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    objective: ObjectiveName
+    noisy_history: bool
+    ratios: dict[float, dict[str, Floats]]  # for each α, from 0 up, and each scheme: times
+
+    @cached_property
+    def figures(self) -> list[NoiseFigures]:
+        return [
+            NoiseFigures(alpha, scheme, Summary.of(self.objective, ratio))
+            for alpha, schemes in self.ratios.items()
+            for scheme, ratio in schemes.items()
+        ]
+
+
+def run_noise(bench: Bench, options: NoiseSettings) -> Noise:
+    """α = 0 is scored too, on the same times. The optimum is that of the noisy matrix."""
+    fewest, most = _TIMES
+    times = options.times or min(max(_TUNNELS_PER_ALPHA // len(bench.rules.tunnels), fewest), most)
+    alphas = sorted({0.0, *options.alphas})
+    variations = [
+        Variation(spread(bench.targets, times), alpha=alpha, noisy_history=options.history) for alpha in alphas
+    ]
+    entrants = [Entrant(contender.name, contender) for contender in bench.contenders]
+    outcomes = run_variations(bench, "Adding noise", variations, entrants)
+    ratios = [{entrant.name: outcome.ratios(entrant.name) for entrant in entrants} for outcome in outcomes]
+    return Noise(bench.rules.objective, options.history, dict(zip(alphas, ratios, strict=True)))

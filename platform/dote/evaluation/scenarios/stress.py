@@ -1,0 +1,152 @@
+"""The stress scenario: a gradient search for the demands, within bounds, on which a policy does worst.
+
+The optimum is itself a best choice of routing. So the worst ratio is one maximum, over the demands and a free routing
+together, of the policy's loss less that routing's. The smoothed losses only steer: what is reported is exact.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import torch
+from torch import Tensor
+
+from dote.core.arrays import Floats, Ints, Times, iso, spread
+from dote.evaluation.named_scheme import POLICY
+from dote.evaluation.scenarios.jobs import Bench, Job, Results, Rules
+from dote.evaluation.scoring import Scorer, ratios
+from dote.evaluation.settings import StressSettings
+from dote.network.topology import Link
+from dote.policy.policy import Policy
+from dote.routing.scores import lower_is_better
+from dote.solvers.oracle import Oracle
+from dote.traffic.shards import TIME_TYPE
+from dote.training.losses import window_losses
+
+_STEPS_BETWEEN_CHECKS = 10
+_FACTOR_RATE = 0.1  # of the way from the lower bound to the upper
+_ROUTING_RATE = 0.3
+_SMOOTHING = 0.03
+_FILL_ROUNDS = 4
+_CHANGES_NAMED = 8
+
+
+@dataclass(frozen=True)
+class StressFigures:
+    start: str  # the test time that the search started from
+    ratio_before: float
+    ratio: float
+    score: float
+    optimum: float
+
+
+@dataclass(frozen=True, eq=False)
+class Stress:
+    options: StressSettings
+    figures: list[StressFigures]  # the worst first
+    pairs: list[Link]
+    times: Times  # history + 1: of the worst finding's window and matrix
+    real_bps: Floats  # (history + 1) × pairs
+    found_bps: Floats
+
+    def changes(self) -> list[tuple[Link, float, float]]:
+        """The pairs whose routed demand was changed most, with the real and the found value in bit/s."""
+        real_bps, found_bps = self.real_bps[-1], self.found_bps[-1]
+        largest = np.argsort(-np.abs(found_bps - real_bps), kind="stable")[:_CHANGES_NAMED]
+        return [(self.pairs[q], real_bps[q], found_bps[q]) for q in largest if found_bps[q] != real_bps[q]]
+
+    def to_arrow(self) -> pa.Table:
+        """time, source, target and demand in bit/s: the window, and last the matrix that it is scored on."""
+        sources, targets = (pa.array(names * len(self.times), pa.string()) for names in zip(*self.pairs, strict=True))
+        times = pa.array(np.repeat(self.times, len(self.pairs)), TIME_TYPE)
+        return pa.table({"time": times, "source": sources, "target": targets, "demand": self.found_bps.reshape(-1)})
+
+
+def run_stress(bench: Bench, policy: Policy, ratio: Floats, options: StressSettings) -> Stress:
+    """`ratio` is the policy's, at the bench's targets."""
+    sign = 1 if lower_is_better(policy.objective) else -1
+    starts = _starts(bench.targets, sign * ratio, options.starts)
+    policy_key = next(contender.key for contender in bench.contenders if contender.name == POLICY)
+    search = repr((options.low, options.high, options.history, options.steps))
+    lags = np.arange(-policy.history, 1)
+
+    def job(start: Ints) -> Job:
+        key = bench.key(start, "stress", policy_key, search)
+        return Job(key, ["figures", "found"], lambda _: bench.trace.take(start + lags))
+
+    jobs = [job(start) for start in starts[:, None]]
+    results = bench.run("Searching for stress", jobs, partial(Search, policy, bench.rules, options))
+    figures = [
+        StressFigures(iso(bench.trace.times[start]), *result["figures"].tolist())
+        for start, result in zip(starts, results, strict=True)
+    ]
+    order = sorted(range(len(starts)), key=lambda place: -sign * figures[place].ratio)
+    worst = starts[order[0]] + lags
+    matrices_bps = bench.trace.take(worst), results[order[0]]["found"]
+    return Stress(options, [figures[place] for place in order], policy.pairs, bench.trace.times[worst], *matrices_bps)
+
+
+def _starts(targets: Ints, badness: Floats, count: int) -> Ints:
+    """Half are the times that were worst already, and the rest are spread over the test set."""
+    worst = targets[np.argsort(-badness, kind="stable")[: (count + 1) // 2]]
+    return np.union1d(worst, spread(np.setdiff1d(targets, worst), count // 2))
+
+
+class Search:
+    """From (history + 1) × pairs of real demand to the worst found: its matrices, and the numbers of StressFigures."""
+
+    def __init__(self, policy: Policy, rules: Rules, options: StressSettings) -> None:
+        self._policy, self._rules, self._options = policy, rules, options
+
+    def __call__(self, real_bps: Floats) -> Results:
+        rules, options = self._rules, self._options
+        oracle = Oracle(rules.tunnels, rules.objective, rules.solver, pinned_share=rules.pinned_share)
+        found_bps, worst = real_bps, self._exactly(oracle, real_bps)
+        ratio_before, sign = worst[0], 1 if lower_is_better(rules.objective) else -1
+        real = self._policy.model.tensor(real_bps)
+        factors = torch.ones_like(real if options.history else real[-1:], requires_grad=True)
+        logits = self._near_optimum(oracle, real_bps[-1]).requires_grad_()
+        rates = (factors, _FACTOR_RATE * (options.high - options.low)), (logits, _ROUTING_RATE)
+        groups = [{"params": [part], "lr": rate} for part, rate in rates]
+        climber = torch.optim.Adam(groups, betas=(0.5, 0.9), maximize=True)
+        kept = len(real) - len(factors)
+        for step in range(1, options.steps + 1):
+            regret = self._regret(torch.cat([real[:kept], real[kept:] * factors]), logits)
+            factors.grad, logits.grad = (
+                gradient.nan_to_num(0, 0, 0) for gradient in torch.autograd.grad(regret, [factors, logits])
+            )
+            climber.step()
+            factors.data.clamp_(options.low, options.high)
+            if step % _STEPS_BETWEEN_CHECKS == 0 or step == options.steps:
+                tried_bps = real_bps.copy()
+                tried_bps[kept:] *= factors.detach().double().cpu().numpy().clip(options.low, options.high)
+                tried = self._exactly(oracle, tried_bps)
+                if sign * tried[0] > sign * worst[0]:
+                    found_bps, worst = tried_bps, tried
+        return {"figures": np.array([ratio_before, *worst]), "found": found_bps}
+
+    def _exactly(self, oracle: Oracle, matrices_bps: Floats) -> tuple[float, float, float]:
+        """The ratio, the score and the optimum."""
+        scores = Scorer(self._policy, self._rules.objective)(matrices_bps[None])
+        optimum = oracle.optimum(matrices_bps[-1]).value
+        return float(ratios(scores, np.array([optimum]))[0]), float(scores[0]), optimum
+
+    def _near_optimum(self, oracle: Oracle, demand_bps: Floats) -> Tensor:
+        """tunnels × 1: logits that leave every tunnel a chance to grow."""
+        weights = oracle.routing(demand_bps).split + 0.02
+        return torch.from_numpy(np.log(weights)[:, None]).to(self._policy.model.wiring.capacity)
+
+    def _regret(self, matrices: Tensor, logits: Tensor) -> Tensor:
+        model, objective = self._policy.model, self._rules.objective
+        wiring, demand = model.wiring, matrices[-1][:, None]
+        capacity = wiring.capacity[:, None]
+        free = wiring.pin(wiring.softmax(logits), wiring.floors(capacity))
+        if objective == "flow":  # here a pair's total is a choice too
+            free = wiring.fill(free * wiring.per_tunnel(wiring.pair_sum(logits.exp()) * demand), capacity, _FILL_ROUNDS)
+        best = window_losses(wiring, "flow" if objective == "flow" else "mlu", free, demand, _SMOOTHING)
+        if objective == "concurrent":  # its optimum is min(1, 1 / MLU), and the MLU loss is of demand with mean 1
+            best = (best + demand.mean().log()).clamp_min(0)
+        return (window_losses(wiring, objective, model.forward(matrices[None, :-1]), demand, _SMOOTHING) - best).sum()

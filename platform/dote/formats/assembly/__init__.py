@@ -1,0 +1,1 @@
+"""From what the readers found to a topology and its matrices."""

@@ -1,0 +1,187 @@
+"""The files behind a path: a file, a folder, a glob or an archive, one at a time and never unpacked to disk."""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable, Generator, Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from dote.core.errors import InputError
+from dote.core.progress import progress
+from dote.core.storage import Location
+from dote.formats.files import limits
+from dote.formats.files.listing import file_names, may_be_data
+
+_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\x00": lzma.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+}
+_DAMAGE = OSError, EOFError, ValueError, RuntimeError, OverflowError, zlib.error, lzma.LZMAError
+_DAMAGE_OF_ARCHIVES = *_DAMAGE, tarfile.TarError, zipfile.BadZipFile
+_CHUNK_BYTES = 2**20
+_PROGRESS_FROM_BYTES = 2**21
+_OPENING_BYTES = 2**14  # opening a file costs about as much as reading so many bytes
+
+
+class OtherContent(InputError):
+    """The file is not what is being looked for. In a folder, that is no fault."""
+
+
+class Unrecognised(OtherContent):
+    """The file is nothing that belongs beside what is looked for, so it may have been meant to be read."""
+
+
+class NoData(Unrecognised):
+    """The file is of no use to any reader: it is empty, a web page or a pickle."""
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    name: str  # for messages; a member of an archive is ARCHIVE/MEMBER
+    data: bytes
+
+    @property
+    def base_name(self) -> str:
+        return re.sub(r"\.(gz|bz2|xz)$", "", PurePosixPath(self.name).name)
+
+    def error(self, place: str | None, cause: str) -> InputError:
+        return InputError.at(self.name, place, cause)
+
+    def other(self, cause: str) -> InputError:
+        return OtherContent.at(self.name, None, cause)
+
+    def no_data(self, cause: str) -> InputError:
+        return NoData.at(self.name, None, cause)
+
+
+def sources(path: str) -> Generator[Source]:
+    """Close it when leaving early, since a long reading shows its progress."""
+    sizes = {name: _OPENING_BYTES + (os.path.getsize(name) if os.path.isfile(name) else 0) for name in file_names(path)}
+    total_bytes, read_bytes, percent = sum(sizes.values()), 0, 0
+    is_long = total_bytes > _PROGRESS_FROM_BYTES
+    with progress(f"reading {path} (%)", 100) if is_long else nullcontext(lambda _: None) as advance:
+        for name, size in sizes.items():
+            unpacker = _Unpacker(Source(name, _read(name)))
+            for source in unpacker.files():
+                yield source
+                step = max(0, int(100 * (read_bytes + unpacker.share_read * size) / total_bytes) - percent)
+                advance(step)
+                percent += step
+            read_bytes += size
+        advance(100 - percent)
+
+
+def array_files(source: Source) -> Iterator[Source]:
+    """The members of a .npz file."""
+    return _Unpacker(source, keeps_npz=False).files()
+
+
+def _read(name: str) -> bytes:
+    location = Location.of(name)
+    try:
+        return Path(location.local).read_bytes() if location.local else bytes(location.read())
+    except OSError as error:
+        raise InputError.at(name, None, f"cannot be read ({error.strerror or error})") from None
+
+
+def _is_npz(names: list[str]) -> bool:
+    """Numbered arrays, such as 1.npy and 2.npy, are a series of files. NumPy's own arr_0 and arr_1 are not."""
+    patterns = {re.sub(r"[0-9]+", "0", name) for name in names}
+    is_series = len(names) > len(patterns) == 1 and patterns != {"arr_0.npy"}
+    return bool(names) and not is_series and all(name.endswith(".npy") and "/" not in name for name in names)
+
+
+class _Unpacker:
+    """Opens one file's layers of compression and archives, within the limits."""
+
+    def __init__(self, packed: Source, keeps_npz: bool = True) -> None:
+        self._packed, self._keeps_npz = packed, keeps_npz
+        by_ratio = max(limits.UNPACK_RATIO_FROM_BYTES, limits.MAX_UNPACK_RATIO * len(packed.data))
+        self._most_bytes = min(limits.MAX_UNPACKED_BYTES, by_ratio)
+        self._unpacked_bytes = 0
+        self._outermost = io.BytesIO(packed.data)
+
+    @property
+    def share_read(self) -> float:
+        """Of an archive's own bytes. A file that is not packed is read at once."""
+        return self._outermost.tell() / len(self._packed.data) if self._unpacked_bytes else 1.0
+
+    def files(self) -> Iterator[Source]:
+        try:
+            yield from self._files(self._packed, depth=0)
+        except InputError:
+            raise
+        except _DAMAGE_OF_ARCHIVES as error:
+            raise self._packed.error(None, f"cannot be unpacked: it is damaged or cut short ({error})") from None
+
+    def _files(self, source: Source, depth: int) -> Iterator[Source]:
+        if depth > limits.MAX_ARCHIVE_NESTING:
+            raise source.error(None, f"is packed more times than the limit of {limits.MAX_ARCHIVE_NESTING}")
+        members = self._members(source)
+        if members is None:
+            yield source
+            return
+        for member in members:
+            yield from self._files(member, depth + 1)
+
+    def _members(self, source: Source) -> Iterator[Source] | None:
+        """None for a file that is not packed."""
+        stream: IO[bytes] = self._outermost if source is self._packed else io.BytesIO(source.data)
+        if source.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            archive = zipfile.ZipFile(stream)
+            names = archive.namelist()
+            is_office = "[Content_Types].xml" in names or names[:1] == ["mimetype"]
+            is_whole = is_office or any(name.endswith("data.pkl") for name in names)
+            return None if is_whole or (self._keeps_npz and _is_npz(names)) else self._zip_members(source.name, archive)
+        opener = next((opener for magic, opener in _COMPRESSIONS.items() if source.data.startswith(magic)), None)
+        stream = opener(stream) if opener else stream
+        is_tar = stream.read(263)[257:] in (b"ustar\0", b"ustar ")
+        stream.seek(0)
+        if is_tar:
+            return self._tar_members(source.name, stream)
+        return iter([self._take(source.name, stream)]) if opener else None
+
+    def _zip_members(self, name: str, archive: zipfile.ZipFile) -> Iterator[Source]:
+        for member in archive.infolist():
+            if member.filename and not member.is_dir() and may_be_data(member.filename):
+                with archive.open(member) as stream:
+                    yield self._take(f"{name}/{member.filename}", stream)
+
+    def _tar_members(self, name: str, stream: IO[bytes]) -> Iterator[Source]:
+        with tarfile.open(fileobj=stream, mode="r|") as archive:
+            for member in archive:
+                if member.isfile() and may_be_data(member.name) and (content := archive.extractfile(member)):
+                    yield self._take(f"{name}/{member.name.removeprefix('./')}", content)
+                else:
+                    self._count(member.size + tarfile.BLOCKSIZE)
+            members_end = archive.offset
+        # tarfile takes a cut or a bad header for the end, and a checksum is verified only at the stream's end.
+        rest = self._take(name, stream).data
+        if stream.tell() < members_end + tarfile.BLOCKSIZE or rest.strip(b"\0"):
+            raise EOFError("the archive has no proper end")
+
+    def _take(self, name: str, stream: IO[bytes]) -> Source:
+        content = io.BytesIO()
+        while chunk := stream.read(_CHUNK_BYTES):
+            self._count(content.write(chunk))
+            if content.tell() > limits.MAX_FILE_BYTES:
+                raise InputError.at(name, None, f"unpacks to more than the limit of {limits.MAX_FILE_BYTES:,} bytes")
+        return Source(name, content.getvalue())
+
+    def _count(self, unpacked_bytes: int) -> None:
+        self._unpacked_bytes += unpacked_bytes
+        if self._unpacked_bytes > self._most_bytes:
+            cause = f"unpacks to more than {self._most_bytes:,} bytes, the limit for its size. Unpack it first"
+            raise self._packed.error(None, cause)

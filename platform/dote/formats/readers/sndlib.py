@@ -1,0 +1,122 @@
+"""SNDlib's native and XML files, which hold a network, one matrix, or both."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field, replace
+
+from dote.formats.assembly.file_demands import Part, Reading
+from dote.formats.assembly.graph import Graph
+from dote.formats.files.documents import parse_xml
+from dote.formats.files.sources import Source
+from dote.formats.files.text import lines_of, shown
+from dote.formats.recognise import Format, recognise
+from dote.formats.settings import ReadSettings
+from dote.formats.tabular.times import parse_time
+from dote.formats.tabular.units import duration_s, rate_option, unit_bps
+
+_MBIT_BPS = 1e6
+_ENDS = r"[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)\s*"
+_LINES = {
+    "META": (re.compile(r"(\w+)\s*=\s*(.*)"), "KEY = VALUE"),
+    "NODES": (re.compile(r"([^\s()]+)\s*(?:\([^()]*\))?"), "ID ( LON LAT )"),
+    "LINKS": (re.compile(_ENDS + r"([^\s()]+)(?:\s+[^\s()]+){3}\s*\([^()]*\)"), "ID ( A B ) CAPACITY 0 0 0 ( )"),
+    "DEMANDS": (re.compile(_ENDS + r"\S+\s+(\S+)\s+\S+"), "ID ( A B ) 1 VALUE UNLIMITED"),
+}
+_HAS_NO_LINKS = re.compile(rb"LINKS\s*\(\s*\)|<links\s*(?:/>|>\s*</links>)")
+
+
+@dataclass
+class _Instance:
+    meta: dict[str, str] = field(default_factory=dict)
+    nodes: list[tuple[str, str]] = field(default_factory=list)  # place and id
+    links: list[tuple[str, str, str, str]] = field(default_factory=list)  # place, ends and capacity
+    demands: list[tuple[str, str, str]] | None = None  # ends and value
+
+
+def read_graph(source: Source, options: ReadSettings) -> Graph:
+    # A trace's thousands of files need not be parsed to see that none is the network.
+    instance = _Instance() if _HAS_NO_LINKS.search(source.data) else _parse(source, options)
+    if not instance.links:
+        raise source.other("is an SNDlib file with no links. The network is in a file of its own")
+    graph = Graph(source.name, options)
+    for place, node in instance.nodes:
+        graph.add_node(place, node)
+    # The unit in META is that of the demands, which capacities share unless the option says otherwise.
+    stated_bps = unit_bps(instance.meta.get("unit") or "Mbit/s")
+    bare_bps = rate_option("capacity_unit", options.capacity_unit) or stated_bps or _MBIT_BPS
+    for place, start, end, capacity in instance.links:
+        graph.add_edge(place, start, end, graph.rate_bps(place, capacity, bare_bps) or None, is_directed=False)
+    return graph
+
+
+def read_part(source: Source, reading: Reading) -> Part:
+    instance = _parse(source, reading.options)
+    if instance.demands is None and not instance.links:
+        raise source.error(None, "has neither links nor a section of demands. Is it cut short?")
+    if not instance.demands and instance.links:
+        raise source.other("is an SNDlib network with no demands")
+    unit, time = instance.meta.get("unit"), instance.meta.get("time")
+    stated_bps = unit_bps(unit) if unit else None
+    if unit and not stated_bps and not reading.option_bps:
+        raise source.error("unit", f"{shown(unit)} is not a unit of rate. Set unit= to what it means")
+    bare_bps = reading.bare_bps(source.name, stated_bps) if stated_bps or reading.option_bps else _MBIT_BPS
+    if time and re.fullmatch(r"[0-9]{4}([0-9]{2})?", time):  # a year or a month
+        time += "0101"[len(time) - 4 :]
+    time_s = parse_time(time, reading.options, source.name, "time") if time else None
+    part = reading.one_matrix(source.name, instance.demands or [], bare_bps, time_s)
+    interval_s = duration_s(instance.meta.get("granularity", ""))
+    return replace(part, interval_s=interval_s, is_beside_links=bool(instance.links))
+
+
+def _parse(source: Source, options: ReadSettings) -> _Instance:
+    return _parse_xml(source, options) if recognise(source) is Format.SNDLIB_XML else _parse_native(source, options)
+
+
+def _parse_xml(source: Source, options: ReadSettings) -> _Instance:
+    root = parse_xml(source, options)
+    instance = _Instance({item.tag: (item.text or "").strip() for item in root.findall("meta/*")})
+    for number, node in enumerate(root.findall("networkStructure/nodes/node"), start=1):
+        instance.nodes.append((f"node {number}", node.get("id", "")))
+    for number, link in enumerate(root.findall("networkStructure/links/link"), start=1):
+        start, end, capacity = (link.findtext(tag, "") for tag in ("source", "target", "preInstalledModule/capacity"))
+        instance.links.append((f"link {number}", start, end, capacity))
+    if root.find("demands") is not None:
+        instance.demands = [
+            (demand.findtext("source", ""), demand.findtext("target", ""), demand.findtext("demandValue", ""))
+            for demand in root.findall("demands/demand")
+        ]
+    return instance
+
+
+def _parse_native(source: Source, options: ReadSettings) -> _Instance:
+    sections = _sections(source, options)
+    demands = [(start, end, value) for _, start, end, value in sections.get("DEMANDS", [])]
+    return _Instance(
+        {key.lower(): value for _, key, value in sections.get("META", [])},
+        [(place, node) for place, node in sections.get("NODES", [])],
+        [(place, start, end, capacity) for place, start, end, capacity in sections.get("LINKS", [])],
+        demands if "DEMANDS" in sections else None,
+    )
+
+
+def _sections(source: Source, options: ReadSettings) -> dict[str, list[tuple[str, ...]]]:
+    """For each section, the place and the fields of each line."""
+    sections: dict[str, list[tuple[str, ...]]] = {}
+    name, depth = "", 0
+    for place, line in list(lines_of(source, options))[1:]:
+        line = line.partition("#")[0].strip()
+        if depth == 0:
+            if not (title := re.fullmatch(r"(\w+)\s*\(\s*(\)?)", line)):
+                raise source.error(place, f"{shown(line)} is not the start of a section, such as 'NODES ('")
+            name, depth = title[1].upper(), 0 if title[2] else 1
+            sections.setdefault(name, [])
+        elif line == ")" or name not in _LINES:
+            depth += line.count("(") - line.count(")")
+        elif match := _LINES[name][0].fullmatch(line):
+            sections[name].append((place, *match.groups()))
+        elif name != "META":
+            raise source.error(place, f"{shown(line)} is not of the form {_LINES[name][1]!r}")
+    if depth:
+        raise source.error(None, f"ends inside the section {name}. Is it cut short?")
+    return sections

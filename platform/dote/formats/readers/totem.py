@@ -1,0 +1,56 @@
+"""TOTEM's XML: a domain, and one traffic matrix a file."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from xml.etree.ElementTree import Element
+
+from dote.formats.assembly.file_demands import Part, Reading
+from dote.formats.assembly.graph import Graph
+from dote.formats.files.documents import parse_xml
+from dote.formats.files.sources import Source
+from dote.formats.files.text import shown
+from dote.formats.settings import ReadSettings
+from dote.formats.tabular.times import parse_time, time_in_name
+from dote.formats.tabular.units import duration_s, unit_bps
+
+
+def read_graph(source: Source, options: ReadSettings) -> Graph:
+    root = parse_xml(source, options)
+    stated_bps = _unit_bps(source, root)
+    graph = Graph(source.name, options)
+    for number, node in enumerate(root.findall("topology/nodes/node"), start=1):
+        graph.add_node(f"node {number}", node.get("id"))
+    for number, link in enumerate(root.findall("topology/links/link"), start=1):
+        place, ends = f"link {number}", {end.tag: end.get("node") for end in link}
+        capacity_bps = graph.rate_bps(place, link.findtext("bw"), stated_bps)
+        graph.add_edge(place, ends.get("from"), ends.get("to"), capacity_bps, is_directed=True)
+    return graph
+
+
+def read_part(source: Source, reading: Reading) -> Part:
+    root = parse_xml(source, reading.options)
+    matrices = root.findall("IntraTM")
+    if len(matrices) != 1:
+        raise source.error(None, f"has {len(matrices)} IntraTM elements, where one is needed")
+    demands = [
+        (start.get("id", ""), end.get("id", ""), end.text or "")
+        for start in matrices[0].findall("src")
+        for end in start.findall("dst")
+    ]
+    date = root.findtext("info/date", "").strip()
+    time_s = (
+        parse_time(date, reading.options, source.name, "date") if date else time_in_name(source.name, reading.options)
+    )
+    part = reading.one_matrix(source.name, demands, reading.bare_bps(source.name, _unit_bps(source, root)), time_s)
+    return replace(part, interval_s=duration_s(root.findtext("info/duration", "")))
+
+
+def _unit_bps(source: Source, root: Element) -> float | None:
+    for unit in root.findall("info/units/unit"):
+        if unit.get("type", "").strip().lower() == "bandwidth":
+            name = unit.get("value", "").strip()
+            if not name or not (stated_bps := unit_bps(name.lower())):
+                raise source.error("units", f"{shown(name)} is not a unit of rate")
+            return stated_bps
+    return None

@@ -1,0 +1,66 @@
+"""Yin Zhang's Abilene files: topo-2003-04-10.txt, demands, and the weeks X01 to X24."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from dote.core.arrays import Floats
+from dote.formats.assembly.file_demands import Part, Reading, square_matrices
+from dote.formats.assembly.graph import Graph
+from dote.formats.files.sources import Source
+from dote.formats.files.text import lines_of, shown
+from dote.formats.settings import ReadSettings
+
+VALUES_PER_PAIR = 5  # the measurement, then four estimates of it
+_INTERVAL_S = 300
+_UNIT_BPS = 100 * 8 / _INTERVAL_S
+# The files hold no times. These are the weeks' first days, as their publisher lists them.
+_WEEK_STARTS = [
+    *np.array(["2004-03-01", "2004-03-08", "2004-04-02", "2004-04-10", "2004-04-22"], dtype="datetime64[s]"),
+    *np.datetime64("2004-05-01", "s") + np.arange(19) * np.timedelta64(7, "D"),
+]
+
+
+def read_graph(source: Source, options: ReadSettings) -> Graph:
+    graph, section = Graph(source.name, options), ""
+    for place, line in lines_of(source, options):
+        fields = line.split()
+        if line.lower() in ("router", "link"):
+            section = line.lower()
+        elif section == "router":
+            graph.add_node(place, fields[0])
+        elif len(fields) == 4:
+            graph.add_edge(place, fields[0], fields[1], graph.rate_bps(place, fields[2], 1e3), is_directed=True)
+        else:
+            raise source.error(place, "a link needs four fields: source, target, capacity in kbit/s and weight")
+    return graph
+
+
+def read_node_order(source: Source, options: ReadSettings) -> list[str]:
+    """From the file `demands`, which lists the pairs of a matrix row by row."""
+    pairs: list[tuple[str, str]] = []
+    for place, line in lines_of(source, options):
+        match = re.fullmatch(r"([^,\s]+),([^,\s]+)\s+([0-9]{1,9})", line)
+        if not match or int(match[3]) != len(pairs) + 1:
+            raise source.error(place, f"{shown(line)} is not of the form 'SOURCE,TARGET {len(pairs) + 1}'")
+        pairs.append((match[1], match[2]))
+    nodes = list(dict.fromkeys(start for start, _ in pairs))
+    if len(pairs) != len(nodes) ** 2 or pairs != [(start, end) for start in nodes for end in nodes]:
+        raise source.error(None, "does not list every pair of its nodes, row by row")
+    return nodes
+
+
+def week_part(source: Source, places: list[str], values: Floats, reading: Reading) -> Part:
+    with np.errstate(over="ignore"):
+        demand_bps = values[:, ::VALUES_PER_PAIR] * reading.bare_bps(source.name, _UNIT_BPS)
+    part = square_matrices(source.name, demand_bps, len(reading.topology.nodes), places.__getitem__)
+    # The published order is that of the names.
+    reading.listed_order = reading.listed_order or list(reading.topology.nodes)
+    week = re.match(r"X(0[1-9]|1[0-9]|2[0-4])(?![0-9])", source.base_name)
+    if not week or reading.options.start:
+        return replace(part, interval_s=_INTERVAL_S)
+    times_s = _WEEK_STARTS[int(week[1]) - 1].astype(np.int64) + _INTERVAL_S * np.arange(len(values))
+    return replace(part, times_s=times_s, interval_s=_INTERVAL_S)

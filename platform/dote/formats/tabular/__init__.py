@@ -1,0 +1,1 @@
+"""Tables, and the numbers, times, names and units in their cells."""

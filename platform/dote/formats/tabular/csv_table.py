@@ -1,0 +1,191 @@
+"""CSV as spreadsheets and people save it: any separator, titles above the header, empty rows."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from dataclasses import dataclass, replace
+from itertools import accumulate, islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from dote.core.arrays import Bools, Ints
+from dote.formats.files.sources import Source
+from dote.formats.files.text import utf8_of
+from dote.formats.settings import ReadSettings
+from dote.formats.tabular.headers import parse_header
+from dote.formats.tabular.table import Layout, Table
+from dote.formats.tabular.units import unit_bps
+from dote.formats.write import FORMULA_START
+
+_SEPARATORS = ",;\t|"
+_MOST_LINES_ABOVE_HEADER = 50
+_MOST_LINES_OF_HEADER = 20
+_BLOCK_BYTES = 2**24
+_DEFUSED = f"^'({FORMULA_START})"
+
+
+@dataclass(frozen=True)
+class _Header:
+    cells: list[str]
+    separator: str
+    line: int  # the last line that belongs to it
+    end: int  # in bytes
+    written: bytes
+    title: str
+
+
+def read_csv(source: Source, layout: Layout, options: ReadSettings) -> Table:
+    data = utf8_of(source, options)
+    header = _find_header(source, data, layout)
+    start = header.end
+    if data.find(header.written, start) >= 0:  # exports that were joined into one file
+        again = re.compile(rb"(?m)^(?:\xef\xbb\xbf)?" + re.escape(header.written))
+        data = data[:start] + again.sub(b"\n" * header.written.count(b"\n"), data[start:])
+    if re.search(padded_quote := re.escape(header.separator.encode()) + rb' +"', data[: start + 2**16]):
+        data, start = re.sub(padded_quote, header.separator.encode() + b'"', data[start:]), 0
+    columns, lines = _read_rows(source, data, start, header)
+    if b"'" in data:
+        columns = [pc.replace_substring_regex(column, _DEFUSED, r"\1") for column in columns]
+    filled = _filled_rows(columns)
+    if not filled.all():
+        columns, lines = [column.filter(filled) for column in columns], lines[filled]
+    return Table(source.name, header.cells, columns, lines, "line", header.separator, header.title)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    """Without the empty ones at the end."""
+    try:
+        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+    except csv.Error:
+        return []
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _find_header(source: Source, data: bytes, layout: Layout) -> _Header:
+    lines = list(islice(io.BytesIO(data), _MOST_LINES_ABOVE_HEADER + _MOST_LINES_OF_HEADER + 1))
+    widest: list[str] = []
+    for first in range(min(len(lines), _MOST_LINES_ABOVE_HEADER + 1)):
+        stop = first + _lines_of_row(lines[first : first + _MOST_LINES_OF_HEADER])
+        written = b"".join(lines[first:stop])
+        line = written.decode().replace("\n", " ")
+        for separator in sorted(filter(line.count, _SEPARATORS), key=line.count, reverse=True) or [","]:
+            cells = [re.sub(_DEFUSED, r"\1", cell) for cell in _cells(line, separator)]
+            widest = max(widest, cells, key=len)
+            if cells and layout.fits(cells):
+                title = b"".join(lines[:first])
+                header = _Header(cells, separator, stop, len(title) + len(written), written, title.decode())
+                return _with_units_row(header, b"".join(lines[stop : stop + 1]))
+    raise layout.refusal(source.name, widest)
+
+
+def _lines_of_row(lines: list[bytes]) -> int:
+    """More than one where a quoted cell has a line break, as in a spreadsheet's wrapped heading."""
+    quotes = accumulate(line.count(b'"') for line in lines)
+    return next((count for count, so_far in enumerate(quotes, start=1) if so_far % 2 == 0), 1)
+
+
+def _with_units_row(header: _Header, next_line: bytes) -> _Header:
+    """The header with the units that the row below it may hold, as in ",,Gbit/s"."""
+    cells = [cell.strip("()[] ") for cell in _cells(next_line.decode(), header.separator)]
+    units = {i: cell for i, cell in enumerate(cells[: len(header.cells)]) if len(cell) > 2 and unit_bps(cell)}
+    rest = {cell.lower() for i, cell in enumerate(cells) if i not in units}
+    if not (units or "-" in rest) or not rest <= {"", "-", "utc", "s", "ms", "km", "%", "unit", "units"}:
+        return header
+    named = [f"{parse_header(name).name} ({units[i]})" if i in units else name for i, name in enumerate(header.cells)]
+    return replace(header, cells=named, line=header.line + 1, end=header.end + len(next_line))
+
+
+def _read_rows(source: Source, data: bytes, start: int, header: _Header) -> tuple[list[pa.ChunkedArray], Ints]:
+    """Arrow reads the rows that are as wide as the first one, and the few others are fitted in."""
+    width = len(header.cells)
+    first_row = re.compile(rb"(?m)^[ \t]*\S.*").search(data, start)
+    if not first_row:
+        return [pa.chunked_array([], pa.string())] * width, np.zeros(0, dtype=np.int64)
+    trailing = len(first_row[0]) - len(first_row[0].rstrip(header.separator.encode() + b" "))
+    usual_width = max(width, min(width + trailing, first_row[0].count(header.separator.encode()) + 1))
+    table, odd_rows = _parse(source, data, start, header, usual_width)
+    numbers = np.setdiff1d(np.arange(1, len(table) + len(odd_rows) + 1), list(odd_rows), assume_unique=True)
+    if usual_width > width and (beyond := _filled_rows(table.columns[width:])).any():
+        raise source.error(f"line {header.line + numbers[beyond.argmax()]}", _width_cause(usual_width, header))
+    table = table.select(range(width))
+    fitted = {number: _fit(source, text, header.line + number, header) for number, text in odd_rows.items()}
+    if fitted := {number: cells for number, cells in fitted.items() if cells}:
+        extra = pa.table(list(map(list, zip(*fitted.values(), strict=True))), schema=table.schema)
+        numbers = np.concatenate([numbers, list(fitted)])
+        table, numbers = pa.concat_tables([table, extra]).take(np.argsort(numbers)), np.sort(numbers)
+    return table.columns, _line_numbers(source, table, header.line + numbers, data)
+
+
+def _parse(source: Source, data: bytes, start: int, header: _Header, width: int) -> tuple[pa.Table, dict[int, str]]:
+    odd_rows: dict[int, str] = {}
+
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+        odd_rows[row.number] = row.text
+        return "skip"
+
+    names = [str(i) for i in range(width)]
+    block_bytes = min(max(_BLOCK_BYTES, 1024 * width), 2**30)
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data).slice(start)),
+            # With threads, Arrow does not know the number of a row.
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=block_bytes),
+            pyarrow.csv.ParseOptions(
+                delimiter=header.separator,
+                newlines_in_values=b'"' in data,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid as error:
+        raise source.error(None, f"cannot be read as CSV. Is a quote left open? ({error})") from None
+    return table, odd_rows
+
+
+def _fit(source: Source, text: str, line: int, header: _Header) -> list[str]:
+    """A row of another width as the header's cells, or none for a blank or a comment."""
+    cells, width = _cells(text, header.separator), len(header.cells)
+    if not text.strip(f'{header.separator} \t"\xa0\x1a') or (text.startswith(("#", "```")) and len(cells) < width):
+        return []
+    written = text.count(header.separator) + 1
+    if not cells or len(cells) > width or written < width or "\n" in text.strip():
+        raise source.error(f"line {line}", _width_cause(len(cells), header))
+    return cells + [""] * (width - len(cells))
+
+
+def _width_cause(width: int, header: _Header) -> str:
+    advice = "A value with a separator in it needs quotes" if width > len(header.cells) else "Is it cut short?"
+    return f"the header has {len(header.cells)} columns, and this row has {width}. {advice}"
+
+
+def _line_numbers(source: Source, table: pa.Table, lines: Ints, data: bytes) -> Ints:
+    """Counts in the line breaks inside quoted cells."""
+    if b'"' not in data or not len(table):
+        return lines
+    breaks = np.zeros(len(table), dtype=np.int64)
+    for column in table.columns:
+        breaks += pc.count_substring(column, "\n").to_numpy()
+    lines = lines + np.cumsum(breaks) - breaks
+    if breaks[-1] and data.count(b'"') % 2:
+        raise source.error(f"line {lines[-1]}", "a quote is opened and never closed")
+    return lines
+
+
+def _filled_rows(columns: list[pa.ChunkedArray]) -> Bools:
+    blank = np.arange(len(columns[0]))
+    for column in columns:
+        if not len(blank):
+            break
+        cells = column if len(blank) == len(column) else column.take(blank)
+        blank = blank[pc.equal(pc.utf8_trim_whitespace(cells), "").to_numpy()]
+    filled = np.ones(len(columns[0]), dtype=bool)
+    filled[blank] = False
+    return filled

@@ -1,0 +1,89 @@
+"""Columns from CSV, JSON or Parquet, which remember where each row came from."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dote.core.arrays import Ints
+from dote.core.errors import InputError, first_few
+from dote.formats.files.sources import OtherContent, Unrecognised
+from dote.formats.files.text import shown
+from dote.formats.tabular.headers import columns_for
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The header that a reader looks for."""
+
+    description: str
+    fits: Callable[[Sequence[str]], bool]
+    may_lie_beside: Callable[[Sequence[str]], bool] = lambda _: True  # if not, a folder's table draws a warning
+
+    def refusal(self, file: str, headers: Sequence[str]) -> InputError:
+        kind = OtherContent if self.may_lie_beside(headers) else Unrecognised
+        return kind.at(file, None, self.missing_from(headers))
+
+    def missing_from(self, headers: Sequence[str]) -> str:
+        return f"has no header with {self.description}. Its columns are {first_few(map(shown, headers), 8)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    file: str
+    headers: list[str]
+    columns: list[pa.ChunkedArray]  # text, except from Parquet
+    row_numbers: Ints
+    row_word: str = "row"
+    separator: str | None = None  # of a CSV file
+    title: str = ""  # the lines above the header
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def place(self, row: int, column: int | None = None) -> str:
+        where = f"{self.row_word} {self.row_numbers[row]}"
+        return where if column is None else f"{where}, column {shown(self.headers[column])}"
+
+    def error(self, row: int, column: int | None, cause: str) -> InputError:
+        return InputError.at(self.file, self.place(row, column), cause)
+
+    def find(self, role: str) -> int | None:
+        found = columns_for(self.headers, role)
+        if len(found) > 1:
+            names = " and ".join(shown(self.headers[column]) for column in found[:2])
+            raise InputError.at(self.file, "header", f"the columns {names} both give the {role}. Keep one")
+        return found[0] if found else None
+
+    def require(self, role: str) -> int:
+        column = self.find(role)
+        if column is None:
+            raise InputError.at(self.file, "header", f"there is no column {role!r}")
+        return column
+
+    def text(self, column: int) -> pa.ChunkedArray:
+        """Trimmed, and empty where there is no value."""
+        try:
+            return pc.utf8_trim_whitespace(self.columns[column].cast(pa.string())).fill_null("")
+        except pa.ArrowException:
+            cause = f"holds {self.columns[column].type}, where single values are needed"
+            raise InputError.at(self.file, f"column {shown(self.headers[column])}", cause) from None
+
+    def distinct(self, column: int) -> tuple[list[str], Ints]:
+        """The column's different texts, and each row's index into them."""
+        return distinct_texts(self.text(column))
+
+    def report_unused(self, used: Collection[int | None]) -> None:
+        if unused := [shown(header) for i, header in enumerate(self.headers) if i not in used and header]:
+            log.warning("%s: these columns are not read: %s", self.file, first_few(unused))
+
+
+def distinct_texts(texts: pa.ChunkedArray) -> tuple[list[str], Ints]:
+    values = pc.unique(texts)
+    return values.to_pylist(), pc.index_in(texts, values).to_numpy()

@@ -1,0 +1,1 @@
+"""The price model's compiled path on the CPU."""

@@ -1,0 +1,1 @@
+"""Training and evaluation as plain functions, with no workspace, config or MLflow."""

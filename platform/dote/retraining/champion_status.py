@@ -1,0 +1,175 @@
+"""A live policy and today's data: how old it is, whether it still fits, and whether it has drifted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dote.config.registry import WatchConfig
+from dote.core.arrays import Floats, Ints, from_iso, spread
+from dote.core.errors import InputError
+from dote.evaluation.scoring import Scorer, ratios, scores_at
+from dote.formats.tabular.units import duration_s
+from dote.network.tunnels import Tunnels
+from dote.pipeline.problem import Problem
+from dote.policy.policy import Policy
+from dote.retraining.drift import MeanRatio, demand_shift
+from dote.retraining.gate_result import Judgement
+from dote.retraining.health import DAY_S, Health
+from dote.routing.settings import ObjectiveName
+from dote.traffic.dataset import Dataset
+from dote.traffic.trace import Trace
+from dote.traffic.windows import routable
+
+FEWEST_TIMES = 8
+_ENOUGH_TIMES = 64
+_SCORED_TUNNELS = 2**23  # times × tunnels, which bounds the LP work behind a period's ratios
+_SCORED_TIMES = 32, 2016
+_VALIDATION_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    config: WatchConfig
+    dataset: Dataset
+    health: Health
+    champion: Policy | None
+    judgement: Judgement | None  # the champion's, if it came through the gate
+
+    @classmethod
+    def of(
+        cls,
+        config: WatchConfig,
+        dataset: Dataset,
+        scale: float,
+        champion: Policy | None,
+        judgement: Judgement | None,
+        latest: Judgement | None,
+    ) -> Situation:
+        for name, text in (
+            ("window", config.window),
+            ("trigger.max_age", config.trigger.max_age),
+            ("gate.period", config.gate.period),
+        ):
+            if duration_s(text) is None:
+                raise InputError(f"{name}={text} is not a duration such as 12h, 30d or 2w")
+        usual_bps = None
+        is_same_network = champion and not champion.topology.changes_to(dataset.trace.topology)
+        if latest and (is_same_network or latest.attempt.dataset == dataset.name):
+            usual_bps = latest.attempt.level_bps
+        if champion and not usual_bps:
+            seen_bps = dataset.trace.stored_total_bps[dataset.trace.times <= from_iso(champion.lineage.last_seen)]
+            usual_bps = float(np.median(seen_bps)) if len(seen_bps) else None
+        return cls(config, dataset, Health.of(dataset, config.data, usual_bps, scale), champion, judgement)
+
+    @cached_property
+    def trace(self) -> Trace:
+        """Without the matrices that cannot be believed."""
+        return self.dataset.trace_of(self.health.usable)
+
+    @cached_property
+    def topology_changes(self) -> list[str]:
+        return self.champion.topology.changes_to(self.trace.topology) if self.champion else []
+
+    @property
+    def fitting_champion(self) -> Policy | None:
+        return None if self.topology_changes else self.champion
+
+    @property
+    def age_days(self) -> float | None:
+        """In the trace's own time."""
+        if not self.champion:
+            return None
+        age = self.dataset.delivery_ends[-1] - from_iso(self.champion.lineage.last_seen)
+        return max(0.0, float(age.astype(np.int64)) / DAY_S)
+
+    def problem(self, tunnels: Tunnels, objective: ObjectiveName, scale: float, pinned_share: Floats | None) -> Problem:
+        return Problem(self.dataset, tunnels, objective, self.trace.on(tunnels, scale), pinned_share)
+
+    def problem_of(self, policy: Policy) -> Problem:
+        return self.problem(policy.tunnels, policy.objective, policy.lineage.scale, policy.pinned_share)
+
+    def unseen_by(self, *policies: Policy | None) -> int:
+        """The index of the first matrix that none of them has seen."""
+        ends = [from_iso(policy.lineage.last_seen) for policy in policies if policy]
+        return int(np.searchsorted(self.trace.times, max(ends), side="right")) if ends else 0
+
+    def window_start(self, stop: int | None = None) -> int:
+        times = self.trace.times[:stop]
+        return int(np.searchsorted(times, times[-1] - _seconds(self.config.window), side="right")) if len(times) else 0
+
+    def period(self, history: int, unseen: int) -> Ints:
+        """The most recent times, from `unseen` on. It is a quarter of them at most, so that the rest can train."""
+        targets = routable(self.trace, history, self.window_start())
+        fresh = targets[targets >= unseen]
+        wanted = max(len(fresh) // 4, min(_ENOUGH_TIMES, len(targets) // 4))
+        longest = max(FEWEST_TIMES, _seconds(self.config.gate.period) // max(self.trace.interval_s, 1))
+        return fresh[len(fresh) - min(wanted, longest, len(fresh)) :]
+
+    def sample(self, targets: Ints, tunnels: Tunnels) -> Ints:
+        by_size = min(max(_SCORED_TUNNELS // len(tunnels), _SCORED_TIMES[0]), _SCORED_TIMES[1])
+        return spread(targets, self.config.gate.times or by_size)
+
+    def ratios(self, policy: Policy, targets: Ints) -> Floats:
+        """On a sample of the times."""
+        problem = self.problem_of(policy)
+        targets = self.sample(targets, policy.tunnels)
+        scores = scores_at(Scorer(policy, policy.objective), problem.trace, targets)
+        return ratios(scores, problem.optima(targets, self.config).value)
+
+    @cached_property
+    def ratio_when_new(self) -> MeanRatio | None:
+        """At the gate or, for a policy that was promoted without it, on the last of the times that it saw."""
+        if self.judgement:
+            return self.judgement.ratio
+        if not (champion := self.fitting_champion):
+            return None
+        seen = routable(self.trace, champion.history, 0, self.unseen_by(champion))
+        return self._mean_ratio(seen[-max(_ENOUGH_TIMES, round(_VALIDATION_SHARE * len(seen))) :])
+
+    @cached_property
+    def ratio_now(self) -> MeanRatio | None:
+        champion = self.fitting_champion
+        return self._mean_ratio(self.period(champion.history, self.unseen_by(champion))) if champion else None
+
+    @cached_property
+    def demand_shift(self) -> float | None:
+        """From the window that the champion learned from to the most recent period."""
+        unseen = self.unseen_by(self.champion)
+        recent = self.period(0, unseen)
+        if not unseen or len(recent) < FEWEST_TIMES:
+            return None
+        seen, most = np.arange(self.window_start(unseen), unseen), _SCORED_TIMES[1]
+        return demand_shift(self.trace, spread(seen, most), spread(recent, most))
+
+    @cached_property
+    def triggers(self) -> dict[str, str]:
+        """Why a challenger is due: by topology, age or drift."""
+        if not self.champion:
+            return {"first": "there is no champion"}
+        limits, found = self.config.trigger, {}
+        if self.topology_changes:
+            found["topology"] = f"the topology has changed ({'; '.join(self.topology_changes)})"
+        if (self.age_days or 0) * DAY_S >= _seconds(limits.max_age):
+            found["age"] = f"the champion's age is {self.age_days:.1f} days"
+        signs = []
+        now, new = self.ratio_now, self.ratio_when_new
+        if now and new and now.loss_since(new, self.champion.objective) > limits.max_ratio_loss:
+            signs.append(f"the champion's mean ratio has gone from {new.mean:.3f} to {now.mean:.3f}")
+        if (self.demand_shift or 0) > limits.max_demand_shift:
+            signs.append(f"{self.demand_shift:.0%} of the traffic has moved to other pairs")
+        if signs:
+            found["drift"] = f"there is drift: {' and '.join(signs)}"
+        return found
+
+    def _mean_ratio(self, targets: Ints) -> MeanRatio | None:
+        assert self.champion
+        if len(targets) < FEWEST_TIMES:
+            return None
+        return MeanRatio.of(self.ratios(self.champion, targets), self.config.gate.blocks)
+
+
+def _seconds(duration: str) -> int:
+    return duration_s(duration) or 0

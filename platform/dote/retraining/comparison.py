@@ -1,0 +1,101 @@
+"""A challenger against the champion, or `last` where no champion can compete, on a period that is new to both."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dote.baselines.lp import LastMatrixLp
+from dote.cluster.scores import scores_on_actors
+from dote.core.arrays import Floats, Ints, iso, spread
+from dote.core.errors import DoteError, InputError
+from dote.evaluation.scoring import Scorer, Summary, ratios, scores_at
+from dote.pipeline.problem import Problem
+from dote.policy.policy import Policy
+from dote.retraining import gate
+from dote.retraining.champion_status import Situation
+from dote.retraining.drift import MeanRatio
+from dote.retraining.gate import Check
+from dote.retraining.gate_result import Attempt, Judgement
+
+_FAILURE_TIMES = 16
+_FAILURE_TUNNELS = 2**20  # times × tunnels, for each failed link
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    situation: Situation
+    problem: Problem
+    rival: Policy | None
+    period: Ints
+
+    def on_tunnels_of(self, challenger: Policy) -> Contest:
+        """A sweep may have chosen other tunnels. Both sides are measured against the optimum on the challenger's."""
+        problem = self.situation.problem_of(challenger)
+        return replace(self, problem=problem, rival=self.rival and rival_in(problem, self.situation))
+
+    def judge(self, challenger: Policy, attempt: Attempt) -> Judgement:
+        limits, trace, objective = self.situation.config.gate, self.problem.trace, self.problem.objective
+        if self.situation.unseen_by(challenger) > self.period[0]:
+            raise InputError("the challenger started from a policy that saw the period that it was to be judged on")
+        targets = self.situation.sample(self.period, self.problem.tunnels)
+        few = spread(targets, min(_FAILURE_TIMES, max(1, _FAILURE_TUNNELS // len(self.problem.tunnels))))
+        failures = gate.links_to_fail(challenger, limits.failures)
+        validity = gate.validity_check(challenger, trace.windows(few, challenger.history), failures)
+        if not validity.passed:
+            return Judgement(attempt=attempt, checks=[validity])
+        try:
+            scores = scores_at(Scorer(challenger, objective), trace, targets)
+        except InputError:
+            raise
+        except DoteError as error:
+            return invalid(attempt, str(error))
+        optima = self.problem.optima(targets, self.situation.config).value
+        ours, theirs = ratios(scores, optima), ratios(self._rival_scores(targets), optima)
+        if self.rival:
+            matrices_bps = trace.windows(few + 1, max(challenger.history, self.rival.history) + 1)
+            checks = [
+                gate.mean_check(objective, ours, theirs, limits.margin, limits.confidence, limits.blocks),
+                gate.tail_check(objective, ours, theirs, limits.tail_tolerance),
+                gate.failure_check(challenger, self.rival, matrices_bps, failures, limits.failure_tolerance),
+            ]
+        else:
+            checks = [gate.last_check(objective, ours, theirs)]
+        return Judgement(
+            attempt=attempt,
+            checks=[validity, *checks],
+            period=(iso(trace.times[targets[0]]), iso(trace.times[targets[-1]])),
+            schemes={
+                "challenger": Summary.of(objective, ours),
+                "champion" if self.rival else "last": Summary.of(objective, theirs),
+            },
+            ratio=MeanRatio.of(ours, limits.blocks),
+        )
+
+    def _rival_scores(self, targets: Ints) -> Floats:
+        problem, config = self.problem, self.situation.config
+        if self.rival:
+            return scores_at(Scorer(self.rival, problem.objective), problem.trace, targets)
+        last = LastMatrixLp(problem.tunnels, problem.objective, config.solver, problem.pinned_share)
+        scorer = Scorer(last, problem.objective)
+        return scores_on_actors(
+            "last", scorer, problem.trace, problem.tunnels, targets, workers=config.workers, cluster=config.cluster
+        )
+
+
+def rival_in(problem: Problem, situation: Situation) -> Policy | None:
+    """A champion for another network, objective, set of pairs or pinned traffic cannot be scored beside it."""
+    champion = situation.fitting_champion
+    if not champion or champion.objective != problem.objective:
+        return None
+    ours, theirs = (0 if share is None else share for share in (problem.pinned_share, champion.pinned_share))
+    return (
+        champion
+        if np.array_equal(champion.tunnels.pairs, problem.tunnels.pairs) and np.allclose(ours, theirs)
+        else None
+    )
+
+
+def invalid(attempt: Attempt, cause: str) -> Judgement:
+    return Judgement(attempt=attempt, checks=[Check("validity", False, None, cause)])

@@ -1,0 +1,124 @@
+"""The evidence that a challenger needs to become champion. Each check passes only on a figure that is a number."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dote.baselines.scheme import Scheme
+from dote.core.arrays import Floats
+from dote.core.errors import DoteError
+from dote.evaluation.bootstrap import resampled_means
+from dote.evaluation.scoring import Summary
+from dote.network.failures import link_capacities
+from dote.network.topology import Link
+from dote.policy.policy import Policy
+from dote.routing.routing import Routing
+from dote.routing.scores import lower_is_better, score
+from dote.routing.settings import ObjectiveName
+
+_ROUNDING = 1e-5
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    passed: bool
+    figure: float | None
+    detail: str
+
+
+def mean_check(
+    objective: ObjectiveName, ours: Floats, theirs: Floats, margin: float, confidence: float, blocks: int
+) -> Check:
+    """Of ratios at the same times. The figure is the gain that the bootstrap vouches for."""
+    gain = _gain(objective, ours, theirs)
+    least = float(np.quantile(resampled_means(gain, blocks), 1 - confidence))
+    detail = (
+        f"its mean ratio is {ours.mean():.4f} against the champion's {theirs.mean():.4f}; with {confidence:.0%} "
+        f"confidence it gains {least:.4f}, and it must gain more than {margin:g}"
+    )
+    return _check("mean", least > margin, least, detail)
+
+
+def tail_check(objective: ObjectiveName, ours: Floats, theirs: Floats, tolerance: float) -> Check:
+    our_tail, their_tail = (np.array(Summary.of(objective, ratio).p99) for ratio in (ours, theirs))
+    gain = float(_gain(objective, our_tail, their_tail))
+    detail = f"its 99th percentile is {our_tail:.4f} against the champion's {their_tail:.4f}"
+    return _check("tail", gain >= -tolerance - _ROUNDING, gain, detail)
+
+
+def last_check(objective: ObjectiveName, ours: Floats, last: Floats) -> Check:
+    gain = float(_gain(objective, ours, last).mean())
+    detail = f"its mean ratio is {ours.mean():.4f} against {last.mean():.4f} for `last`, the LP on the last matrix"
+    return _check("last", gain >= -_ROUNDING, gain, detail)
+
+
+def validity_check(policy: Policy, windows_bps: Floats, failures: list[Link]) -> Check:
+    """On the whole network, and with each of these links down."""
+    for link in [None, *failures]:
+        capacity_bps = link_capacities(policy.topology, [link]) if link else None
+        try:
+            fault = routing_fault(policy.decide(windows_bps, capacity_bps), capacity_bps)
+        except DoteError as error:
+            fault = str(error)
+        if fault:
+            return Check("validity", False, None, f"with {':'.join(link)} down, {fault}" if link else fault)
+    return Check("validity", True, None, f"its routings are valid, also under {len(failures)} link failures")
+
+
+def routing_fault(routing: Routing, capacity_bps: Floats | None = None) -> str | None:
+    tunnels = routing.tunnels
+    limit_bps = tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
+    alive = tunnels.alive(limit_bps)
+    amounts = [routing.split] if routing.cap_bps is None else [routing.split, routing.cap_bps]
+    if not all((np.isfinite(amount) & (amount >= 0)).all() for amount in amounts):
+        return "a split or cap is negative or not finite"
+    if any(amount[..., ~alive].any() for amount in amounts):
+        return "traffic is sent into a failed link"
+    if (abs(tunnels.pair_sum(routing.split) - (tunnels.pair_sum(alive.astype(float)) > 0)) > _ROUNDING).any():
+        return "a pair's splits do not sum to 1"
+    if routing.cap_bps is not None and (tunnels.link_sum(routing.cap_bps) > limit_bps * (1 + _ROUNDING)).any():
+        return "the caps overflow a link"
+    return None
+
+
+def failure_check(
+    challenger: Policy, champion: Scheme, matrices_bps: Floats, failures: list[Link], tolerance: float
+) -> Check:
+    """`matrices_bps` is times × (the longer history + 1) × pairs. The figure is the challenger's relative loss."""
+    objective, totals = challenger.objective, np.zeros(2)
+    for link in failures:
+        capacity_bps = link_capacities(challenger.topology, [link])
+        routings = [
+            scheme.decide(matrices_bps[:, -1 - scheme.history : -1], capacity_bps) for scheme in (challenger, champion)
+        ]
+        # Leaving a pair without a tunnel lowers the MLU, and must not count as a gain.
+        if stranded := sorted(set(routings[0].unroutable) - set(routings[1].unroutable)):
+            detail = f"with {':'.join(link)} down it has no tunnel for {'>'.join(stranded[0])}, and the champion has"
+            return Check("failures", False, None, detail)
+        scores = np.array([score(objective, routing, matrices_bps[:, -1], capacity_bps) for routing in routings])
+        both = scores.sum(axis=0)  # so that each case weighs the same, however heavy its traffic
+        totals += np.divide(scores, both, out=np.full_like(scores, 0.5), where=both != 0).sum(axis=1)
+    loss = float(-_gain(objective, totals[0], totals[1]) / max(totals[1], _ROUNDING))
+    detail = (
+        f"under {len(failures)} link failures it is {abs(loss):.1%} {'worse' if loss > 0 else 'better'} than the "
+        f"champion, and may be {tolerance:.0%} worse"
+    )
+    return _check("failures", loss <= tolerance + _ROUNDING, loss, detail)
+
+
+def links_to_fail(policy: Policy, most: int) -> list[Link]:
+    """The same sample every time, with each two-way link once."""
+    links = sorted({(min(link), max(link)) for link in policy.topology.link_index})
+    return [links[place] for place in np.random.default_rng(0).permutation(len(links))[:most]]
+
+
+def _gain(objective: ObjectiveName, ours: Floats, theirs: Floats) -> Floats:
+    return theirs - ours if lower_is_better(objective) else ours - theirs
+
+
+def _check(name: str, passed: bool, figure: float, detail: str) -> Check:
+    is_number = bool(np.isfinite(figure))
+    return Check(name, passed and is_number, figure if is_number else None, detail)

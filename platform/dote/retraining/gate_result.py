@@ -1,0 +1,96 @@
+"""What `retrain` found out about a challenger, as it is stored in the registry."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from dote.core.manifest import Record
+from dote.evaluation.scoring import Summary
+from dote.retraining.drift import MeanRatio
+from dote.retraining.gate import Check
+from dote.tracking.changes import rolled_back_at
+from dote.tracking.registry import ModelState, Registry, Version
+
+JUDGEMENT_TAG = "dote.judgement"  # on a version; on the model, the latest, even of a challenger that was not registered
+DECISION_TAG, REASON_TAG = "decision", "reason"
+PENDING = "pending"  # the decision of a version whose run has not yet acted on its judgement
+
+
+class Attempt(Record, frozen=True):
+    """What a run set out to do, and on what."""
+
+    key: str  # the same for the same data and keys
+    data_key: str
+    forced: bool
+    dataset: str
+    level_bps: float
+    incumbent: int | None
+    triggers: list[str]
+    approval: str
+
+
+class Judgement(Record, frozen=True):
+    attempt: Attempt
+    checks: list[Check]
+    period: tuple[str, str] | None = None
+    schemes: dict[str, Summary] = {}  # noqa: RUF012 (pydantic copies defaults)
+    ratio: MeanRatio | None = None  # the challenger's, which later drift is measured from
+
+    @classmethod
+    def among(cls, tags: dict[str, str]) -> Judgement | None:
+        return cls.model_validate_json(tags[JUDGEMENT_TAG]) if JUDGEMENT_TAG in tags else None
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+    @property
+    def finding(self) -> str:
+        failed = [f"the `{check.name}` check: {check.detail}" for check in self.checks if not check.passed]
+        if failed:
+            return f"the challenger fails {'; and '.join(failed)}"
+        lead = next(check for check in self.checks if check.name in ("mean", "last"))
+        return f"the challenger passes every check: {lead.detail}"
+
+
+@dataclass(frozen=True)
+class Standing:
+    """All that the registry knows of a model."""
+
+    state: ModelState
+    versions: dict[int, Version]
+
+    @classmethod
+    def of(cls, registry: Registry, state: ModelState) -> Standing:
+        return cls(state, {version.number: version for version in (registry.versions() if state.exists else [])})
+
+    @property
+    def latest(self) -> Judgement | None:
+        return Judgement.among(self.state.tags)
+
+    def judgement(self, number: int) -> Judgement | None:
+        return Judgement.among(self.versions[number].tags)
+
+    def judged(self) -> list[tuple[Version | None, Judgement]]:
+        """Newest version first, then the latest judgement."""
+        found: list[tuple[Version | None, Judgement | None]]
+        found = [(self.versions[number], self.judgement(number)) for number in sorted(self.versions, reverse=True)]
+        return [(version, judgement) for version, judgement in [*found, (None, self.latest)] if judgement]
+
+    def rollback_of(self, number: int) -> str | None:
+        """Says so if this version, or another that holds the same policy, was rolled back."""
+        digest = self.versions[number].tags.get("policy_digest")
+        for other in self.versions.values():
+            if (time := rolled_back_at(other)) and other.tags.get("policy_digest") == digest:
+                twin = "" if other.number == number else f" is the same policy as version {other.number}, which"
+                return f"version {number}{twin} was rolled back at {time}"
+        return None
+
+    def pending(self) -> list[int]:
+        return [number for number, version in self.versions.items() if version.tags.get(DECISION_TAG) == PENDING]
+
+    def dataset(self) -> str | None:
+        """The champion's or, while there is none, that of the latest attempt."""
+        if self.state.champion:
+            return self.versions[self.state.champion].tags.get("dataset")
+        return next((judgement.attempt.dataset for _, judgement in self.judged()), None)

@@ -1,0 +1,101 @@
+"""How a challenger is trained: as the champion was, except for the keys that the user gave."""
+
+from __future__ import annotations
+
+import dataclasses
+from functools import reduce
+from operator import attrgetter
+from typing import Any
+
+import pydantic
+
+from dote.config.common import CommonConfig
+from dote.config.registry import RetrainConfig
+from dote.core.errors import InputError
+from dote.core.identity import identity_text
+from dote.core.settings import dotted, narrowed
+from dote.network.tunnels import Tunnels
+from dote.pipeline.tunnels import tunnels_for
+from dote.policy.policy import Policy
+from dote.traffic.trace import Trace
+from dote.workspace.workspace import Workspace
+
+# They say where and how a run works, and have no bearing on what it finds.
+_CIRCUMSTANCES = {field.name for field in dataclasses.fields(CommonConfig)} - {"seed"}
+_CIRCUMSTANCES |= {"name", "dataset", "force", "dry_run", "approval", "given"}
+
+
+def _given(config: RetrainConfig) -> list[str]:
+    """The keys that were passed, and any other that is off its default, as after `dataclasses.replace`."""
+    given = list(config.given or ())
+    usual = dotted(dataclasses.asdict(RetrainConfig(name=config.name, model=type(config.model)())))
+    usual["model.kind"] = RetrainConfig(name=config.name).model.kind
+    changed = [name for name, value in usual.items() if attrgetter(name)(config) != value and name != "given"]
+    return given + [name for name in changed if not any(f"{each}.".startswith(f"{name}.") for each in given)]
+
+
+def inherited(config: RetrainConfig, champion: Policy | None) -> RetrainConfig:
+    if champion is None:
+        return config
+    given = _given(config)
+    ours, recipe = dataclasses.asdict(config), champion.lineage.config
+    theirs: dict[str, Any] = {
+        "objective": champion.objective,
+        "scale": champion.lineage.scale,
+        "history": champion.history,
+        "tunnels": dict(recipe.get("tunnels", ours["tunnels"])),
+        "pinned": dict(recipe.get("pinned", ours["pinned"])),
+        "model": dataclasses.asdict(champion.options),
+        # A number of steps suits one run, and would not suit a window of another length.
+        "training": {
+            **{name: recipe.get("training", {}).get(name, value) for name, value in ours["training"].items()},
+            "steps": None,
+        },
+    }
+    for name in given:
+        group, _, inner = name.partition(".")
+        if group in theirs and inner:
+            theirs[group][inner] = ours[group][inner]
+        elif group in theirs:
+            theirs[group] = ours[group]
+    if "tunnels.kind" in given:
+        theirs["tunnels"] = ours["tunnels"]
+    sweeps_models = config.sweep and {"model", "experiment"} & set(config.sweep.space)
+    if sweeps_models or ("model.kind" in given and config.model.kind != champion.options.kind):
+        theirs |= {"model": ours["model"], "training": ours["training"]}
+    try:
+        return narrowed(config, RetrainConfig, **theirs, given=given)
+    except pydantic.ValidationError as error:
+        place = ".".join(map(str, error.errors()[0]["loc"]))
+        raise InputError(f"{place} does not go with the champion's settings; give model= or tunnels= too") from None
+
+
+def request(config: RetrainConfig) -> str:
+    """What the user asked for, which stays the same when the champion changes."""
+    tree = dataclasses.asdict(config)
+    names = sorted(name for name in _given(config) if name.partition(".")[0] not in _CIRCUMSTANCES)
+    return identity_text([(name, reduce(dict.get, name.split("."), tree)) for name in names])  # type: ignore[arg-type]
+
+
+def challenger_tunnels(config: RetrainConfig, champion: Policy | None, trace: Trace) -> Tunnels:
+    """The champion's own where they still apply, so that a file that it was trained with need not be kept."""
+    topology = trace.topology
+    is_given = any(name.startswith("tunnels") for name in config.given or ())
+    if champion and not is_given:
+        if not champion.topology.changes_to(topology):
+            return champion.tunnels
+        has_same_links = (
+            champion.topology.nodes == topology.nodes and champion.topology.link_index == topology.link_index
+        )
+        if has_same_links and config.tunnels.path:
+            return dataclasses.replace(champion.tunnels, topology=topology)
+    return tunnels_for(trace, config.tunnels, Workspace.of(config))
+
+
+def can_start_from(champion: Policy, config: RetrainConfig, tunnels: Tunnels) -> bool:
+    has_shape = (champion.objective, champion.history, champion.options) == (
+        config.objective,
+        config.history,
+        config.model,
+    )
+    return has_shape and (config.model.kind == "price" or champion.tunnels.fingerprint == tunnels.fingerprint)

@@ -1,0 +1,53 @@
+"""A sweep's trials as a table, and as a plot of score against history and architecture."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import defaultdict
+
+import pyarrow as pa
+from matplotlib.axes import Axes
+
+from dote.config.train import LearningConfig
+from dote.evaluation.reporting.charts import new_chart
+from dote.routing.scores import lower_is_better
+from dote.sweeps.tuning import Outcome
+
+_MOST_ARCHITECTURES = 8
+_FIGURES = "score", "status", "step", "training_s", "run_id", "error"
+
+
+def leaderboard(outcome: Outcome) -> pa.Table:
+    """Best first, with a column for each swept key."""
+    trials = outcome.trials
+    columns: dict[str, object] = {"rank": range(1, len(trials) + 1), "trial": [trial.number for trial in trials]}
+    for name in dict.fromkeys(name for trial in trials for name in trial.params):
+        values = [trial.params.get(name) for trial in trials]
+        is_mixed = len({type(value) for value in values} - {type(None), int} | {float}) > 1
+        columns[name] = [None if value is None else str(value) for value in values] if is_mixed else values
+    return pa.table(columns | {name: [getattr(trial, name) for trial in trials] for name in _FIGURES})
+
+
+def score_chart(outcome: Outcome) -> Axes:
+    """A point for each trial, hollow if it was cut short, and a line through each architecture's best."""
+    scored = [each for each in zip(outcome.trials, outcome.configs, strict=True) if each[0].score is not None]
+    is_crowded = len({config.model for _, config in scored}) > _MOST_ARCHITECTURES
+    series = defaultdict(list)
+    for trial, config in scored:
+        series[config.model.kind if is_crowded else _architecture(config)].append((config.history, trial))
+    better = "lower" if lower_is_better(outcome.policy.objective) else "higher"
+    axes = new_chart("History H (matrices)", f"Validation ratio ({better} is better)", height=4)
+    for name, points in series.items():
+        best = {history: trial.score for history, trial in reversed(points)}
+        (line,) = axes.plot(*zip(*sorted(best.items()), strict=True), label=name, linewidth=1.6)
+        for history, trial in points:
+            fill = line.get_color() if trial.status == "finished" else "white"
+            axes.plot(history, trial.score or 0, "o", color=line.get_color(), markerfacecolor=fill)
+    axes.set_xticks(sorted({config.history for _, config in scored}))
+    return axes
+
+
+def _architecture(config: LearningConfig) -> str:
+    options = dataclasses.asdict(config.model)
+    rounds = f", {options['rounds']} rounds" if "rounds" in options else ""
+    return f"{config.model.kind}, {config.model.depth} × {config.model.width}{rounds}"

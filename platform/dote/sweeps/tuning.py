@@ -1,0 +1,260 @@
+"""A sweep on a stretch of a dataset, down to its winning policy. It reads nothing after that stretch."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from dote.cluster.resources import crew_on_ray
+from dote.config.sweep import SWEPT_SECTIONS, SweepSettings
+from dote.config.train import LearningConfig
+from dote.core.arrays import Floats, Ints, fingerprint
+from dote.core.errors import DoteError, InputError
+from dote.core.identity import identity_text
+from dote.core.settings import narrowed
+from dote.core.storage import Location
+from dote.evaluation.scoring import Scorer, ratios, scores_at
+from dote.models.base import Model
+from dote.models.settings import ModelSettings
+from dote.network.settings import TunnelSettings
+from dote.pipeline.problem import Problem
+from dote.pipeline.training import Learning, log_curve, rated_targets, require_workers
+from dote.policy.policy import Lineage, Policy
+from dote.routing.scores import lower_is_better
+from dote.sweeps.space import Params, Space, spelled
+from dote.sweeps.trial_log import Ledger, Trial
+from dote.tracking.runs import Run
+from dote.traffic.dataset import Dataset
+from dote.traffic.trace import Trace
+from dote.traffic.windows import TimeSplit, routable
+from dote.workspace.policies import open_policy
+from dote.workspace.workspace import Workspace
+
+if TYPE_CHECKING:
+    from dote.cluster.trials import Check, TrialTask
+
+log = logging.getLogger(__name__)
+_AT_ONCE_WHILE_GROWING = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    trials: list[Trial]  # best first
+    configs: list[LearningConfig]  # of each of them
+    policy: Policy  # of the first
+    validation_times: int
+
+
+def run_sweep(
+    config: LearningConfig,
+    settings: SweepSettings,
+    dataset: Dataset,
+    start: int,
+    stop: int | None,
+    parent: Run,
+    *,
+    resume: bool = False,
+    purpose: str = "",
+) -> Outcome:
+    """Train and validate on the matrices in [start, stop), with a child of `parent` for each trial."""
+    sweep = Sweep.of(config, settings, dataset, start, stop, purpose)
+    with Workspace.of(config).lock("sweep", str(sweep.folder)):
+        if not resume:
+            sweep.folder.remove()
+        return sweep.run(parent)
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """Every trial is scored at the same times, against the optimum on the tunnels of `problem`."""
+
+    space: Space
+    problem: Problem
+    start: int
+    history: int  # the longest
+    validation: Ints
+    folder: Location
+
+    @classmethod
+    def of(
+        cls,
+        config: LearningConfig,
+        settings: SweepSettings,
+        dataset: Dataset,
+        start: int = 0,
+        stop: int | None = None,
+        purpose: str = "",
+    ) -> Sweep:
+        """Its folder is named by `purpose` and all that decides a trial's score, and not by how many trials run."""
+        workspace, space = Workspace.of(config), Space(config, settings)
+        if config.training.rated_times == 0:
+            raise InputError("a sweep scores its trials against the optimum, so training.rated_times cannot be 0")
+        require_workers(config)
+        if config.init:
+            open_policy(config.init, config)  # or every trial would fail on a misspelt name
+        history = max(extreme.history for extreme in space.extremes())
+        validation = TimeSplit.of(dataset.trace, history, config.training.validation_share, start, stop).validation
+        problem = Problem.configured(config, dataset, int(validation[0]))
+        trained = [getattr(config, name) for name in (*SWEPT_SECTIONS, "objective", "scale")]
+        search = replace(settings, trials=None, budget_s=None, at_once=None)
+        name = fingerprint(purpose, identity_text((trained, search, start)), problem.fingerprint, validation)
+        return cls(space, problem, start, history, validation, workspace.storage / "sweeps" / name[:24])
+
+    def run(self, parent: Run) -> Outcome:
+        """Go on from what the folder holds."""
+        config = self.space.base
+        ledger = Ledger(self.folder, parent, config.tracking.experiment)
+        trials = _Trials(self, ledger)
+        try:
+            if trials.has_more():
+                self._tune(trials, ledger)
+            policy = trials.winner()
+        finally:
+            ledger.close_unfinished()
+        ranked = [trial for trial in trials.ranked() if trial.score is not None or trial.status == "failed"]
+        return Outcome(ranked, [self.space.config(trial.params) for trial in ranked], policy, len(self.targets))
+
+    def split(self, history: int) -> TimeSplit:
+        return TimeSplit(routable(self.problem.trace, history, self.start, int(self.validation[0])), self.validation)
+
+    @cached_property
+    def targets(self) -> Ints:
+        return rated_targets(self.space.base, self.problem, self.validation)
+
+    @cached_property
+    def optima(self) -> Floats:
+        return self.problem.optima(self.targets, narrowed(self.space.base, LearningConfig, workers=None)).value
+
+    def _tune(self, trials: _Trials, ledger: Ledger) -> None:
+        config, settings = self.space.base, self.space.settings
+        with crew_on_ray(config.cluster, config.workers, Workspace.of(config).storage) as crew:
+            from dote.cluster.trials import Asha, run_trials
+
+            if config.cluster.autoscaling:
+                at_once = settings.at_once or max(crew.room, _AT_ONCE_WHILE_GROWING)
+            else:
+                at_once = min(settings.at_once or crew.room, crew.room)
+            log.info("Running trials, %d at a time.", at_once)
+            earlier = [trial.costs for trial in ledger.trials if trial.status in ("finished", "stopped")]
+            asha = Asha(settings.grace, settings.reduction, earlier) if settings.stopping == "asha" else None
+            run_trials(trials, crew, at_once, asha, settings.budget_s)
+
+
+@dataclass(frozen=True, eq=False)
+class _Judge:
+    """A model's cost: its mean ratio, negated where a higher ratio is better. It travels to the trial."""
+
+    trace: Trace
+    targets: Ints
+    optima: Floats
+    options: ModelSettings
+    lineage: Lineage
+
+    def __call__(self, model: Model) -> float:
+        scorer = Scorer(Policy(model, self.options, self.lineage), model.objective)
+        ratio = float(ratios(scores_at(scorer, self.trace, self.targets), self.optima).mean())
+        return ratio if lower_is_better(model.objective) else -ratio
+
+
+class _Trials:
+    """Between Tune and the ledger."""
+
+    def __init__(self, sweep: Sweep, ledger: Ledger) -> None:
+        self._sweep, self._ledger = sweep, ledger
+        self._waiting = [trial for trial in ledger.trials if trial.status == "unfinished"]
+        self._problems: dict[TunnelSettings, Problem] = {sweep.space.base.tunnels: sweep.problem}
+
+    def has_more(self) -> bool:
+        if not self._waiting and (params := self._sweep.space.propose(self._tried())) is not None:
+            (self._sweep.folder / f"trial-{len(self._ledger.trials)}").remove()  # left by an interrupted removal
+            self._waiting.append(self._ledger.add(params))
+        return bool(self._waiting)
+
+    def next(self) -> TrialTask | None:
+        from dote.cluster.trials import TrialTask
+
+        while self.has_more():
+            trial = self._waiting.pop(0)
+            try:
+                learning = self._learning(trial)
+            except InputError as error:  # such as a model that is too large for the machine
+                self.ended(trial.number, str(error))
+            else:
+                return TrialTask(trial.number, learning.job, learning.first_parameters(), self._judge(learning))
+        return None
+
+    def started(self, number: int) -> None:
+        self._run(number)
+
+    def checked(self, number: int, check: Check) -> None:
+        trial, run = self._ledger.trials[number], self._run(number)
+        if trial.costs and check.step <= trial.step:
+            return
+        log_curve(run, check.curve, trial.step if trial.costs else -1)
+        run.log_metrics({"validation_ratio": abs(check.cost)}, check.step)
+        self._ledger.update(
+            number,
+            score=abs(check.cost),
+            step=check.step,
+            training_s=check.curve[-1]["seconds"],
+            costs=[*trial.costs, (check.share, check.cost)],
+        )
+
+    def ended(self, number: int, error: str | None) -> None:
+        self._run(number)
+        if error:
+            trial = self._ledger.update(number, status="failed", score=None, error=error)
+            log.warning("Trial %d (%s) failed: %s", number, spelled(trial.params), error)
+        else:
+            is_over = self._ledger.trials[number].costs[-1][0] == 1
+            trial = self._ledger.update(number, status="finished" if is_over else "stopped")
+            log.info("Trial %d (%s) %s at a ratio of %.4f", number, spelled(trial.params), trial.status, trial.score)
+        self._ledger.close(number)
+
+    def ranked(self) -> list[Trial]:
+        return sorted(self._ledger.trials, key=lambda trial: math.inf if trial.score is None else trial.costs[-1][1])
+
+    def winner(self) -> Policy:
+        """A trial that was cut short may have saved one more checkpoint, which is scored before it can win."""
+        while (best := self.ranked()[0]).score is not None:
+            learning = self._learning(best)
+            state = learning.job.state()
+            if state.step <= best.step:
+                return learning.policy(best.run_id)
+            from dote.cluster.trials import TrialTask
+
+            (check,) = TrialTask(best.number, learning.job, None, self._judge(learning)).checks([state])
+            self.checked(best.number, check)
+        raise DoteError(f"every trial failed. Trial {best.number} ({spelled(best.params)}): {best.error}")
+
+    def _tried(self) -> list[tuple[Params, float | None]]:
+        """A failure counts as the worst cost seen, so that the search keeps away from it."""
+        trials = self._ledger.trials
+        costs = {trial.number: trial.costs[-1][1] for trial in trials if trial.status in ("finished", "stopped")}
+        worst = max(costs.values(), default=None)
+        return [(trial.params, worst if trial.status == "failed" else costs.get(trial.number)) for trial in trials]
+
+    def _run(self, number: int) -> Run:
+        return self._ledger.run(
+            number, dataclasses.asdict(self._sweep.space.config(self._ledger.trials[number].params))
+        )
+
+    def _learning(self, trial: Trial) -> Learning:
+        sweep = self._sweep
+        config = sweep.space.config(trial.params)
+        if config.tunnels not in self._problems:
+            self._problems[config.tunnels] = Problem.configured(config, sweep.problem.dataset, int(sweep.validation[0]))
+        init = open_policy(config.init, config) if config.init else None
+        learning = Learning.of(config, self._problems[config.tunnels], sweep.split(config.history), init)
+        checkpoint = sweep.folder / f"trial-{trial.number}" / "state.safetensors"
+        return replace(learning, job=replace(learning.job, checkpoint=checkpoint))
+
+    def _judge(self, learning: Learning) -> _Judge:
+        sweep = self._sweep
+        return _Judge(
+            learning.problem.trace, sweep.targets, sweep.optima, learning.config.model, learning.lineage(None)
+        )

@@ -1,0 +1,1 @@
+"""Where datasets, caches, runs and policies are kept."""

@@ -1,0 +1,54 @@
+"""Keys that a Python caller leaves unset follow the champion, as on the command line."""
+
+from dataclasses import replace
+
+import pytest
+
+import dote as package
+from dote.config.registry import RetrainConfig
+from dote.models.settings import MlpSettings
+from dote.retraining.recipe import inherited, request
+from dote.workflows.retrain import retrain
+from released import workspace as stored
+from released.probes import config_of
+
+
+@pytest.fixture
+def champion(dote):
+    """A price model for flow, with scale=3, history=3 and three tunnels a pair."""
+    return package.load_policy(stored.unpack(dote.workspace) / "policies" / "flow")
+
+
+def test_a_challenger_keeps_the_champions_objective_and_is_judged_against_it(dote, champion):
+    early = "model=mlp", "objective=flow", "scale=3", "dataset=net@1"
+    dote("promote", "name=flow", f"policy={dote('train', *stored.SMALL, *stored.RECIPE, *early)['policy']}")
+    training = config_of(dote, *stored.INTERRUPTED_TRAIN).training
+    keys = {"model": MlpSettings(width=8), "training": training, "gate": {"times": 8, "failures": 1}}
+    result = retrain(RetrainConfig(name="flow", workspace=str(dote.workspace), dataset="net", force=True, **keys))
+    challenger = package.load_policy(result.policy)
+    assert (challenger.objective, challenger.lineage.scale, challenger.history) == ("flow", 3, 3)
+    assert set(result.schemes) == {"challenger", "champion"}
+
+
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [
+        ({}, ""),
+        ({"objective": "mlu", "history": 12}, "objective=mlu history=12"),
+        ({"training": {"lr": 0.006}, "model": {"rounds": 5}}, "training.lr=0.006 model.rounds=5"),
+        ({"tunnels": {"kind": "disjoint"}}, "tunnels=disjoint"),
+    ],
+)
+def test_the_same_keys_make_the_same_request(dote, champion, keywords, words):
+    typed = config_of(dote, "retrain", "name=wan", *words.split())
+    called = RetrainConfig(name="wan", workspace=str(dote.workspace), **keywords)
+    assert request(called) == request(typed)
+    assert vars(inherited(called, champion)) | {"given": ()} == vars(inherited(typed, champion)) | {"given": ()}
+
+
+def test_a_key_that_is_replaced_later_holds_too(champion):
+    config = RetrainConfig(name="wan")
+    changed = replace(config, history=5, force=True)
+    recipe = inherited(changed, champion)
+    assert (recipe.history, recipe.objective, recipe.model.width) == (5, "flow", 8)
+    assert request(changed) != request(config)
