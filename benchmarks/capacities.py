@@ -10,7 +10,7 @@ from dote.core.arrays import Floats
 from dote.evaluation.results import TestTimes
 from dote.formats.read import read_topology
 from dote.formats.settings import ReadSettings
-from dote.pipeline.problem import Problem
+from dote.pipeline.problem import TraceProblem
 from dote.routing.scores import score
 from dote.traffic.windows import first_test_index
 from dote.workspace.workspace import Workspace
@@ -41,7 +41,7 @@ def _measured(bench: Workbench, name: str, kind: str, tunnels: str) -> Figures:
     schemes = bench.evaluated(name, f"policy={policy}", "schemes=[policy,last]")["schemes"]
 
     config = bench.config("train", *words, "workers=1")
-    problem = Problem.configured(config, Workspace.of(config).dataset(name))
+    problem = TraceProblem.configured(config, Workspace.of(config).dataset(name))
     trace, seen = problem.trace, first_test_index(problem.trace)
     times = TestTimes.of(trace, config.history).targets
     demand_bps, optima = trace.take(times), problem.optima(times, config).value
@@ -63,7 +63,7 @@ def _with_even_capacities(folder: Path, file: Path) -> Path:
     return file
 
 
-def _node_bound(problem: Problem, demand_bps: Floats) -> Floats:
+def _node_bound(problem: TraceProblem, demand_bps: Floats) -> Floats:
     """times: the most that any node sends or receives, over the capacity of its links. No routing has a lower MLU."""
     topology = problem.tunnels.topology
     at = np.eye(len(topology.nodes))

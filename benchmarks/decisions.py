@@ -12,7 +12,7 @@ from benchmarks.oracle_speed import cold_direct_lp
 from benchmarks.workbench import Figures, Workbench, duration, held, markdown
 from dote.baselines.lp import LastMatrixLp, floored
 from dote.core.arrays import Floats, spread
-from dote.pipeline.schemes import Rivals
+from dote.pipeline.schemes import BaselineSelection
 from dote.solvers.oracle import Oracle
 
 Decide = Callable[[Floats], object]  # from one window
@@ -71,7 +71,7 @@ def _schemes(bench: Workbench, trace: str, is_small: bool) -> dict[str, Decide]:
         words = *bench.words(trace), "training.steps=0", "training.rated_times=0"
         return schemes | {"price": dote.load_policy(bench.trained(f"{trace}-untrained", *words)["policy"]).route}
     config = bench.config("evaluate", *bench.words(trace), "schemes=[window]", "workers=1")
-    (fitted,) = Rivals.asked(config, problem.tunnels, "mlu", _HISTORY).fitted(problem, config)
+    (fitted,) = BaselineSelection.asked(config, problem.tunnels, "mlu", _HISTORY).fitted(problem, config)
     window = replace(fitted.scheme, solver="highs")
     schemes["window"] = lambda window_bps: window.decide(window_bps[None])
     for model in ("mlp", "price"):

@@ -3,7 +3,7 @@
 import statistics
 
 from benchmarks.workbench import Figures, Workbench, held, markdown, policy_name
-from dote.baselines.catalogue import STRONGEST, objection
+from dote.baselines.catalogue import STRONGEST, unsupported_reason
 
 _SEEDS = range(3)
 _TRACES = {"geant": "GEANT", "abilene": "Abilene"}
@@ -78,7 +78,7 @@ def _headline_runs(bench: Workbench, trace: str) -> dict[str, list[Figures]]:
 def _scores(bench: Workbench, trace: str, tunnels: str, objective: str, with_mlp: bool) -> dict[str, Figures]:
     setup, strongest = (trace, tunnels, objective), STRONGEST[objective]
     scores = _model(bench, *setup, "price") | (_model(bench, *setup, "mlp") if with_mlp else {})
-    if objection(strongest, bench.problem(*setup).tunnels, objective):
+    if unsupported_reason(strongest, bench.problem(*setup).tunnels, objective):
         return scores
     return scores | _rivals(bench, *setup, strongest)
 

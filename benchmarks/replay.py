@@ -13,7 +13,7 @@ from benchmarks.workbench import Workbench, command, markdown
 from dote.config.common import CommonConfig
 from dote.core.arrays import spread
 from dote.evaluation.scoring import Scorer, Summary, ratios, scores_at
-from dote.pipeline.problem import Problem
+from dote.pipeline.problem import TraceProblem
 from dote.traffic.windows import routable
 from dote.workspace.workspace import Workspace
 
@@ -95,7 +95,7 @@ def _month_ratios(
         for number in {*versions.values()}
     }
     live = policies[versions["live"]]
-    problem = Problem.of(Workspace.of(config).dataset(name), live.tunnels, live.objective, live.lineage.scale)
+    problem = TraceProblem.of(Workspace.of(config).dataset(name), live.tunnels, live.objective, live.lineage.scale)
     start = int(np.searchsorted(problem.trace.times, month.astype("datetime64[s]")))
     every = routable(problem.trace, max(policy.history for policy in policies.values()), start)
     targets = spread(every, scored_times)

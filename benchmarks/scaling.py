@@ -24,7 +24,7 @@ from benchmarks.oracle_speed import two_actors_against_one
 from benchmarks.workbench import Workbench, held, markdown
 from dote.cli.commands import COMMANDS
 from dote.cli.compose import compose
-from dote.cluster.resources import Crew
+from dote.cluster.resources import WorkerResources
 from dote.cluster.runtime import ray_runtime
 from dote.cluster.settings import ClusterSettings
 from dote.config.train import TrainConfig
@@ -34,7 +34,7 @@ from dote.network.tunnels import Tunnels
 from dote.traffic.trace import Trace
 from dote.traffic.windows import TimeSplit
 from dote.training.job import TrainingJob
-from dote.training.loop import Course, Trainer
+from dote.training.loop import Trainer, TrainingInputs
 from dote.training.plan import Plan
 from dote.training.process_group import join_on_loopback
 
@@ -85,9 +85,9 @@ def two_workers_against_one(
     the first check, which comes before any step, and leaves out the start of Ray.
     """
     with _job(trace, tunnels, words) as job:
-        steps = 5 * max(1, round(one_worker_s / 5 / _step_s(job, job.course.plan.batch_size)))
-        plan = replace(job.course.plan, steps=steps, steps_between_checks=steps // 5, validation_windows=4)
-        job = replace(job, course=replace(job.course, plan=plan))
+        steps = 5 * max(1, round(one_worker_s / 5 / _step_s(job, job.inputs.plan.batch_size)))
+        plan = replace(job.inputs.plan, steps=steps, steps_between_checks=steps // 5, validation_windows=4)
+        job = replace(job, inputs=replace(job.inputs, plan=plan))
         figures: dict[str, float] = {"batch_size": plan.batch_size, "steps": steps}
         began = time.perf_counter()
         with ray_runtime(ClusterSettings(cpus=2)):
@@ -97,8 +97,8 @@ def two_workers_against_one(
             for workers, name in (1, "one_worker"), (2, "two_workers"):
                 job.start()
                 began = time.perf_counter()
-                crew = Crew.of(ClusterSettings(gpus_per_worker=0), workers)
-                for state in run_on_workers(job, crew):
+                resources = WorkerResources.of(ClusterSettings(gpus_per_worker=0), workers)
+                for state in run_on_workers(job, resources):
                     figures.setdefault(f"{name}_start_s", time.perf_counter() - began - state.curve[-1]["seconds"])
                 figures[f"{name}_total_s"] = time.perf_counter() - began
                 warm, last = state.curve[1], state.curve[-1]
@@ -114,7 +114,7 @@ def step_costs(trace: Trace, tunnels: Tunnels, words: Sequence[str] = COMPUTE_BO
     `checkpoint_s` is for writing the state to the local disk, which rank 0 does alone at every check.
     """
     with _job(trace, tunnels, words) as job:
-        batch_size = job.course.plan.batch_size
+        batch_size = job.inputs.plan.batch_size
         small_s, whole_s = _step_s(job, 2), _step_s(job, batch_size)
         state = job.state()
         checkpoint_s = _median_s(lambda: job.checkpoint.write(state.to_bytes()), 3)
@@ -159,22 +159,22 @@ def _job(trace: Trace, tunnels: Tunnels, words: Sequence[str]) -> Iterator[Train
     config = cast(TrainConfig, compose(COMMANDS["train"], words))
     split = TimeSplit.of(trace, config.history, config.training.validation_share)
     cost = footprint(len(tunnels.pairs), len(tunnels), config.objective, config.history, config.model)
-    course = Course(trace, split, config.training, Plan.of(config.training, split, cost), config.seed)
+    inputs = TrainingInputs(trace, split, config.training, Plan.of(config.training, split, cost), config.seed)
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
         with tempfile.TemporaryDirectory() as folder:
             checkpoint = Location.of(folder) / "state.safetensors"
-            yield TrainingJob(tunnels, config.objective, config.history, config.model, course, checkpoint)
+            yield TrainingJob(tunnels, config.objective, config.history, config.model, inputs, checkpoint)
     finally:
         torch.set_num_threads(threads)
 
 
 def _step_s(job: TrainingJob, batch_size: int) -> float:
     """The median of a few steps in this process, by the loop's own clock. It leaves a checkpoint."""
-    plan = replace(job.course.plan, batch_size=batch_size, steps=8, steps_between_checks=1, validation_windows=1)
+    plan = replace(job.inputs.plan, batch_size=batch_size, steps=8, steps_between_checks=1, validation_windows=1)
     job.start()
-    for state in Trainer(job.new_model(), replace(job.course, plan=plan)).run(job.state()):
+    for state in Trainer(job.new_model(), replace(job.inputs, plan=plan)).run(job.state()):
         seconds = [point["seconds"] for point in state.curve]
     job.checkpoint.write(state.to_bytes())
     return float(np.median(np.diff(seconds)[1:]))

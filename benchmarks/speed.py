@@ -8,7 +8,7 @@ from benchmarks.workbench import Figures, Workbench, duration, held, markdown
 from dote.core.arrays import spread
 from dote.evaluation.results import TestTimes
 from dote.evaluation.scoring import Scorer, scores_at
-from dote.pipeline.training import Learning
+from dote.pipeline.training import TrainingSetup
 from dote.policy.policy import Policy
 from dote.training.loop import Trainer
 
@@ -64,16 +64,16 @@ def _time_to_ratio(bench: Workbench, *words: str, most_s: float = np.inf) -> Fig
     Nothing is chosen here, so no time is held out but the last, and there is nothing to refit on.
     """
     words = *words, "training.validation_share=1e-6", "training.refit=0"
-    learning = Learning.configured(bench.config("train", *bench.words("geant"), *words, "workers=1"), "benchmark")
-    learning.start()
-    problem, job = learning.problem, learning.job
+    setup = TrainingSetup.configured(bench.config("train", *bench.words("geant"), *words, "workers=1"), "benchmark")
+    setup.start()
+    problem, job = setup.problem, setup.job
     targets = TestTimes.of(problem.trace, job.history, every=4).targets
-    optima = problem.optima(targets, learning.config).value
-    trainer, best = Trainer(job.new_model(), job.course), np.inf
-    scorer = Scorer(Policy(trainer.model, job.options, learning.lineage(None)), "mlu")
+    optima = problem.optima(targets, setup.config).value
+    trainer, best = Trainer(job.new_model(), job.inputs), np.inf
+    scorer = Scorer(Policy(trainer.model, job.options, setup.lineage(None)), "mlu")
     for state in trainer.run(job.state()):
         best = min(best, (scores_at(scorer, problem.trace, targets) / optima).mean())
-        figures = {"windows": state.step * job.course.plan.batch_size, "seconds": state.curve[-1]["seconds"]}
+        figures = {"windows": state.step * job.inputs.plan.batch_size, "seconds": state.curve[-1]["seconds"]}
         if best <= _MLP_RATIO or figures["seconds"] > most_s:
             break
     return figures | {"best": float(best), "reached": bool(best <= _MLP_RATIO)}

@@ -17,7 +17,7 @@ from dote.cli.commands import COMMANDS
 from dote.cli.compose import compose
 from dote.cli.main import main as dote_main
 from dote.core.storage import Location
-from dote.pipeline.problem import Problem
+from dote.pipeline.problem import TraceProblem
 from dote.workspace.workspace import Workspace
 
 Figures = dict[str, Any]
@@ -96,9 +96,9 @@ class Workbench:
         self.kept(f"dataset-{trace}", lambda: self.dote(*self.making(trace)))
         return [f"dataset={trace}", *problem_words(self.data, trace, tunnels, objective)]
 
-    def problem(self, *setup: str) -> Problem:
+    def problem(self, *setup: str) -> TraceProblem:
         config = self.config("train", *self.words(*setup))
-        return Problem.configured(config, Workspace.of(config).dataset(config.dataset))
+        return TraceProblem.configured(config, Workspace.of(config).dataset(config.dataset))
 
     def trained(self, name: str, *words: str) -> Figures:
         def train() -> Figures:

@@ -13,7 +13,7 @@ from dote.network.settings import TunnelSettings
 from dote.policy.policy import Lineage, Policy
 from dote.solvers.oracle import Oracle
 from dote.traffic.windows import TimeSplit, first_test_index
-from dote.training.loop import Course, Trainer
+from dote.training.loop import Trainer, TrainingInputs
 from dote.training.plan import Plan
 from dote.training.settings import TrainingSettings
 from dote.training.state import TrainingState, snapshot
@@ -54,7 +54,9 @@ def trainer_for(policy, trace, seed=0, at_once=None, **changes):
     cost = footprint(len(policy.pairs), len(policy.tunnels), policy.objective, policy.history, policy.options)
     plan = Plan.of(recipe, split, cost)
     policy.model.observe(trace, split.training)
-    return Trainer(policy.model, Course(trace, split, recipe, dataclasses.replace(plan, at_once=at_once or 64), seed))
+    return Trainer(
+        policy.model, TrainingInputs(trace, split, recipe, dataclasses.replace(plan, at_once=at_once or 64), seed)
+    )
 
 
 def trained(policy, trace, **changes):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from dote.baselines.catalogue import Ground
-from dote.baselines.settings import RivalSettings
+from dote.baselines.fitting import FitInputs
+from dote.baselines.settings import BaselineSettings
 from dote.network.search import find_tunnels
 from dote.network.settings import TunnelSettings
 from dote.solvers.oracle import Oracle
@@ -16,7 +16,7 @@ def ground_of(tmp_path):
 
     def make(tunnels, demand_bps, objective="mlu", history=3, scale=1.0, cache="cache", seed=0, **options):
         trace, oracle = trace_of(tunnels, demand_bps).on(tunnels, scale), Oracle(tunnels, objective, "highs")
-        return Ground(
+        return FitInputs(
             trace=trace,
             split=TimeSplit.of(trace, history, 0.2),
             tunnels=tunnels,
@@ -24,7 +24,7 @@ def ground_of(tmp_path):
             history=history,
             solver="highs",
             seed=seed,
-            options=RivalSettings(**{"rl_steps": 1000} | options),
+            options=BaselineSettings(**{"rl_steps": 1000} | options),
             optima=lambda times: np.array([oracle.optimum(matrix).value for matrix in trace.take(times)]),
             racke_tunnels=lambda: find_tunnels(tunnels.topology, TunnelSettings(kind="racke")),
             cache=tmp_path / cache,

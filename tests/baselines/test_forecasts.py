@@ -3,7 +3,7 @@ import pytest
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.neural_network import MLPRegressor
 
-from dote.baselines.catalogue import fit_rival
+from dote.baselines.catalogue import fit_baseline
 from dote.baselines.nonlinear import _features
 from dote.network.search import find_tunnels
 from dote.network.settings import TunnelSettings
@@ -20,19 +20,19 @@ def alternating(times=400):
     return pattern * np.random.default_rng(0).uniform(0.98, 1.02, pattern.shape)
 
 
-def held_out_error(name, ground):
-    times = np.arange(len(ground.trace) - 40, len(ground.trace))
-    forecast_bps = fit_rival(name, ground).scheme.forecast(ground.trace.windows(times, ground.history))
-    return np.abs(forecast_bps - ground.trace.take(times)).mean() / ground.trace.take(times).mean()
+def held_out_error(name, inputs):
+    times = np.arange(len(inputs.trace) - 40, len(inputs.trace))
+    forecast_bps = fit_baseline(name, inputs).scheme.forecast(inputs.trace.windows(times, inputs.history))
+    return np.abs(forecast_bps - inputs.trace.take(times)).mean() / inputs.trace.take(times).mean()
 
 
 @pytest.mark.parametrize("name", LEARNED)
 def test_a_pattern_is_learned_in_spite_of_faulty_matrices(ground_of, name):
     demand_bps = alternating()
     demand_bps[[50, 280]] *= 1e4
-    ground = ground_of(figure_2(), demand_bps)
-    assert held_out_error(name, ground) < 0.04
-    assert held_out_error("last", ground) > 0.6
+    inputs = ground_of(figure_2(), demand_bps)
+    assert held_out_error(name, inputs) < 0.04
+    assert held_out_error("last", inputs) > 0.6
 
 
 @pytest.mark.parametrize("name", ["linear", "ridge"])
@@ -44,15 +44,15 @@ def test_bursts_too_small_to_be_outliers_do_not_spoil_a_linear_fit(ground_of, na
 
 def test_only_the_autoregressive_model_sees_one_pair_follow_another(ground_of):
     leader = np.random.default_rng(0).uniform(1, 2, 401)
-    ground = ground_of(figure_2(), np.stack([leader[1:], 10 * leader[:-1]], axis=1))
-    assert held_out_error("autoregressive", ground) < held_out_error("linear", ground) / 3
+    inputs = ground_of(figure_2(), np.stack([leader[1:], 10 * leader[:-1]], axis=1))
+    assert held_out_error("autoregressive", inputs) < held_out_error("linear", inputs) / 3
 
 
 @pytest.mark.parametrize("name", LEARNED)
 def test_one_fit_serves_any_tunnels_objective_and_scale(ground_of, name):
     first = ground_of(figure_2(), alternating(40))
     direct = Tunnels.from_paths(first.tunnels.topology, ["AD", "BD"])
-    one, other = fit_rival(name, first), fit_rival(name, ground_of(direct, alternating(40), "flow", scale=1e9))
+    one, other = fit_baseline(name, first), fit_baseline(name, ground_of(direct, alternating(40), "flow", scale=1e9))
     assert len(list(first.cache.iterdir())) == 1
     assert other.preparation_s == one.preparation_s
     windows_bps = alternating(6).reshape(2, 3, 2)
@@ -63,7 +63,7 @@ def test_one_fit_serves_any_tunnels_objective_and_scale(ground_of, name):
 def test_a_short_sparse_trace_gives_every_pair_a_cap(ground_of, name):
     tunnels, demand_bps = find_tunnels(both_ways(["AB", "BC", "CA"]), TunnelSettings()), np.zeros((6, 6))
     demand_bps[:, 0], demand_bps[1, 3] = 0.5, 0.2
-    scheme = fit_rival(name, ground_of(tunnels, demand_bps, "flow", history=1)).scheme
+    scheme = fit_baseline(name, ground_of(tunnels, demand_bps, "flow", history=1)).scheme
     assert (tunnels.pair_sum(scheme.decide(demand_bps[None, -1:]).cap_bps) > 0).all()
     assert scheme.forecast(np.zeros((1, 1, 6))) == pytest.approx(0)
 
@@ -80,15 +80,15 @@ def test_stored_arrays_predict_as_scikit_learn_does(ground_of, monkeypatch, name
         return self
 
     monkeypatch.setattr(model, method, recording)
-    forecast_bps = fit_rival(name, ground_of(figure_2(), alternating(100))).scheme.forecast(window_bps[None])[0]
+    forecast_bps = fit_baseline(name, ground_of(figure_2(), alternating(100))).scheme.forecast(window_bps[None])[0]
     assert any(np.allclose(forecast_bps, prediction, rtol=1e-5) for prediction in predictions)
 
 
 def test_a_good_forecast_routes_figure_2_at_its_optimum(ground_of):
     demand_bps = alternating()
-    ground, times = ground_of(figure_2(), demand_bps), np.arange(390, 400)
+    inputs, times = ground_of(figure_2(), demand_bps), np.arange(390, 400)
     for name, ratio in {"linear": 1, "last": 2}.items():
-        routing = fit_rival(name, ground).scheme.decide(ground.trace.windows(times, 3))
-        assert (score("mlu", routing, demand_bps[times]) / ground.optima(times)).mean() == pytest.approx(
+        routing = fit_baseline(name, inputs).scheme.decide(inputs.trace.windows(times, 3))
+        assert (score("mlu", routing, demand_bps[times]) / inputs.optima(times)).mean() == pytest.approx(
             ratio, rel=0.05
         )

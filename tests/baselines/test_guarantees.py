@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from dote.baselines.catalogue import fit_rival
+from dote.baselines.catalogue import fit_baseline
 from dote.baselines.oblivious import cope_split, oblivious_split, worst_ratio
 from dote.formats.read import read_topology, read_tunnels
 from dote.formats.settings import ReadSettings
@@ -69,7 +69,7 @@ def test_known_oblivious_ratios(links, k, ratio):
 @pytest.mark.parametrize(("envelope", "mlu"), [(1, 4 / 3), (1.1, 19 / 15), (1.5, 1)])
 def test_known_cope_values(ground_of, envelope, mlu):
     tunnels, ones = shortest(both_ways(TRIANGLE), 2), np.ones((12, 6))
-    routing = fit_rival("cope", ground_of(tunnels, ones, cope_envelope=envelope)).scheme.decide(ones[None])
+    routing = fit_baseline("cope", ground_of(tunnels, ones, cope_envelope=envelope)).scheme.decide(ones[None])
     assert score("mlu", routing, ones[0]) == pytest.approx(mlu, rel=2e-4)
     assert worst_case(tunnels, routing.split) <= envelope * 4 / 3 * (1 + 2e-4)
 
@@ -90,7 +90,7 @@ def test_both_equal_the_whole_lp_on_uneven_networks(seed, capacity_spread):
 
 def test_the_stated_ratio_is_the_worst_case_where_only_some_pairs_have_tunnels(ground_of):
     tunnels = figure_2()
-    fitted = fit_rival("oblivious", ground_of(tunnels, np.ones((12, 2))))
+    fitted = fit_baseline("oblivious", ground_of(tunnels, np.ones((12, 2))))
     # A's 2 units alone, or with 1 unit of B's, fit. Direct shares of 0.6 load A>D and C>D to 1.2.
     assert worst_case(tunnels, fitted.scheme.weights) == pytest.approx(1.2, rel=1e-5)
     assert "1.200" in fitted.note
@@ -107,7 +107,7 @@ def test_the_oblivious_ratio_of_abilene():
 def test_a_faulty_matrix_does_not_decide_cope(ground_of, matrices):
     tunnels, demand_bps = shortest(both_ways(TRIANGLE), 2), np.ones((40, 6))
     demand_bps[10, 0] = 1e4
-    scheme = fit_rival("cope", ground_of(tunnels, demand_bps, cope_matrices=matrices)).scheme
+    scheme = fit_baseline("cope", ground_of(tunnels, demand_bps, cope_matrices=matrices)).scheme
     assert score("mlu", scheme.decide(demand_bps[None]), demand_bps[0]) == pytest.approx(1, rel=1e-3)
 
 
@@ -117,8 +117,8 @@ def test_cope_keeps_the_goal_that_validates_best(ground_of):
     demand_bps[10] = [20, 0, 0, 0, 0, 0]
     means = {}
     for matrices in ("all", "recent", "best"):
-        ground = ground_of(tunnels, demand_bps, cope_matrices=matrices)
-        routing, times = fit_rival("cope", ground).scheme.decide(demand_bps[None]), ground.split.validation
-        means[matrices] = (score("mlu", routing, demand_bps[times]) / ground.optima(times)).mean()
+        inputs = ground_of(tunnels, demand_bps, cope_matrices=matrices)
+        routing, times = fit_baseline("cope", inputs).scheme.decide(demand_bps[None]), inputs.split.validation
+        means[matrices] = (score("mlu", routing, demand_bps[times]) / inputs.optima(times)).mean()
     assert abs(means["all"] - means["recent"]) > 0.01
     assert means["best"] == pytest.approx(min(means["all"], means["recent"]))

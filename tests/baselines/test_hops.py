@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from dote.baselines.catalogue import objection
+from dote.baselines.catalogue import unsupported_reason
 from dote.baselines.hops import HopByHop
 from dote.network.failures import link_capacities
 from dote.network.topology import Topology
@@ -62,5 +62,5 @@ def test_ecmp_refuses_a_network_with_too_many_shortest_paths():
     corner_to_corner = nx.shortest_path(grid, "(0, 0)", "(15, 15)")
     tunnels = Tunnels.from_paths(both_ways(grid.edges), [corner_to_corner])
     # 30 choose 15 paths, of 30 hops each.
-    assert "has 4,653,525,600" in objection("ecmp", tunnels, "mlu")
-    assert objection("shortest", tunnels, "mlu") is None
+    assert "has 4,653,525,600" in unsupported_reason("ecmp", tunnels, "mlu")
+    assert unsupported_reason("shortest", tunnels, "mlu") is None

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dote.baselines.catalogue import fit_rival, objection
+from dote.baselines.catalogue import fit_baseline, unsupported_reason
 from dote.baselines.headroom import Headroom
 from dote.baselines.lp import ForecastLp
 from dote.baselines.tuning import Choice, descend
@@ -23,10 +23,10 @@ def one_bottleneck():
     return Tunnels.from_paths(both_ways(["AB", "BC"]), ["ABC", "BC"])
 
 
-def mean_ratio(ground, name):
-    scheme, times = fit_rival(name, ground).scheme, np.arange(len(ground.trace))[-10:]
-    routing = scheme.decide(ground.trace.windows(times, scheme.history))
-    return (score(ground.objective, routing, ground.trace.take(times)) / ground.optima(times)).mean()
+def mean_ratio(inputs, name):
+    scheme, times = fit_baseline(name, inputs).scheme, np.arange(len(inputs.trace))[-10:]
+    routing = scheme.decide(inputs.trace.windows(times, scheme.history))
+    return (score(inputs.objective, routing, inputs.trace.take(times)) / inputs.optima(times)).mean()
 
 
 def test_window_finds_the_one_routing_that_suits_both_matrices_whatever_their_size():
@@ -82,40 +82,40 @@ def test_window_learns_how_far_back_to_look(ground_of):
     turns = ground_of(figure_2(), np.tile(TURNS, (20, 1)), history=4)
     assert mean_ratio(turns, "window") < 1.25 < mean_ratio(turns, "last")
     trend = ground_of(one_bottleneck(), np.linspace([1, 0], [0, 1], 40), "flow", history=8)
-    assert fit_rival("window", trend).scheme.history < 8
+    assert fit_baseline("window", trend).scheme.history < 8
 
 
 def test_headroom_learns_how_much_margin_pays(ground_of):
     steady_bps = np.tile([2.0, 0.1], (60, 1))
     steady = ground_of(one_bottleneck(), steady_bps, "concurrent")
-    assert fit_rival("headroom", steady).scheme.forecaster == Headroom(0, 0)
+    assert fit_baseline("headroom", steady).scheme.forecaster == Headroom(0, 0)
     steady_bps[:, 1] = np.random.default_rng(0).lognormal(-4, 1.5, 60)
     jumpy = ground_of(one_bottleneck(), steady_bps, "concurrent")
-    assert fit_rival("headroom", jumpy).scheme.forecaster != Headroom(0, 0)
+    assert fit_baseline("headroom", jumpy).scheme.forecaster != Headroom(0, 0)
     assert mean_ratio(jumpy, "headroom") > mean_ratio(jumpy, "last") + 0.1
 
 
 @pytest.mark.parametrize("name", ["window", "headroom"])
 def test_settings_are_chosen_once_for_each_problem(ground_of, name):
     demand_bps = np.tile(TURNS, (10, 1))
-    ground, changed_bps = ground_of(figure_2(), demand_bps), demand_bps.copy()
+    inputs, changed_bps = ground_of(figure_2(), demand_bps), demand_bps.copy()
     changed_bps[14, 0] *= 2
     others = (
         ground_of(figure_2(), changed_bps),
         ground_of(figure_2(), demand_bps, "flow"),
         ground_of(figure_2(), demand_bps, "flow", scale=2),
-        replace(ground, pinned_share=np.array([0.9, 0])),
+        replace(inputs, pinned_share=np.array([0.9, 0])),
     )
-    first, *_ = (fit_rival(name, each) for each in (ground, *others))
-    assert len(list(ground.cache.glob(f"{name}-*"))) == 5
-    again = fit_rival(name, replace(ground, optima=None))
+    first, *_ = (fit_baseline(name, each) for each in (inputs, *others))
+    assert len(list(inputs.cache.glob(f"{name}-*"))) == 5
+    again = fit_baseline(name, replace(inputs, optima=None))
     assert (again.note, again.preparation_s) == (first.note, first.preparation_s)
 
 
 def test_window_states_its_limits():
-    assert "headroom does its work under objective=concurrent" in objection("window", figure_2(), "concurrent")
+    assert "headroom does its work under objective=concurrent" in unsupported_reason("window", figure_2(), "concurrent")
     many = find_tunnels(random_topology(0, nodes=60, chords=30), TunnelSettings())
-    assert objection("window", many, "mlu") == "window takes at most 25,000 tunnels, and there are 28,320"
-    assert objection("headroom", many, "mlu") is None
+    assert unsupported_reason("window", many, "mlu") == "window takes at most 25,000 tunnels, and there are 28,320"
+    assert unsupported_reason("headroom", many, "mlu") is None
     wide = find_tunnels(random_topology(0, nodes=110, chords=0), TunnelSettings(k=1))
-    assert "2,000,000 pairs × links, and there are 2,637,800" in objection("window", wide, "flow")
+    assert "2,000,000 pairs × links, and there are 2,637,800" in unsupported_reason("window", wide, "flow")

@@ -8,7 +8,7 @@ import pytest
 
 from dote.core.settings import key, settings
 from dote.models.settings import PriceSettings
-from dote.pipeline.training import Learning
+from dote.pipeline.training import TrainingSetup
 from dote.sweeps.tuning import Sweep
 from dote.tracking.registry import policy_digest
 from dote.workflows.synth import synth
@@ -36,7 +36,7 @@ def test_a_policy_keeps_its_digest():
 
 
 def checkpoint_of(config):
-    return Learning.configured(config).job.checkpoint
+    return TrainingSetup.configured(config).job.checkpoint
 
 
 def sweep_of(config):

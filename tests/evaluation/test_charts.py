@@ -42,7 +42,7 @@ def test_a_ratio_axis_has_several_ticks_with_room_between_them(low, high):
 
 def test_the_charts_of_wide_ratios_have_ticks_between_1_and_2():
     ratios = {"policy": np.array([1, 1.1, 3.5])}
-    for axis in charts.distribution(ratios).xaxis, charts.course(times_of(3), 300, ratios).yaxis:
+    for axis in charts.distribution(ratios).xaxis, charts.timeline(times_of(3), 300, ratios).yaxis:
         assert {1, 1.2, 1.5, 2, 3} <= set(axis.get_ticklocs())
 
 

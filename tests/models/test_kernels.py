@@ -7,7 +7,7 @@ import torch
 from dote.models.factory import build_model, footprint
 from dote.models.price.kernels.tree import link_loads, tree_of, tunnel_costs
 from dote.models.settings import MlpSettings, PriceSettings
-from dote.models.tunnel_ops import Wiring
+from dote.models.tunnel_ops import TunnelOps
 from dote.network.failures import link_capacities
 from dote.network.tunnels import Tunnels
 from dote.training.losses import window_losses
@@ -40,7 +40,7 @@ def test_the_prefix_tree_gives_the_loads_and_costs_of_dense_algebra(seed):
 
 def test_sparse_sums_have_the_values_and_gradients_of_dense_algebra():
     tunnels = Tunnels.from_paths(random_topology(0), [["n0", "n1"], ["n0", "n1", "n2"], ["n0", "n5", "n4", "n3", "n2"]])
-    wiring, flows = Wiring(tunnels), torch.rand(3, 2, dtype=torch.float64, requires_grad=True)
+    wiring, flows = TunnelOps(tunnels), torch.rand(3, 2, dtype=torch.float64, requires_grad=True)
     np.testing.assert_allclose(wiring.link_sum(flows).detach(), dense_incidence(tunnels).T @ flows.detach().numpy())
     assert torch.autograd.gradcheck(lambda x: wiring.path_sum(wiring.link_sum(wiring.softmax(x) * x)), flows)
 

@@ -147,7 +147,7 @@ def test_tunnels_that_outgrow_the_estimate_are_refused(monkeypatch):
 def test_a_racke_tree_edge_carries_the_capacity_of_its_cut():
     triangle = Topology.from_links({(a, b): 1.0 if "A" in (a, b) else 3.0 for a, b in permutations("ABC", 2)})
     direct = np.array([[-1, 0, 0], [1, -1, 1], [2, 2, -1]], dtype=np.int16)
-    star_around_a = racke.Tree(np.array([[0, 0], [0, 1], [0, 2]], dtype=np.int16), direct)
+    star_around_a = racke.DecompositionTree(np.array([[0, 0], [0, 1], [0, 2]], dtype=np.int16), direct)
     load = dict(zip(spelled(triangle.link_index), racke.relative_load(triangle, star_around_a), strict=True))
     assert load == {"AB": 4, "BA": 4, "AC": 4, "CA": 4, "BC": 0, "CB": 0}
 

@@ -13,7 +13,7 @@ import pytest
 import requests
 
 import dote as package
-from dote.pipeline.training import Learning
+from dote.pipeline.training import TrainingSetup
 from dote.tracking.changes import changes
 from dote.tracking.registry import Registry
 from months import SMALL_MLP, STEPS, deliver, month, registry_of
@@ -113,7 +113,7 @@ def test_a_real_server_an_outage_and_serving_over_http(dote, tmp_path, monkeypat
         deliver(dote, *month(1))
         assert dote("retrain", "name=wan", "dataset=net", *SMALL_MLP, server)["champion"] == 1
         deliver(dote, *month(2, shifted=True))
-        fit = Learning.fit
+        fit = TrainingSetup.fit
 
         def fit_in_silence(*arguments):
             os.killpg(group, signal.SIGSTOP)
@@ -121,7 +121,7 @@ def test_a_real_server_an_outage_and_serving_over_http(dote, tmp_path, monkeypat
 
         with monkeypatch.context() as patch:
             patch.setenv("MLFLOW_HTTP_REQUEST_TIMEOUT", "2")
-            patch.setattr(Learning, "fit", fit_in_silence)
+            patch.setattr(TrainingSetup, "fit", fit_in_silence)
             status, result = dote.status(*RETRAIN, server)
         os.killpg(group, signal.SIGCONT)
         assert status == 1

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from dote.models.settings import MlpSettings, PriceSettings
-from dote.models.tunnel_ops import Wiring
+from dote.models.tunnel_ops import TunnelOps
 from dote.routing.routing import Routing
 from dote.routing.scores import score
 from dote.solvers.oracle import Oracle
@@ -39,7 +39,7 @@ def test_optimising_for_the_mean_demand_overloads_a_link():
 def test_the_projected_subgradient_method_converges_to_the_same_optimum():
     """Section 3.3: a table with splits for each history, one sample a step, and the mean of the iterates."""
     tunnels, rng, steps = figure_2(), np.random.default_rng(0), 6000
-    wiring = Wiring(tunnels)
+    wiring = TunnelOps(tunnels)
     table, total = np.tile([1.0, 0, 0, 1], (2, 1)), np.zeros((2, 4))
     draws = rng.integers(2, size=steps + 1)
     for history, demand in zip(draws[:-1], MATRICES[draws[1:]], strict=True):

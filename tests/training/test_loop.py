@@ -6,13 +6,13 @@ from dote.core.errors import InputError
 from dote.evaluation.scenarios.variations import rescaled
 from dote.models.factory import footprint
 from dote.models.settings import MlpSettings, PriceSettings
-from dote.models.tunnel_ops import Wiring
+from dote.models.tunnel_ops import TunnelOps
 from dote.network.failures import link_capacities
 from dote.network.tunnels import Tunnels
 from dote.routing.scores import score
 from dote.training.failures import random_failures
 from dote.training.loop import DivergedError
-from dote.training.losses import leaning, window_losses
+from dote.training.losses import burst_penalty, window_losses
 from dote.training.memory import require_memory
 from dote.training.sampler import Sampler
 from dote.training.state import TrainingState, snapshot
@@ -58,7 +58,7 @@ def test_the_loss_moves_a_dead_tunnels_cap_and_charges_for_overflow(objective, d
     tunnels = figure_2()
     caps, demand = torch.tensor([[1], [0], [0.6], [0.6]], requires_grad=True), torch.tensor([demand]).T
     capacity = torch.tensor(link_capacities(tunnels.topology, [("A", "D")]), dtype=torch.float32)[:, None]
-    loss = window_losses(Wiring(tunnels), objective, caps, demand, 0, capacity)
+    loss = window_losses(TunnelOps(tunnels), objective, caps, demand, 0, capacity)
     assert loss.item() == pytest.approx(-np.log(ratio), abs=1e-5)
     assert torch.autograd.grad(loss, caps)[0].isfinite().all()
 
@@ -66,12 +66,16 @@ def test_the_loss_moves_a_dead_tunnels_cap_and_charges_for_overflow(objective, d
 @pytest.mark.parametrize("workers", [1, 2, 3])
 def test_an_epoch_sees_every_window_once_in_the_same_batches(workers):
     targets, alone = np.arange(100, 150), Sampler(np.arange(100, 150), 8, seed=1)
-    team = [Sampler(targets, 8, 1, rank, workers) for rank in range(workers)]
+    process_group = [Sampler(targets, 8, 1, rank, workers) for rank in range(workers)]
     seen = []
     for step in range(7, 14):
-        batch, weights = (np.concatenate(parts) for parts in zip(*(worker.batch(step) for worker in team), strict=True))
+        batch, weights = (
+            np.concatenate(parts) for parts in zip(*(worker.batch(step) for worker in process_group), strict=True)
+        )
         np.testing.assert_array_equal(batch, alone.batch(step)[0])
-        np.testing.assert_array_equal(np.concatenate([worker.noise(step, 3) for worker in team]), alone.noise(step, 3))
+        np.testing.assert_array_equal(
+            np.concatenate([worker.noise(step, 3) for worker in process_group]), alone.noise(step, 3)
+        )
         assert weights.sum() == pytest.approx(1)
         seen += batch[weights > 0].tolist()
     assert sorted(seen) == targets.tolist()
@@ -154,7 +158,9 @@ def test_the_hedging_penalty_has_its_known_value_and_spreads_a_bursty_pair():
         )
         for weight in (0, 1)
     )
-    assert leaning(plain.model.wiring, torch.tensor([[3.0], [1], [1]]), torch.tensor([2.0, 1])) == pytest.approx(1.25)
+    assert burst_penalty(plain.model.wiring, torch.tensor([[3.0], [1], [1]]), torch.tensor([2.0, 1])) == pytest.approx(
+        1.25
+    )
     assert plain.route(trace.take(np.arange(4))).split[0] > 0.7
     assert hedged.route(trace.take(np.arange(4))).split[0] == pytest.approx(0.5, abs=0.03)
 

@@ -10,14 +10,14 @@ from dote.cli.commands import COMMANDS
 from dote.cli.compose import compose
 from dote.core.storage import Location
 from dote.network.search import find_tunnels
-from dote.pipeline.problem import Problem
-from dote.pipeline.training import Learning
+from dote.pipeline.problem import TraceProblem
+from dote.pipeline.training import TrainingSetup
 from dote.traffic import ingestion
 from dote.traffic.dataset import Dataset
 from dote.traffic.trace import Matrices
 from dote.traffic.windows import TimeSplit
 from dote.training.loop import Trainer
-from dote.training.process_group import Team
+from dote.training.process_group import ProcessGroup
 from dote.training.sampler import Sampler
 from support import random_topology, times_of
 
@@ -35,8 +35,8 @@ def job_of(tmp_path, monkeypatch):
         small = f"workspace={tmp_path}", f"history={HISTORY}", "model.width=8", "training.batch_size=8", "tunnels.k=3"
         config = compose(COMMANDS["train"], [*small, *words])
         dataset = Dataset.open(folder, "x")
-        problem = Problem.of(dataset, find_tunnels(topology, config.tunnels), config.objective, 1)
-        return Learning.of(config, problem, TimeSplit.of(dataset.trace, HISTORY, 0.1)).job
+        problem = TraceProblem.of(dataset, find_tunnels(topology, config.tunnels), config.objective, 1)
+        return TrainingSetup.of(config, problem, TimeSplit.of(dataset.trace, HISTORY, 0.1)).job
 
     return job_of
 
@@ -54,11 +54,11 @@ def test_a_worker_opens_only_the_shards_of_its_own_stretch(job_of):
     opened = []
     for rank in range(2):
         job = job_of("model=mlp")
-        trainer = Trainer(job.new_model(), job.course)
-        trainer.sampler = Sampler(job.course.split.training, 8, 0, rank, 2)
+        trainer = Trainer(job.new_model(), job.inputs)
+        trainer.sampler = Sampler(job.inputs.split.training, 8, 0, rank, 2)
         for step in range(trainer.sampler.steps_per_epoch):
             trainer.backward(step)
-        opened.append(sorted(job.course.trace.rows.opened))
+        opened.append(sorted(job.inputs.trace.rows.opened))
     # Times 3 to 134 train. The second worker's begin at 71, and its first window at 68.
     assert opened == [list(range(8)), list(range(6, 14))]
 
@@ -70,7 +70,7 @@ def test_no_tensor_is_left_behind_on_the_cpu(job_of, model, objective):
     job = job_of(f"model={model}", f"objective={objective}", "training.augmentation=0.1", "training.failures=0.5")
     if model == "price":
         job = replace(job, options=replace(job.options, rounds=2))
-    trainer = Trainer(job.new_model(), job.course, Team(device="meta"))
+    trainer = Trainer(job.new_model(), job.inputs, ProcessGroup(device="meta"))
     assert trainer.backward(0).is_meta
     gradients = [parameter.grad for parameter in trainer.model.parameters() if parameter.grad is not None]
     assert gradients
@@ -84,6 +84,6 @@ def test_bf16_changes_the_loss_a_little_and_keeps_it_in_float32(job_of, model):
     models = [job.new_model() for job in jobs]
     for each in models:
         each.load_state_dict(jobs[0].state().weights)
-    exact, rounded = (Trainer(each, job.course).backward(0) for each, job in zip(models, jobs, strict=True))
+    exact, rounded = (Trainer(each, job.inputs).backward(0) for each, job in zip(models, jobs, strict=True))
     assert rounded.dtype == torch.float32
     assert 0 < abs(rounded - exact) < 0.02

@@ -11,11 +11,11 @@ import pytest
 import torch
 
 import dote as package
-from dote.baselines.settings import RivalName
+from dote.baselines.settings import BaselineName
 from dote.cli.commands import COMMANDS
 from dote.cli.compose import compose
-from dote.pipeline.problem import Problem
-from dote.pipeline.schemes import Rivals
+from dote.pipeline.problem import TraceProblem
+from dote.pipeline.schemes import BaselineSelection
 from dote.workspace.workspace import Workspace
 from months import deliver, month
 
@@ -74,8 +74,8 @@ def routings_of_rivals(dote, objective, windows_bps):
     config = compose(
         COMMANDS["evaluate"], [*words, "schemes=[all]", "rivals.rl_steps=500", "rivals.cope_matrices=best"]
     )
-    problem = Problem.configured(compose(COMMANDS["train"], words), Workspace.of(config).dataset("net"))
-    rivals = Rivals.asked(config, problem.tunnels, objective, history=3).fitted(problem, config)
+    problem = TraceProblem.configured(compose(COMMANDS["train"], words), Workspace.of(config).dataset("net"))
+    rivals = BaselineSelection.asked(config, problem.tunnels, objective, history=3).fitted(problem, config)
     return {rival.name: rival.decide(windows_bps) for rival in rivals}
 
 
@@ -83,7 +83,7 @@ def routings_of_rivals(dote, objective, windows_bps):
 def test_rivals(twins, objective):
     windows_bps = 3 * month(2)[1][:12].reshape(4, 3, -1)
     one, other = (routings_of_rivals(dote, objective, windows_bps) for dote in twins)
-    assert objective != "mlu" or set(one) == set(get_args(RivalName))
+    assert objective != "mlu" or set(one) == set(get_args(BaselineName))
     for name, routing in one.items():
         np.testing.assert_allclose(routing.split, other[name].split, atol=1e-9, err_msg=name)
         if objective != "mlu":

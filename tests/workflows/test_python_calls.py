@@ -6,7 +6,7 @@ import pytest
 
 import dote as package
 from dote import InputError
-from dote.baselines.catalogue import objection
+from dote.baselines.catalogue import unsupported_reason
 from dote.baselines.equal import Equal
 from dote.cli.commands import COMMANDS
 from dote.cli.compose import compose
@@ -51,7 +51,7 @@ REFUSALS = {
     "objective='cap'": lambda: Equal(TUNNELS, "cap").decide(ONES[None, None]),
     "solver='HiGHS'": lambda: Oracle(TUNNELS, "mlu", "HiGHS"),
     "solver='cplex'": lambda: LinearProgram("cplex"),
-    "scheme='ECMP'": lambda: objection("ECMP", TUNNELS, "mlu"),
+    "scheme='ECMP'": lambda: unsupported_reason("ECMP", TUNNELS, "mlu"),
     "history is 0": lambda: build_model(TUNNELS, "mlu", 0, MlpSettings()),
     "history is -1": lambda: TimeSplit.of(TRACE, -1, 0.1),
     "validation_share is 1.5": lambda: TimeSplit.of(TRACE, 3, 1.5),

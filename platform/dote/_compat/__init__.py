@@ -62,8 +62,6 @@ class _MovedModule(ModuleType):
     """Reads and writes the attributes of today's module, so that patching one in a test still takes effect."""
 
     def __getattr__(self, name: str) -> Any:
-        if name == "__all__":
-            return [name for name in dir(self) if not name.startswith("_")]
         if name.startswith("__"):
             raise AttributeError(name)
         return getattr(*_find(self.__name__, name))
@@ -74,8 +72,10 @@ class _MovedModule(ModuleType):
         else:
             setattr(*_find(self.__name__, name), value)
 
-    def __dir__(self) -> list[str]:
-        return [*dir(import_module(RENAMED[self.__name__])), *filter(str.isidentifier, _entries()[self.__name__])]
+    @property
+    def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
+        renamed = {name: getattr(self, name) for name in _entries()[self.__name__] if name.isidentifier()}
+        return vars(import_module(RENAMED[self.__name__])) | renamed
 
 
 def _renamed(module: str, name: str) -> Any:

@@ -13,12 +13,12 @@ import numpy as np
 from dote.baselines import headroom, hops, linear, nonlinear, oblivious, rl, window
 from dote.baselines.cache import Arrays, cached
 from dote.baselines.equal import Equal
-from dote.baselines.fit_data import Past
-from dote.baselines.fitting import Fitted, Ground
+from dote.baselines.fit_data import FitData
+from dote.baselines.fitting import FitInputs, FittedBaseline
 from dote.baselines.guarantees import fit_cope, fit_oblivious
 from dote.baselines.lp import ForecastLp, LastMatrixLp
 from dote.baselines.scheme import Forecasting
-from dote.baselines.settings import ForecastName, RivalName
+from dote.baselines.settings import BaselineName, ForecastName
 from dote.core.arguments import checked_choice
 from dote.core.arrays import fingerprint
 from dote.core.errors import InputError
@@ -27,11 +27,11 @@ from dote.network.tunnels import Tunnels
 from dote.routing.settings import ObjectiveName, checked_objective
 from dote.solvers.settings import SolverName
 
-__all__ = ["STRONGEST", "Fitted", "Ground", "fit_rival", "objection"]
+__all__ = ["STRONGEST", "fit_baseline", "unsupported_reason"]
 
-STRONGEST: dict[ObjectiveName, RivalName] = {"mlu": "window", "flow": "window", "concurrent": "headroom"}
+STRONGEST: dict[ObjectiveName, BaselineName] = {"mlu": "window", "flow": "window", "concurrent": "headroom"}
 
-_FORECASTERS: dict[ForecastName, tuple[Callable[[Past, int], Arrays], Callable[..., Forecasting]]] = {
+_FORECASTERS: dict[ForecastName, tuple[Callable[[FitData, int], Arrays], Callable[..., Forecasting]]] = {
     "linear": (linear.fit_linear, linear.PairLinear),
     "ridge": (linear.fit_ridge, linear.PairLinear),
     "autoregressive": (linear.fit_autoregressive, linear.Autoregressive),
@@ -40,37 +40,37 @@ _FORECASTERS: dict[ForecastName, tuple[Callable[[Past, int], Arrays], Callable[.
 }
 
 
-def objection(
-    name: RivalName, tunnels: Tunnels, objective: ObjectiveName, solver: SolverName = "auto", history: int = 12
+def unsupported_reason(
+    name: BaselineName, tunnels: Tunnels, objective: ObjectiveName, solver: SolverName = "auto", history: int = 12
 ) -> str | None:
     """Why the scheme does not apply, as a sentence that names it, or None if it does. It fits nothing."""
-    checked_choice("scheme", name, RivalName)
+    checked_choice("scheme", name, BaselineName)
     checked_objective(objective)
     reason, nodes = None, len(tunnels.topology.nodes)
     if name in ("oblivious", "cope", "rl") and objective != "mlu":
         reason = f"is defined for objective=mlu only, and here objective={objective}"
     elif name in ("oblivious", "cope"):
-        reason = oblivious.size_objection(tunnels, solver)
+        reason = oblivious.size_reason(tunnels, solver)
     elif name == "rl":
-        reason = rl.size_objection(tunnels, history)
+        reason = rl.size_reason(tunnels, history)
     elif name in ("shortest", "ecmp"):
-        reason = hops.size_objection(tunnels.topology, tunnels.pairs, multipath=name == "ecmp")
+        reason = hops.size_reason(tunnels.topology, tunnels.pairs, multipath=name == "ecmp")
     elif name in ("linear", "ridge", "autoregressive"):
-        reason = linear.size_objection(len(tunnels.pairs), history, whole_matrix=name == "autoregressive")
+        reason = linear.size_reason(len(tunnels.pairs), history, whole_matrix=name == "autoregressive")
     elif name == "window":
-        reason = window.objection(tunnels, objective)
+        reason = window.unsupported_reason(tunnels, objective)
     elif name == "headroom":
-        reason = headroom.size_objection(tunnels)
+        reason = headroom.size_reason(tunnels)
     elif name == "smore" and nodes > MOST_NODES:
         reason = f"takes at most {MOST_NODES:,} nodes, and there are {nodes:,}"
     return reason and f"{name} {reason}"
 
 
-def fit_rival(name: RivalName, ground: Ground) -> Fitted:
+def fit_baseline(name: BaselineName, inputs: FitInputs) -> FittedBaseline:
     """Raises InputError where there is an objection."""
-    if reason := objection(name, ground.tunnels, ground.objective, ground.solver, ground.history):
+    if reason := unsupported_reason(name, inputs.tunnels, inputs.objective, inputs.solver, inputs.history):
         raise InputError(reason)
-    fits: dict[RivalName, Callable[[Ground], Fitted]] = {
+    fits: dict[BaselineName, Callable[[FitInputs], FittedBaseline]] = {
         "equal": _equal,
         "oblivious": fit_oblivious,
         "cope": fit_cope,
@@ -81,48 +81,52 @@ def fit_rival(name: RivalName, ground: Ground) -> Fitted:
         "window": window.fit_window,
         "headroom": headroom.fit_headroom,
     }
-    return fits[name](ground) if name in fits else _forecast_lp(cast(ForecastName, name), ground, ground.tunnels)
+    return fits[name](inputs) if name in fits else _forecast_lp(cast(ForecastName, name), inputs, inputs.tunnels)
 
 
-def _forecast_lp(name: ForecastName, ground: Ground, tunnels: Tunnels) -> Fitted:
-    problem = tunnels, ground.objective, ground.solver
+def _forecast_lp(name: ForecastName, inputs: FitInputs, tunnels: Tunnels) -> FittedBaseline:
+    problem = tunnels, inputs.objective, inputs.solver
     if name == "last":
-        return Fitted(LastMatrixLp(*problem, ground.pinned_share), 0.0, True, "", holds_pinned=True)
-    (fit, forecaster), past = _FORECASTERS[name], Past.of(ground, ground.history).latest()
-    key = fingerprint(past.fingerprint, str(ground.seed))
-    arrays, preparation_s = cached(ground.cache, name, key, lambda: fit(past, ground.seed))
-    scheme = ForecastLp(*problem, forecaster(**arrays), ground.history, ground.pinned_share)
-    return Fitted(scheme, preparation_s, True, "", holds_pinned=True)
+        return FittedBaseline(LastMatrixLp(*problem, inputs.pinned_share), 0.0, True, "", holds_pinned=True)
+    (fit, forecaster), data = _FORECASTERS[name], FitData.of(inputs, inputs.history).latest()
+    key = fingerprint(data.fingerprint, str(inputs.seed))
+    arrays, preparation_s = cached(inputs.cache, name, key, lambda: fit(data, inputs.seed))
+    scheme = ForecastLp(*problem, forecaster(**arrays), inputs.history, inputs.pinned_share)
+    return FittedBaseline(scheme, preparation_s, True, "", holds_pinned=True)
 
 
-def _equal(ground: Ground) -> Fitted:
-    return Fitted(Equal(ground.tunnels, ground.objective), 0.0, False, "")
+def _equal(inputs: FitInputs) -> FittedBaseline:
+    return FittedBaseline(Equal(inputs.tunnels, inputs.objective), 0.0, False, "")
 
 
-def _smore(ground: Ground) -> Fitted:
+def _smore(inputs: FitInputs) -> FittedBaseline:
     start = time.perf_counter()
-    found, index = ground.racke_tunnels(), ground.tunnels.topology.pair_index
-    tunnels = found.keep(np.isin(index[tuple(found.ends.T)], index[tuple(ground.tunnels.pairs.T)]))
-    search_s, forecast = time.perf_counter() - start, ground.options.smore_forecast
-    fitted = _forecast_lp(forecast, ground, tunnels)
+    found, index = inputs.racke_tunnels(), inputs.tunnels.topology.pair_index
+    tunnels = found.keep(np.isin(index[tuple(found.ends.T)], index[tuple(inputs.tunnels.pairs.T)]))
+    search_s, forecast = time.perf_counter() - start, inputs.options.smore_forecast
+    fitted = _forecast_lp(forecast, inputs, tunnels)
     note = f"the {forecast} forecast on {len(tunnels):,} Räcke tunnels"
     return replace(fitted, preparation_s=search_s + fitted.preparation_s, note=note)
 
 
-def _hop_by_hop(ground: Ground, *, multipath: bool) -> Fitted:
+def _hop_by_hop(inputs: FitInputs, *, multipath: bool) -> FittedBaseline:
     start = time.perf_counter()
-    scheme = hops.HopByHop(ground.tunnels.topology, ground.tunnels.pairs, ground.objective, multipath=multipath)
-    return Fitted(scheme, time.perf_counter() - start, False, f"{len(scheme.tunnels):,} shortest paths of its own")
+    scheme = hops.HopByHop(inputs.tunnels.topology, inputs.tunnels.pairs, inputs.objective, multipath=multipath)
+    return FittedBaseline(
+        scheme, time.perf_counter() - start, False, f"{len(scheme.tunnels):,} shortest paths of its own"
+    )
 
 
-def _rl(ground: Ground) -> Fitted:
-    past, steps = Past.of(ground, ground.history), ground.options.rl_steps
+def _rl(inputs: FitInputs) -> FittedBaseline:
+    data, steps = FitData.of(inputs, inputs.history), inputs.options.rl_steps
 
     def fit() -> Arrays:
         from dote.baselines.ppo import train_agent
 
-        return train_agent(past, ground.tunnels, ground.unscaled_optima, steps, ground.seed, ground.pinned_share)
+        return train_agent(data, inputs.tunnels, inputs.unscaled_optima, steps, inputs.seed, inputs.pinned_share)
 
-    key = fingerprint(past.fingerprint, ground.routes_key, str(steps), str(ground.seed))
-    layers, preparation_s = cached(ground.cache, "rl", key, fit)
-    return Fitted(rl.Agent(ground.tunnels, ground.history, layers), preparation_s, False, f"{steps:,} steps of PPO")
+    key = fingerprint(data.fingerprint, inputs.routes_key, str(steps), str(inputs.seed))
+    layers, preparation_s = cached(inputs.cache, "rl", key, fit)
+    return FittedBaseline(
+        rl.Agent(inputs.tunnels, inputs.history, layers), preparation_s, False, f"{steps:,} steps of PPO"
+    )

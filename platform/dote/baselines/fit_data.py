@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dote.baselines.fitting import Ground
+from dote.baselines.fitting import FitInputs
 from dote.core.arrays import Floats, Ints, fingerprint
 from dote.traffic.screening import outliers
 from dote.traffic.trace import Trace
@@ -17,16 +17,16 @@ _LEAST_TIMES = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Past:
+class FitData:
     trace: Trace
     history: int
     training: Ints
     validation: Ints
 
     @classmethod
-    def of(cls, ground: Ground, history: int) -> Past:
+    def of(cls, inputs: FitInputs, history: int) -> FitData:
         """The times whose window and matrix hold no outlier. Where that would leave none, all of them."""
-        trace, split = replace(ground.trace, scale=1.0), ground.split
+        trace, split = replace(inputs.trace, scale=1.0), inputs.split
         first, last = split.training[0] - history, split.validation[-1]
         faulty = first + outliers(trace.stored_total_bps[first : last + 1])
         spoilt = (faulty[:, None] + np.arange(history + 1)).ravel()
@@ -38,7 +38,7 @@ class Past:
             validation if len(validation) else split.validation,
         )
 
-    def latest(self) -> Past:
+    def latest(self) -> FitData:
         """As much of the end of each part as memory holds."""
         most = max(_LEAST_TIMES, _MOST_VALUES // len(self.trace.pairs))
         return replace(self, training=self.training[-most:], validation=self.validation[-most // 4 :])

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from dote.baselines.scheme import Rival
-from dote.baselines.settings import RivalSettings
+from dote.baselines.scheme import Baseline
+from dote.baselines.settings import BaselineSettings
 from dote.core.arrays import Floats, Ints, fingerprint
 from dote.network.tunnels import Tunnels
 from dote.routing.settings import ObjectiveName
@@ -17,7 +17,7 @@ from dote.traffic.windows import TimeSplit
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class FitInputs:
     trace: Trace  # on the tunnels, and scaled
     split: TimeSplit  # for this history; no later matrix is read
     tunnels: Tunnels
@@ -25,7 +25,7 @@ class Ground:
     history: int
     solver: SolverName
     seed: int
-    options: RivalSettings
+    options: BaselineSettings
     optima: Callable[[Ints], Floats]  # of the matrices at these indices
     racke_tunnels: Callable[[], Tunnels]
     cache: Path
@@ -43,8 +43,8 @@ class Ground:
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
-    scheme: Rival
+class FittedBaseline:
+    scheme: Baseline
     preparation_s: float  # of the original fit, where that came from the cache
     solves_lp: bool  # for every decision
     note: str  # for the report; may be empty

@@ -6,8 +6,8 @@ import numpy as np
 
 from dote.baselines.cache import Arrays, cached
 from dote.baselines.equal import Fixed
-from dote.baselines.fit_data import Past
-from dote.baselines.fitting import Fitted, Ground
+from dote.baselines.fit_data import FitData
+from dote.baselines.fitting import FitInputs, FittedBaseline
 from dote.baselines.oblivious import cope_split, oblivious_split, worst_ratio
 from dote.core.arrays import Floats, fingerprint, spread
 from dote.routing.routing import Routing
@@ -18,55 +18,55 @@ _SAMPLED_MATRICES = 256
 _GOALS = {"all": "the least MLU over the training matrices", "recent": "the least ratio over the last week of training"}
 
 
-def fit_oblivious(ground: Ground) -> Fitted:
-    arrays, preparation_s = _oblivious(ground)
-    return _fitted(ground, arrays, preparation_s, _bound(arrays))
+def fit_oblivious(inputs: FitInputs) -> FittedBaseline:
+    arrays, preparation_s = _oblivious(inputs)
+    return _fitted(inputs, arrays, preparation_s, _bound(arrays))
 
 
-def fit_cope(ground: Ground) -> Fitted:
-    (oblivious, oblivious_s), past, options = _oblivious(ground), Past.of(ground, 0).latest(), ground.options
+def fit_cope(inputs: FitInputs) -> FittedBaseline:
+    (oblivious, oblivious_s), data, options = _oblivious(inputs), FitData.of(inputs, 0).latest(), inputs.options
     most_ratio = options.cope_envelope * float(oblivious["ratio"])
-    age = past.trace.times[past.training[-1]] - past.trace.times[past.training]
-    recent = spread(past.training[age < _RECENT], _SAMPLED_MATRICES)
+    age = data.trace.times[data.training[-1]] - data.trace.times[data.training]
+    recent = spread(data.training[age < _RECENT], _SAMPLED_MATRICES)
     goals = list(_GOALS) if options.cope_matrices == "best" else [options.cope_matrices]
 
     def matrices(goal: str) -> Floats:
         if goal == "all":
-            return past.trace.take(past.training)
-        return past.trace.take(recent) / ground.unscaled_optima(recent)[:, None]
+            return data.trace.take(data.training)
+        return data.trace.take(recent) / inputs.unscaled_optima(recent)[:, None]
 
     def fit() -> Arrays:
-        splits = [cope_split(ground.tunnels, matrices(goal), most_ratio, ground.pinned_share) for goal in goals]
-        chosen = _best_on_validation(ground, past, splits) if len(splits) > 1 else 0
-        return _with_ratio(ground, splits[chosen]) | {"chosen": np.array(chosen)}
+        splits = [cope_split(inputs.tunnels, matrices(goal), most_ratio, inputs.pinned_share) for goal in goals]
+        chosen = _best_on_validation(inputs, data, splits) if len(splits) > 1 else 0
+        return _with_ratio(inputs, splits[chosen]) | {"chosen": np.array(chosen)}
 
-    key = fingerprint(ground.routes_key, past.fingerprint, recent, str(options.cope_envelope), *goals)
-    arrays, own_s = cached(ground.cache, "cope", key, fit)
+    key = fingerprint(inputs.routes_key, data.fingerprint, recent, str(options.cope_envelope), *goals)
+    arrays, own_s = cached(inputs.cache, "cope", key, fit)
     note = f"{_GOALS[goals[int(arrays['chosen'])]]}, and {_bound(arrays)}"
-    return _fitted(ground, arrays, oblivious_s + own_s, note)
+    return _fitted(inputs, arrays, oblivious_s + own_s, note)
 
 
-def _fitted(ground: Ground, arrays: Arrays, preparation_s: float, note: str) -> Fitted:
-    scheme = Fixed(ground.tunnels, "mlu", arrays["split"], pinned_share=ground.pinned_share)
-    return Fitted(scheme, preparation_s, False, note, holds_pinned=True)
+def _fitted(inputs: FitInputs, arrays: Arrays, preparation_s: float, note: str) -> FittedBaseline:
+    scheme = Fixed(inputs.tunnels, "mlu", arrays["split"], pinned_share=inputs.pinned_share)
+    return FittedBaseline(scheme, preparation_s, False, note, holds_pinned=True)
 
 
-def _oblivious(ground: Ground) -> tuple[Arrays, float]:
+def _oblivious(inputs: FitInputs) -> tuple[Arrays, float]:
     def fit() -> Arrays:
-        return _with_ratio(ground, oblivious_split(ground.tunnels, ground.pinned_share))
+        return _with_ratio(inputs, oblivious_split(inputs.tunnels, inputs.pinned_share))
 
-    return cached(ground.cache, "oblivious", ground.routes_key, fit)
+    return cached(inputs.cache, "oblivious", inputs.routes_key, fit)
 
 
-def _with_ratio(ground: Ground, split: Floats) -> Arrays:
-    return {"split": split, "ratio": np.array(worst_ratio(ground.tunnels, split, ground.solver))}
+def _with_ratio(inputs: FitInputs, split: Floats) -> Arrays:
+    return {"split": split, "ratio": np.array(worst_ratio(inputs.tunnels, split, inputs.solver))}
 
 
 def _bound(arrays: Arrays) -> str:
     return f"a ratio of at most {float(arrays['ratio']):.3f} on any matrix, with all links up"
 
 
-def _best_on_validation(ground: Ground, past: Past, splits: list[Floats]) -> int:
-    times = spread(past.validation, _SAMPLED_MATRICES)
-    demand_bps = past.trace.take(times) / ground.unscaled_optima(times)[:, None]
-    return int(np.argmin([score("mlu", Routing(ground.tunnels, split), demand_bps).mean() for split in splits]))
+def _best_on_validation(inputs: FitInputs, data: FitData, splits: list[Floats]) -> int:
+    times = spread(data.validation, _SAMPLED_MATRICES)
+    demand_bps = data.trace.take(times) / inputs.unscaled_optima(times)[:, None]
+    return int(np.argmin([score("mlu", Routing(inputs.tunnels, split), demand_bps).mean() for split in splits]))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dote.baselines.fitting import Fitted, Ground
+from dote.baselines.fitting import FitInputs, FittedBaseline
 from dote.baselines.lp import ForecastLp
 from dote.baselines.tuning import Choice, tuned
 from dote.core.arrays import Floats
@@ -27,23 +27,23 @@ class Headroom:
         return np.asarray(peak_bps + self.alpha * mean_bps + self.beta * np.sqrt(peak_bps * mean_bps))
 
 
-def fit_headroom(ground: Ground) -> Fitted:
+def fit_headroom(inputs: FitInputs) -> FittedBaseline:
     def build(matrices: float, alpha: float, beta: float) -> ForecastLp:
-        problem = ground.tunnels, ground.objective, ground.solver
-        return ForecastLp(*problem, Headroom(alpha, beta), int(matrices), ground.pinned_share)
+        problem = inputs.tunnels, inputs.objective, inputs.solver
+        return ForecastLp(*problem, Headroom(alpha, beta), int(matrices), inputs.pinned_share)
 
     # The worst served pair needs wide margins. The other objectives pay for them, so their search starts with none.
-    is_wide, history = ground.objective == "concurrent", ground.history
+    is_wide, history = inputs.objective == "concurrent", inputs.history
     spans = sorted({-(-history // part) for part in (history, 4, 2, 1)})
     choices = {
         "alpha": Choice((0, 0.03, 0.1, 0.25, 0.5, 1, 2), 0.25 if is_wide else 0),
         "beta": Choice((0, 0.1, 0.25, 0.5, 1, 2), 0.5 if is_wide else 0),
         "matrices": Choice(spans, history if is_wide else 1),
     }
-    return tuned("headroom", ground, choices, build)
+    return tuned("headroom", inputs, choices, build)
 
 
-def size_objection(tunnels: Tunnels) -> str | None:
+def size_reason(tunnels: Tunnels) -> str | None:
     if len(tunnels) > MOST_TUNNELS:
         return f"takes at most {MOST_TUNNELS:,} tunnels, and there are {len(tunnels):,}"
     return None

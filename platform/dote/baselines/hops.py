@@ -51,8 +51,8 @@ class HopByHop:
         return Fixed(tunnels, self.objective, np.append(share, np.zeros(len(dead)))[order])
 
 
-def size_objection(topology: Topology, pairs: Ints, *, multipath: bool) -> str | None:
-    return _NextHops.of(topology, topology.capacity_bps, multipath).size_objection(pairs)
+def size_reason(topology: Topology, pairs: Ints, *, multipath: bool) -> str | None:
+    return _NextHops.of(topology, topology.capacity_bps, multipath).size_reason(pairs)
 
 
 class _NextHops(NamedTuple):
@@ -76,7 +76,7 @@ class _NextHops(NamedTuple):
             which = which[first]
         return cls(topology, distance, starts_of(np.bincount(place, minlength=nodes**2)), alive[which])
 
-    def size_objection(self, pairs: Ints) -> str | None:
+    def size_reason(self, pairs: Ints) -> str | None:
         nodes = len(self.topology.nodes)
         place = np.repeat(np.arange(nodes**2), np.diff(self.start))
         onward = place - place % nodes + self.topology.links[self.link, 1]
@@ -92,7 +92,7 @@ class _NextHops(NamedTuple):
 
     def paths(self, pairs: Ints) -> tuple[Tunnels, Floats]:
         """All that these pairs take, and the share of its pair's traffic on each."""
-        if reason := self.size_objection(pairs):
+        if reason := self.size_reason(pairs):
             raise InputError(f"hop-by-hop routing {reason}")
         nodes = len(self.topology.nodes)
         node, target = pairs.T.astype(np.int64)

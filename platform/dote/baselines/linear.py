@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dote.baselines.cache import Arrays
-from dote.baselines.fit_data import Past
+from dote.baselines.fit_data import FitData
 from dote.core.arrays import Floats, Ints, spread
 
 MOST_NUMBERS = 250_000_000  # in a fit's largest array
@@ -47,7 +47,7 @@ class Autoregressive:
         return np.asarray(np.maximum(own_bps + summary_bps @ self.correction, 0))
 
 
-def size_objection(pairs: int, history: int, *, whole_matrix: bool) -> str | None:
+def size_reason(pairs: int, history: int, *, whole_matrix: bool) -> str | None:
     inputs = history * min(_COMPONENTS, pairs) if whole_matrix else 0
     numbers = max(pairs * (history + 1) ** 2, inputs * max(pairs, inputs))
     if numbers > MOST_NUMBERS:
@@ -55,33 +55,33 @@ def size_objection(pairs: int, history: int, *, whole_matrix: bool) -> str | Non
     return None
 
 
-def fit_linear(past: Past, seed: int) -> Arrays:
+def fit_linear(data: FitData, seed: int) -> Arrays:
     # Where a pair's lags are collinear or all zero, the slight penalty settles on the last value.
-    return {"weights": _solve(_robust_moments(past), np.eye(past.history)[-1], _LEAST_PENALTY)}
+    return {"weights": _solve(_robust_moments(data), np.eye(data.history)[-1], _LEAST_PENALTY)}
 
 
-def fit_ridge(past: Past, seed: int) -> Arrays:
+def fit_ridge(data: FitData, seed: int) -> Arrays:
     """Shrinks each pair towards the weights that suit all pairs together."""
-    moments = _robust_moments(past)
-    pooled = _solve(moments.sum(axis=0, keepdims=True), np.eye(past.history)[-1], _LEAST_PENALTY)[:, 0]
+    moments = _robust_moments(data)
+    pooled = _solve(moments.sum(axis=0, keepdims=True), np.eye(data.history)[-1], _LEAST_PENALTY)[:, 0]
     candidates = [_solve(moments, pooled, penalty) for penalty in _PENALTIES]
     errors = sum(
         np.array([np.abs(_residuals(runs, weights[:, pairs])).sum() for weights in candidates])
-        for pairs, runs in _by_pair(past, past.validation)
+        for pairs, runs in _by_pair(data, data.validation)
     )
     return {"weights": candidates[int(np.argmin(errors))]}
 
 
-def fit_autoregressive(past: Past, seed: int) -> Arrays:
+def fit_autoregressive(data: FitData, seed: int) -> Arrays:
     from sklearn.utils.extmath import randomized_svd
 
-    weights = fit_ridge(past, seed)["weights"]
-    sample = past.demand[past.runs(spread(past.training, _MOST_WINDOWS))[:, -1]]
+    weights = fit_ridge(data, seed)["weights"]
+    sample = data.demand[data.runs(spread(data.training, _MOST_WINDOWS))[:, -1]]
     # Square roots keep one large pair from taking a component for itself.
     size = np.sqrt(sample.mean(axis=0)) + 1e-3
     components = (randomized_svd(sample / size, min(_COMPONENTS, *sample.shape), random_state=seed)[2] / size).T
     (inputs, missed), (held_inputs, held_missed) = (
-        _left_to_explain(past, times, weights, components) for times in (past.training, past.validation)
+        _left_to_explain(data, times, weights, components) for times in (data.training, data.validation)
     )
     # A burst that no window foretells would otherwise decide the fit.
     limit = np.quantile(np.abs(missed), 0.9, axis=0)
@@ -92,20 +92,20 @@ def fit_autoregressive(past: Past, seed: int) -> Arrays:
     return {"weights": weights, "components": components, "correction": correction}
 
 
-def _left_to_explain(past: Past, times: Ints, weights: Floats, components: Floats) -> tuple[Floats, Floats]:
+def _left_to_explain(data: FitData, times: Ints, weights: Floats, components: Floats) -> tuple[Floats, Floats]:
     """times × (history × components), and times × pairs: what the pairs' own lags miss."""
-    runs = past.runs(spread(times, _MOST_WINDOWS))
-    missed = past.demand[runs[:, -1]]
+    runs = data.runs(spread(times, _MOST_WINDOWS))
+    missed = data.demand[runs[:, -1]]
     for lag, its_weights in enumerate(weights.astype(np.float32)):
-        missed -= past.demand[runs[:, lag]] * its_weights
-    return (past.demand @ components)[runs[:, :-1]].reshape(len(runs), -1).astype(np.float64), missed
+        missed -= data.demand[runs[:, lag]] * its_weights
+    return (data.demand @ components)[runs[:, :-1]].reshape(len(runs), -1).astype(np.float64), missed
 
 
-def _robust_moments(past: Past) -> Floats:
+def _robust_moments(data: FitData) -> Floats:
     """pairs × (history + 1)²: products of lags and target, reweighted to Huber's loss so that bursts count less."""
     blocks = []
-    for _, runs in _by_pair(past, past.training):
-        last = np.eye(past.history)[-1]
+    for _, runs in _by_pair(data, data.training):
+        last = np.eye(data.history)[-1]
         weights = np.tile(last[:, None], len(runs))
         for _ in range(_REWEIGHTINGS):
             error = np.abs(_residuals(runs, weights))
@@ -128,10 +128,10 @@ def _residuals(runs: Floats, weights: Floats) -> Floats:
     return np.asarray((weights.T[:, None] @ runs[:, :-1])[:, 0] - runs[:, -1])
 
 
-def _by_pair(past: Past, times: Ints) -> Iterator[tuple[slice, Floats]]:
+def _by_pair(data: FitData, times: Ints) -> Iterator[tuple[slice, Floats]]:
     """Some pairs at a time, with their pairs × (history + 1) × times."""
-    runs = past.runs(spread(times, _MOST_WINDOWS)).T
+    runs = data.runs(spread(times, _MOST_WINDOWS)).T
     width = max(1, _VALUES_PER_BLOCK // runs.size)
-    for first in range(0, past.demand.shape[1], width):
+    for first in range(0, data.demand.shape[1], width):
         pairs = slice(first, first + width)
-        yield pairs, past.demand[:, pairs].T.astype(np.float64, order="C").take(runs, axis=1)
+        yield pairs, data.demand[:, pairs].T.astype(np.float64, order="C").take(runs, axis=1)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dote.baselines.cache import Arrays
-from dote.baselines.fit_data import Past
+from dote.baselines.fit_data import FitData
 from dote.core.arrays import Floats, Ints, starts_of
 from dote.network.compiled import kernel
 
@@ -61,13 +61,13 @@ class Dnn:
         return np.asarray(np.maximum(window_bps[-1] + level_bps * (hidden @ self.output_weights + self.output_bias), 0))
 
 
-def fit_forest(past: Past, seed: int) -> Arrays:
+def fit_forest(data: FitData, seed: int) -> Arrays:
     from sklearn.ensemble import RandomForestRegressor
 
     forest = RandomForestRegressor(
         _TREES, min_samples_leaf=_LEAST_LEAF, max_features=1 / 3, max_samples=0.3, random_state=seed
     )
-    trees = [each.tree_ for each in forest.fit(*_examples(past, past.training, seed)).estimators_]
+    trees = [each.tree_ for each in forest.fit(*_examples(data, data.training, seed)).estimators_]
     roots = starts_of(np.array([tree.node_count for tree in trees]))[:-1]
     children = [np.stack([tree.children_left, tree.children_right], axis=1) for tree in trees]
     children = [np.where(own < 0, -1, own + root) for own, root in zip(children, roots, strict=True)]
@@ -80,12 +80,12 @@ def fit_forest(past: Past, seed: int) -> Arrays:
     }
 
 
-def fit_dnn(past: Past, seed: int) -> Arrays:
+def fit_dnn(data: FitData, seed: int) -> Arrays:
     """Keeps the epoch that is best on validation data."""
     from sklearn.neural_network import MLPRegressor
 
-    features, change = _examples(past, past.training, seed)
-    held_features, held_change = _examples(past, past.validation, seed)
+    features, change = _examples(data, data.training, seed)
+    held_features, held_change = _examples(data, data.validation, seed)
     network = MLPRegressor(
         hidden_layer_sizes=(_WIDTH,), batch_size=min(_BATCH, len(change)), random_state=np.random.RandomState(seed)
     )
@@ -113,12 +113,12 @@ def _features(lags: Floats, network_mean: Floats) -> tuple[Floats, Floats]:
     return np.column_stack([*columns, np.log(level / network_mean) / 4]).astype(np.float32), level
 
 
-def _examples(past: Past, times: Ints, seed: int) -> tuple[Floats, Floats]:
+def _examples(data: FitData, times: Ints, seed: int) -> tuple[Floats, Floats]:
     """Features, and the change from the last value in units of the level.
 
     Windows are drawn in proportion to their level, because an error in bit/s grows with it.
     """
-    rng, demand, runs = np.random.default_rng(seed), past.demand, past.runs(times)
+    rng, demand, runs = np.random.default_rng(seed), data.demand, data.runs(times)
     count = min(_EXAMPLES, _DRAWS_EACH * len(runs) * demand.shape[1])
     network_mean = demand.mean(axis=1)[runs[:, :-1]].mean(axis=1)
     time, pair = rng.integers((len(runs), demand.shape[1]), size=(_CANDIDATES_EACH * count, 2)).T

@@ -28,7 +28,7 @@ _FULLEST_MATRICES = 8
 _MOST_PINNED = 1 - 1e-4  # a pair with no choice would leave the LP no interior
 
 
-def size_objection(tunnels: Tunnels, solver: SolverName) -> str | None:
+def size_reason(tunnels: Tunnels, solver: SolverName) -> str | None:
     if len(tunnels) > MOST_TUNNELS:
         return f"takes at most {MOST_TUNNELS:,} tunnels, and there are {len(tunnels):,}; lower tunnels.k"
     links, reaches = len(tunnels.topology.links), link_shares(tunnels, np.ones(len(tunnels))) > 0

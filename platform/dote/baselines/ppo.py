@@ -14,11 +14,11 @@ import torch
 from torch import Tensor, nn
 
 from dote.baselines.cache import Arrays
-from dote.baselines.fit_data import Past
+from dote.baselines.fit_data import FitData
 from dote.baselines.rl import DEPTH, WIDTH, observations
 from dote.core.arrays import Floats, Ints, spread
 from dote.core.progress import progress
-from dote.models.tunnel_ops import Wiring
+from dote.models.tunnel_ops import TunnelOps
 from dote.network.tunnels import Tunnels
 
 _TRAINING_WINDOWS = 2048
@@ -56,27 +56,27 @@ class _Actor(nn.Module):
 
 
 class _Episodes:
-    def __init__(self, past: Past, times: Ints, wiring: Wiring, optima: Callable[[Ints], Floats]) -> None:
-        blocks = past.trace.blocks(times, past.history)
-        observed = [observations(past.trace.windows(block, past.history)) for block in blocks]
+    def __init__(self, data: FitData, times: Ints, ops: TunnelOps, optima: Callable[[Ints], Floats]) -> None:
+        blocks = data.trace.blocks(times, data.history)
+        observed = [observations(data.trace.windows(block, data.history)) for block in blocks]
         self.observed = torch.from_numpy(np.concatenate(observed))
         # Scaled to an optimum of 1, a matrix's MLU is its ratio.
-        self._demand = torch.tensor(past.trace.take(times) / (optima(times)[:, None] * wiring.unit_bps)).float()
-        self._wiring = wiring
+        self._demand = torch.tensor(data.trace.take(times) / (optima(times)[:, None] * ops.unit_bps)).float()
+        self._wiring = ops
 
     @torch.no_grad()
     def rewards(self, windows: Tensor, actions: Tensor) -> Tensor:
         """windows × actions, for actions of windows × actions × links."""
-        wiring = self._wiring
-        weights = wiring.softmax(-wiring.path_sum(actions.flatten(0, 1).T))
-        weights = wiring.pin(weights, wiring.floors(wiring.capacity[:, None]))
+        ops = self._wiring
+        weights = ops.softmax(-ops.path_sum(actions.flatten(0, 1).T))
+        weights = ops.pin(weights, ops.floors(ops.capacity[:, None]))
         demand = self._demand[windows].repeat_interleave(actions.shape[1], dim=0).T
-        utilisation = wiring.link_sum(weights * wiring.per_tunnel(demand)) / wiring.capacity[:, None]
+        utilisation = ops.link_sum(weights * ops.per_tunnel(demand)) / ops.capacity[:, None]
         return -utilisation.amax(dim=0).view(actions.shape[:2])
 
 
 def train_agent(
-    past: Past,
+    data: FitData,
     tunnels: Tunnels,
     optima: Callable[[Ints], Floats],
     steps: int,
@@ -84,9 +84,9 @@ def train_agent(
     pinned_share: Floats | None = None,
 ) -> Arrays:
     """The layers that were best on validation data. `optima` are those of `past.trace`."""
-    wiring = Wiring(tunnels, pinned_share)
-    training = _Episodes(past, spread(past.training, _TRAINING_WINDOWS), wiring, optima)
-    validation = _Episodes(past, spread(past.validation, _VALIDATION_WINDOWS), wiring, optima)
+    ops = TunnelOps(tunnels, pinned_share)
+    training = _Episodes(data, spread(data.training, _TRAINING_WINDOWS), ops, optima)
+    validation = _Episodes(data, spread(data.validation, _VALIDATION_WINDOWS), ops, optima)
     rollouts = math.ceil(steps / (_WINDOWS_PER_ROLLOUT * _ACTIONS_PER_WINDOW))
     best_reward, best = -math.inf, {}
     with torch.random.fork_rng(devices=[]), progress("Training rl", rollouts) as advance:

@@ -42,7 +42,7 @@ def observations(windows_bps: Floats) -> Floats:
     return np.asarray(logs - logs.mean(axis=1, keepdims=True), dtype=np.float32)
 
 
-def size_objection(tunnels: Tunnels, history: int) -> str | None:
+def size_reason(tunnels: Tunnels, history: int) -> str | None:
     if (inputs := history * len(tunnels.pairs)) > MOST_INPUTS:
         return f"reads at most {MOST_INPUTS:,} numbers, and history={history} makes {inputs:,} on this network"
     if len(tunnels) > MOST_TUNNELS:

@@ -21,7 +21,7 @@ class Scheme(Protocol):
         """
 
 
-class Rival(Scheme, Protocol):
+class Baseline(Scheme, Protocol):
     @property
     def tunnels(self) -> Tunnels:
         """Those that its routings use. They serve the same pairs as the tunnels that it was fitted on."""

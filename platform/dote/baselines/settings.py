@@ -3,7 +3,7 @@ from typing import Literal
 from dote.core.settings import key, settings
 
 ForecastName = Literal["last", "linear", "ridge", "forest", "dnn", "autoregressive"]
-RivalName = Literal[
+BaselineName = Literal[
     "last",
     "equal",
     "linear",
@@ -23,7 +23,7 @@ RivalName = Literal[
 
 
 @settings
-class RivalSettings:
+class BaselineSettings:
     cope_envelope: float = key("cope's worst case may be this many times the oblivious ratio", default=1.5, ge=1)
     cope_matrices: Literal["best", "all", "recent"] = key(
         "what cope optimises: the MLU of all training matrices, the ratio of recent ones, or whichever validates best",

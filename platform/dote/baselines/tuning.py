@@ -9,9 +9,9 @@ from functools import cache
 import numpy as np
 
 from dote.baselines.cache import Arrays, cached
-from dote.baselines.fit_data import Past
-from dote.baselines.fitting import Fitted, Ground
-from dote.baselines.scheme import Rival
+from dote.baselines.fit_data import FitData
+from dote.baselines.fitting import FitInputs, FittedBaseline
+from dote.baselines.scheme import Baseline
 from dote.core.arrays import Ints, fingerprint, spread
 from dote.routing.scores import lower_is_better, score
 
@@ -26,18 +26,20 @@ class Choice:
     first: float  # where the search starts
 
 
-def tuned(name: str, ground: Ground, choices: Mapping[str, Choice], build: Callable[..., Rival]) -> Fitted:
+def tuned(
+    name: str, inputs: FitInputs, choices: Mapping[str, Choice], build: Callable[..., Baseline]
+) -> FittedBaseline:
     """The LP scheme `build(**settings)`, with the settings that validate best. They are cached."""
-    count = min(max(_TUNNELS // len(ground.tunnels), _FEWEST_TIMES), _MOST_TIMES)
-    times = spread(Past.of(ground, ground.history).validation, count)
-    read = ground.trace.digests[times[:, None] + np.arange(-ground.history, 1)]
-    problem = ground.objective, ground.trace.scale, ground.history, ground.solver, choices
-    key = fingerprint(ground.routes_key, repr(problem), read)
-    arrays, preparation_s = cached(ground.cache, name, key, lambda: _validated(ground, times, choices, build))
+    count = min(max(_TUNNELS // len(inputs.tunnels), _FEWEST_TIMES), _MOST_TIMES)
+    times = spread(FitData.of(inputs, inputs.history).validation, count)
+    read = inputs.trace.digests[times[:, None] + np.arange(-inputs.history, 1)]
+    problem = inputs.objective, inputs.trace.scale, inputs.history, inputs.solver, choices
+    key = fingerprint(inputs.routes_key, repr(problem), read)
+    arrays, preparation_s = cached(inputs.cache, name, key, lambda: _validated(inputs, times, choices, build))
     settings = {label: float(arrays[label]) for label in choices}
     chosen = ", ".join(f"{label} {value:g}" for label, value in settings.items())
     note = f"{chosen}: chosen on {len(times)} validation time{'s' * (len(times) != 1)}"
-    return Fitted(build(**settings), preparation_s, True, note, holds_pinned=True)
+    return FittedBaseline(build(**settings), preparation_s, True, note, holds_pinned=True)
 
 
 def descend(choices: Mapping[str, Choice], loss: Callable[..., float]) -> dict[str, float]:
@@ -57,14 +59,14 @@ def descend(choices: Mapping[str, Choice], loss: Callable[..., float]) -> dict[s
             return best
 
 
-def _validated(ground: Ground, times: Ints, choices: Mapping[str, Choice], build: Callable[..., Rival]) -> Arrays:
-    trace, optima = ground.trace, ground.optima(times)
-    sign = 1 if lower_is_better(ground.objective) else -1
+def _validated(inputs: FitInputs, times: Ints, choices: Mapping[str, Choice], build: Callable[..., Baseline]) -> Arrays:
+    trace, optima = inputs.trace, inputs.optima(times)
+    sign = 1 if lower_is_better(inputs.objective) else -1
 
     def loss(**settings: float) -> float:
         scheme = build(**settings)
         scores = [
-            score(ground.objective, scheme.decide(trace.windows(block, scheme.history)), trace.take(block))
+            score(inputs.objective, scheme.decide(trace.windows(block, scheme.history)), trace.take(block))
             for block in trace.blocks(times, scheme.history)
         ]
         return sign * float(np.divide(np.concatenate(scores), optima, out=np.ones(len(times)), where=optima > 0).mean())

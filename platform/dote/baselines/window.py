@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dote.baselines.fitting import Fitted, Ground
+from dote.baselines.fitting import FitInputs, FittedBaseline
 from dote.baselines.lp import floored, with_spare_capacity
 from dote.baselines.tuning import Choice, tuned
 from dote.core.arrays import Floats
@@ -84,17 +84,17 @@ class WindowLp:
         return self._kept[1:]
 
 
-def fit_window(ground: Ground) -> Fitted:
+def fit_window(inputs: FitInputs) -> FittedBaseline:
     def build(decay: float, lp_share: float = 1.0) -> WindowLp:
-        weight = float(decay) ** np.arange(min(ground.history, _MOST_MATRICES))[::-1]
-        problem = ground.tunnels, ground.objective, ground.solver
-        return WindowLp(*problem, weight[weight >= _LEAST_WEIGHT], ground.pinned_share, lp_share)
+        weight = float(decay) ** np.arange(min(inputs.history, _MOST_MATRICES))[::-1]
+        problem = inputs.tunnels, inputs.objective, inputs.solver
+        return WindowLp(*problem, weight[weight >= _LEAST_WEIGHT], inputs.pinned_share, lp_share)
 
-    choices = {"decay": _DECAY, "lp_share": _LP_SHARE} if ground.objective == "mlu" else {"decay": _DECAY}
-    return tuned("window", ground, choices, build)
+    choices = {"decay": _DECAY, "lp_share": _LP_SHARE} if inputs.objective == "mlu" else {"decay": _DECAY}
+    return tuned("window", inputs, choices, build)
 
 
-def objection(tunnels: Tunnels, objective: ObjectiveName) -> str | None:
+def unsupported_reason(tunnels: Tunnels, objective: ObjectiveName) -> str | None:
     if objective == "concurrent":
         return "is defined for objective=mlu and objective=flow only; headroom does its work under objective=concurrent"
     if len(tunnels) > MOST_TUNNELS:

@@ -30,12 +30,12 @@ from ray.util.placement_group import PlacementGroup
 from ray.util.queue import Empty, Queue
 
 from dote.cluster.embedded import environment
-from dote.cluster.resources import Crew
+from dote.cluster.resources import WorkerResources
 from dote.core.errors import DoteError
 from dote.core.progress import Advance
 from dote.core.storage import Location
 from dote.training.job import TrainingJob
-from dote.training.process_group import Team, join_on_loopback
+from dote.training.process_group import ProcessGroup, join_on_loopback
 from dote.training.state import TrainingState
 
 log = logging.getLogger(__name__)
@@ -50,14 +50,14 @@ _EMBEDDED_ENVIRONMENT = {
 
 
 def run_on_workers(
-    job: TrainingJob, crew: Crew, advance: Advance = lambda _: None
+    job: TrainingJob, resources: WorkerResources, advance: Advance = lambda _: None
 ) -> Generator[TrainingState, None, None]:
     """Yield saved states down to the last. One that is overwritten before it is read is left out."""
     release_workers(job)
     first = job.state()
     checks, step, starts = len(first.curve), first.step, 0
     with tempfile.TemporaryDirectory(prefix="dote-train-", ignore_cleanup_errors=True) as folder:
-        training = _Training(job, crew, folder)
+        training = _Training(job, resources, folder)
         try:
             for kind, value in training.news():
                 if kind == "error":
@@ -97,24 +97,24 @@ def _placement_record(job: TrainingJob) -> Location:
 class _Training:
     """`TorchTrainer.fit` on a thread of its own. On the main one it would block, and turn Ctrl-C into exit status 0."""
 
-    def __init__(self, job: TrainingJob, crew: Crew, folder: str) -> None:
+    def __init__(self, job: TrainingJob, resources: WorkerResources, folder: str) -> None:
         self._queue = Queue(actor_options={"num_cpus": 0})
         self._controller: Any = None
         self._outcome = Future[None]()
         trainer = TorchTrainer(
-            partial(_work, job, crew.cpus, self._queue),
-            torch_config=_OneMachine(folder=folder) if crew.is_embedded else TorchConfig(),
+            partial(_work, job, resources.cpus, self._queue),
+            torch_config=_OneMachine(folder=folder) if resources.is_embedded else TorchConfig(),
             scaling_config=ray.train.ScalingConfig(
-                num_workers=crew.workers, use_gpu=bool(crew.gpus), resources_per_worker=crew.resources
+                num_workers=resources.workers, use_gpu=bool(resources.gpus), resources_per_worker=resources.bundle
             ),
             run_config=ray.train.RunConfig(
                 name=f"dote-{uuid.uuid4().hex[:8]}",
                 storage_path=folder,
-                failure_config=ray.train.FailureConfig(max_failures=crew.retries),
+                failure_config=ray.train.FailureConfig(max_failures=resources.retries),
                 callbacks=[_Announcer(self._queue)],  # type: ignore[list-item]  # typed as the older Ray Train
             ),
         )
-        variables = _EMBEDDED_ENVIRONMENT if crew.is_embedded else {}
+        variables = _EMBEDDED_ENVIRONMENT if resources.is_embedded else {}
         self._thread = threading.Thread(target=self._fit, args=(trainer, variables), daemon=True)
         self._thread.start()
 
@@ -181,20 +181,20 @@ class _Announcer(ControllerCallback):
 
 def _work(job: TrainingJob, threads: int, queue: Queue) -> None:
     context = ray.train.get_context()
-    team = Team(context.get_world_rank(), context.get_world_size(), str(get_device()))
+    process_group = ProcessGroup(context.get_world_rank(), context.get_world_size(), str(get_device()))
     torch.set_num_threads(threads)
     try:
-        if team.rank == 0:
-            _lead(job, team, queue)
+        if process_group.rank == 0:
+            _lead(job, process_group, queue)
         else:
-            for _ in job.run(team):
+            for _ in job.run(process_group):
                 pass
     except DoteError as error:  # the same would happen again, so the driver stops the run before Ray retries it
         queue.put(("error", error))
         raise
 
 
-def _lead(job: TrainingJob, team: Team, queue: Queue) -> None:
+def _lead(job: TrainingJob, process_group: ProcessGroup, queue: Queue) -> None:
     if group := ray.util.get_current_placement_group():
         _placement_record(job).write(group.id.hex().encode())
     step, told = job.state().step, time.monotonic()
@@ -203,12 +203,12 @@ def _lead(job: TrainingJob, team: Team, queue: Queue) -> None:
     def advance(steps: int) -> None:
         nonlocal step, told
         step += steps
-        if time.monotonic() - told > _NEWS_INTERVAL_S or step == job.course.plan.steps:
+        if time.monotonic() - told > _NEWS_INTERVAL_S or step == job.inputs.plan.steps:
             # `queue.put` waits for an answer, and every worker would wait with it.
             queue.actor.put.remote(("step", step))  # type: ignore[attr-defined]
             told = time.monotonic()
 
-    for state in job.run(team, advance):
+    for state in job.run(process_group, advance):
         queue.put(("check", len(state.curve)))
 
 

@@ -17,16 +17,16 @@ _PROBE_TIMEOUT_S = 120
 
 
 @dataclass(frozen=True)
-class Crew:
+class WorkerResources:
     workers: int
     cpus: int  # of each worker, as are the GPUs
     gpus: float
     retries: int
     is_embedded: bool
-    room: int  # how many such crews the cluster holds at once, as it is now
+    concurrent_jobs: int  # how many such crews the cluster holds at once, as it is now
 
     @classmethod
-    def of(cls, cluster: ClusterSettings, workers: int | None) -> Crew:
+    def of(cls, cluster: ClusterSettings, workers: int | None) -> WorkerResources:
         """Refuse a crew that a fixed cluster could never hold. With an address, call it inside `ray_runtime`."""
         workers, nodes, cpus = workers or 1, _nodes(cluster), cluster.cpus_per_worker
         all_gpus = sum(node.get("GPU", 0) for node in nodes)
@@ -48,12 +48,12 @@ class Crew:
         return "cuda" if self.gpus else "cpu"
 
     @property
-    def resources(self) -> dict[str, float]:
+    def bundle(self) -> dict[str, float]:
         return {"CPU": self.cpus, **({"GPU": self.gpus} if self.gpus else {})}
 
 
 @contextmanager
-def crew_on_ray(cluster: ClusterSettings, workers: int | None, storage: Location) -> Iterator[Crew]:
+def resources_on_ray(cluster: ClusterSettings, workers: int | None, storage: Location) -> Iterator[WorkerResources]:
     """Be connected to a Ray that has room for the crew, and whose nodes all reach `storage`."""
     if (cluster.address or "").startswith("ray://"):
         raise InputError(
@@ -61,12 +61,12 @@ def crew_on_ray(cluster: ClusterSettings, workers: int | None, storage: Location
             "Ray Client. Submit the command as a Ray job, with cluster.address=auto"
         )
     if not cluster.address:
-        Crew.of(cluster, workers)  # a refusal need not wait for Ray to start
+        WorkerResources.of(cluster, workers)  # a refusal need not wait for Ray to start
     with ray_runtime(cluster):
-        crew = Crew.of(cluster, workers)
+        resources = WorkerResources.of(cluster, workers)
         if cluster.address:
             _require_shared(storage)
-        yield crew
+        yield resources
 
 
 def _nodes(cluster: ClusterSettings) -> list[dict[str, float]]:

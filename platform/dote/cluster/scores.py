@@ -13,32 +13,32 @@ from dote.cluster.optima import consecutive_runs
 from dote.cluster.settings import ClusterSettings
 from dote.core.arrays import Floats, Ints
 from dote.core.progress import progress
-from dote.evaluation.measuring import Excerpt, Measured, Round, measure
-from dote.evaluation.named_scheme import Contender
-from dote.evaluation.scenarios.jobs import Rules
+from dote.evaluation.measuring import DecisionTimes, Excerpt, Measurements, measure
+from dote.evaluation.named_scheme import NamedScheme
 from dote.evaluation.scoring import Scorer
 from dote.network.tunnels import Tunnels
+from dote.solvers.problem import RoutingProblem
 from dote.traffic.trace import Trace
 
 
 def measure_scheme(
-    contender: Contender,
-    rules: Rules,
+    named: NamedScheme,
+    problem: RoutingProblem,
     trace: Trace,
-    plan: Round,
+    plan: DecisionTimes,
     runs: list[Ints],
     *,
     workers: int | None,
     cluster: ClusterSettings,
-) -> Measured:
+) -> Measurements:
     """`runs` are the plan's scored times, cut into tasks."""
-    tunnels, description = rules.tunnels, f"Scoring {contender.name}"
-    measuring = partial(measure, contender, rules.objective, tunnels.least_hops[tunnels.pair_start[:-1]])
-    if not contender.solves_lp:
+    tunnels, description = problem.tunnels, f"Scoring {named.name}"
+    measuring = partial(measure, named, problem.objective, tunnels.least_hops[tunnels.pair_start[:-1]])
+    if not named.solves_lp:
         with progress(description, len(plan.decided)) as advance:
             return measuring(trace, plan, advance)
-    tasks = ((Excerpt.of(trace, part.decided, contender.scheme.history), part) for part in map(plan.part, runs))
-    return Measured.joined(_in_order(description, lambda task: measuring(*task), tasks, runs, workers, cluster))
+    tasks = ((Excerpt.of(trace, part.decided, named.scheme.history), part) for part in map(plan.part, runs))
+    return Measurements.joined(_in_order(description, lambda task: measuring(*task), tasks, runs, workers, cluster))
 
 
 def scores_on_actors(

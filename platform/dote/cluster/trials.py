@@ -23,11 +23,11 @@ from ray.tune.schedulers import ASHAScheduler
 from ray.tune.search import Searcher
 
 from dote.cluster.embedded import environment
-from dote.cluster.resources import Crew
+from dote.cluster.resources import WorkerResources
 from dote.core.errors import DoteError
 from dote.models.base import Model
 from dote.training.job import TrainingJob
-from dote.training.process_group import Team
+from dote.training.process_group import ProcessGroup
 from dote.training.state import TrainingState, Weights
 
 log = logging.getLogger(__name__)
@@ -42,7 +42,7 @@ _TOKEN_RESOURCES = {"memory": 2.0**20}
 
 
 @dataclass(frozen=True)
-class Check:
+class TrialCheck:
     """A trial's state at one of its checkpoints."""
 
     step: int
@@ -58,14 +58,14 @@ class TrialTask:
     parameters: Weights | None  # to start from, where the job has no checkpoint yet
     cost_of: Callable[[Model], float]
 
-    def checks(self, states: Iterable[TrainingState]) -> Iterator[Check]:
+    def checks(self, states: Iterable[TrainingState]) -> Iterator[TrialCheck]:
         """Untrained weights are passed over, unless there is no more to come."""
-        steps, rated_loss, cost = self.job.course.plan.steps, math.nan, math.nan
+        steps, rated_loss, cost = self.job.inputs.plan.steps, math.nan, math.nan
         for state in states:
             if state.step or self.job.is_over(state):
                 if state.best_loss != rated_loss:
                     rated_loss, cost = state.best_loss, self.cost_of(self.job.best_model(state))
-                yield Check(state.step, state.step / steps if steps else 1.0, cost, state.curve)
+                yield TrialCheck(state.step, state.step / steps if steps else 1.0, cost, state.curve)
 
 
 class Trials(Protocol):
@@ -76,7 +76,7 @@ class Trials(Protocol):
 
     def started(self, number: int) -> None: ...
 
-    def checked(self, number: int, check: Check) -> None: ...
+    def checked(self, number: int, check: TrialCheck) -> None: ...
 
     def ended(self, number: int, error: str | None) -> None:
         """At its last step, stopped by ASHA, or failed. A trial that the budget cuts short does not end."""
@@ -89,18 +89,20 @@ class Asha:
     earlier: Sequence[Sequence[tuple[float, float]]] = ()  # for each trial that has ended: its shares and costs
 
 
-def run_trials(trials: Trials, crew: Crew, at_once: int, asha: Asha | None, budget_s: float | None) -> None:
-    """Call it inside `crew_on_ray`. The budget ends nothing while no trial has a score."""
+def run_trials(
+    trials: Trials, resources: WorkerResources, at_once: int, asha: Asha | None, budget_s: float | None
+) -> None:
+    """Call it inside `resources_on_ray`. The budget ends nothing while no trial has a score."""
     first = trials.next()
     if first is None:
         return
-    source = _Source(chain([first], iter(trials.next, None)), crew)
+    source = _Source(chain([first], iter(trials.next, None)), resources)
     listener = _Listener(trials, budget_s)
-    resources = tune.PlacementGroupFactory([crew.resources if crew.workers == 1 else _TOKEN_RESOURCES])
+    placement = tune.PlacementGroupFactory([resources.bundle if resources.workers == 1 else _TOKEN_RESOURCES])
     try:
         with tempfile.TemporaryDirectory(prefix="dote-tune-", ignore_cleanup_errors=True) as folder, _quiet_tune():
             tune.Tuner(
-                tune.with_resources(DoteTrial, resources),
+                tune.with_resources(DoteTrial, placement),
                 tune_config=tune.TuneConfig(
                     search_alg=source,
                     scheduler=_scheduler(asha) if asha else None,
@@ -113,13 +115,13 @@ def run_trials(trials: Trials, crew: Crew, at_once: int, asha: Asha | None, budg
                     storage_path=folder,
                     stop=listener,
                     callbacks=[listener],
-                    failure_config=tune.FailureConfig(max_failures=crew.retries),
+                    failure_config=tune.FailureConfig(max_failures=resources.retries),
                     checkpoint_config=tune.CheckpointConfig(checkpoint_at_end=False),
                     verbose=0,
                 ),
             ).fit()
     finally:
-        if crew.workers > 1:
+        if resources.workers > 1:
             from dote.cluster.ddp import release_workers
 
             for task in source.tasks:
@@ -155,25 +157,25 @@ class _Parcel:
     """A task by reference, because Tune copies a trial's config often and the tunnels may be large."""
 
     task: Any
-    crew: Crew
+    resources: WorkerResources
 
     def __deepcopy__(self, memo: object) -> _Parcel:
         return self
 
 
-def _checks_of(parcel: _Parcel) -> Generator[Check, None, None]:
+def _checks_of(parcel: _Parcel) -> Generator[TrialCheck, None, None]:
     task: TrialTask = ray.get(parcel.task)
-    job, crew = task.job, parcel.crew
-    torch.set_num_threads(crew.cpus)
+    job, resources = task.job, parcel.resources
+    torch.set_num_threads(resources.cpus)
     if not job.checkpoint.exists():
         job.start(task.parameters)
     saved = job.state()
-    if crew.workers == 1 or job.is_over(saved):
-        states = job.run(Team(device=crew.device if crew.workers == 1 else "cpu"))
+    if resources.workers == 1 or job.is_over(saved):
+        states = job.run(ProcessGroup(device=resources.device if resources.workers == 1 else "cpu"))
     else:
         from dote.cluster.ddp import run_on_workers
 
-        states = run_on_workers(job, crew)
+        states = run_on_workers(job, resources)
     with closing(states):
         for check in task.checks(chain([saved], states)):
             if check.share == 1:
@@ -183,9 +185,9 @@ def _checks_of(parcel: _Parcel) -> Generator[Check, None, None]:
 
 
 class _Source(Searcher):
-    def __init__(self, tasks: Iterator[TrialTask], crew: Crew) -> None:
+    def __init__(self, tasks: Iterator[TrialTask], resources: WorkerResources) -> None:
         super().__init__(metric="cost", mode="min")
-        self._coming, self._crew = tasks, crew
+        self._coming, self._crew = tasks, resources
         self.tasks: list[TrialTask] = []
 
     def suggest(self, trial_id: str) -> Any:
@@ -253,10 +255,10 @@ def _scheduler(asha: Asha) -> Any:
     """It compares trials at equal shares of their own steps, and is first told of those that ended earlier."""
     options: dict[str, Any] = {"max_t": 1, "grace_period": asha.grace, "reduction_factor": asha.reduction}
     scheduler: Any = ASHAScheduler("share", "cost", "min", **options)
-    for number, course in enumerate(asha.earlier):
+    for number, inputs in enumerate(asha.earlier):
         trial = SimpleNamespace(trial_id=f"earlier-{number}")
         scheduler.on_trial_add(None, trial)
-        for share, cost in course:
+        for share, cost in inputs:
             scheduler.on_trial_result(None, trial, {"share": share, "cost": cost})
     return scheduler
 

@@ -1,6 +1,6 @@
 from typing import Literal
 
-from dote.baselines.settings import RivalName, RivalSettings
+from dote.baselines.settings import BaselineName, BaselineSettings
 from dote.config.common import (
     DATASET_HELP,
     EVERY_HELP,
@@ -12,7 +12,7 @@ from dote.evaluation.settings import DriftSettings, FailureSettings, NoiseSettin
 from dote.network.settings import TunnelSettings
 from dote.routing.settings import ObjectiveName, RouterLimits
 
-SchemeName = Literal["policy", "all", "auto", RivalName]
+SchemeName = Literal["policy", "all", "auto", BaselineName]
 
 
 @settings
@@ -23,7 +23,7 @@ class ScoringConfig(RouterLimits, CommonConfig):
         min_length=1,
     )
     every: int = key(f"{EVERY_HELP} of the test set", default=1, ge=1)
-    rivals: RivalSettings = key("", default_factory=RivalSettings)
+    rivals: BaselineSettings = key("", default_factory=BaselineSettings)
     scenarios: tuple[ScenarioName, ...] = key("what else to try; setting a scenario's key runs it too", default=())
     failures: FailureSettings | None = key("", default=None)
     noise: NoiseSettings | None = key("", default=None)

@@ -11,7 +11,7 @@ import numpy as np
 from dote.baselines.scheme import Forecasting
 from dote.core.arrays import Floats, Ints, spread
 from dote.core.progress import Advance
-from dote.evaluation.named_scheme import Contender
+from dote.evaluation.named_scheme import NamedScheme
 from dote.routing.limits import churn, stretch
 from dote.routing.routing import Routing
 from dote.routing.scores import score, share_met, utilisation
@@ -29,7 +29,7 @@ _EXTRA_DECISIONS = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Round:
+class DecisionTimes:
     """Times in the trace, in order. Each of `churned` is scored, and is compared with the decision just before it."""
 
     decided: Ints
@@ -38,7 +38,7 @@ class Round:
     timed: int = _TIMED_DECISIONS  # how many of the first decisions are made alone, under a clock
 
     @classmethod
-    def of(cls, trace: Trace, history: int, runs: Sequence[Ints], tunnel_count: int) -> Round:
+    def of(cls, trace: Trace, history: int, runs: Sequence[Ints], tunnel_count: int) -> DecisionTimes:
         """Churn is taken wherever a run holds two times in a row, and at a sample of the other times."""
         scored = np.concatenate(runs)
         free = np.concatenate([run[1:][np.diff(run) == 1] for run in runs])
@@ -46,13 +46,13 @@ class Round:
         sample = spread(others, min(max(_EXTRA_TUNNELS // tunnel_count, 1), _EXTRA_DECISIONS))
         return cls(np.union1d(scored, sample - 1), scored, np.union1d(free, sample))
 
-    def part(self, run: Ints) -> Round:
+    def part(self, run: Ints) -> DecisionTimes:
         churned = np.intersect1d(self.churned, run)
-        return Round(np.union1d(run, churned - 1), run, churned, timed=1)
+        return DecisionTimes(np.union1d(run, churned - 1), run, churned, timed=1)
 
-    def through(self, times: Ints) -> Round:
+    def through(self, times: Ints) -> DecisionTimes:
         """With a decision at these times too, for a scheme whose next routing depends on its last."""
-        return Round(np.union1d(self.decided, times[times <= self.scored[-1]]), self.scored, self.churned)
+        return DecisionTimes(np.union1d(self.decided, times[times <= self.scored[-1]]), self.scored, self.churned)
 
     def blocks(self, size: int) -> Iterator[Ints]:
         alone, rest = self.decided[: self.timed], self.decided[self.timed :]
@@ -81,7 +81,7 @@ def _nothing() -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
+class Measurements:
     """The first axis of each is the scored times, unless it says otherwise."""
 
     score: Floats = field(default_factory=_nothing)
@@ -94,7 +94,7 @@ class Measured:
     met: Floats = field(default_factory=_nothing)  # concurrent; 1 × 2 × pairs: the sum of shares met, and their count
 
     @classmethod
-    def joined(cls, parts: Sequence[Measured]) -> Measured:
+    def joined(cls, parts: Sequence[Measurements]) -> Measurements:
         columns = {key.name: [rows for part in parts if len(rows := getattr(part, key.name))] for key in fields(cls)}
         whole = {name: np.concatenate(column) for name, column in columns.items() if column}
         if "met" in whole:
@@ -103,40 +103,40 @@ class Measured:
 
 
 def measure(
-    contender: Contender,
+    named: NamedScheme,
     objective: ObjectiveName,
     least_hops: Ints,
     matrices: Trace | Excerpt,
-    plan: Round,
+    plan: DecisionTimes,
     advance: Advance = lambda _: None,
-) -> Measured:
+) -> Measurements:
     """`least_hops` is, for each pair, what path stretch is measured against."""
-    lags = np.arange(-contender.scheme.history, 1)
-    parts: list[Measured] = []
+    lags = np.arange(-named.scheme.history, 1)
+    parts: list[Measurements] = []
     last: Floats | None = None
     batch = max(1, _VALUES_PER_BATCH // (len(least_hops) * max(_LEAST_MATRICES_PER_WINDOW, len(lags))))
     for place, block in enumerate(plan.blocks(batch)):
         matrices_bps = matrices.take(block[:, None] + lags)
         started = time.perf_counter()
-        routing = contender.decide(matrices_bps[:, :-1])
+        routing = named.decide(matrices_bps[:, :-1])
         if place < plan.timed:
-            parts.append(Measured(decision_s=np.array([time.perf_counter() - started])))
+            parts.append(Measurements(decision_s=np.array([time.perf_counter() - started])))
         tunnels, splits = routing.tunnels, routing.split
         if (churned := np.isin(block, plan.churned)).any():
             before = np.concatenate([splits[:1] if last is None else last, splits[:-1]])[churned]
             moved = churn(Routing(tunnels, splits[churned]), Routing(tunnels, before), matrices_bps[churned, -2])
-            parts.append(Measured(churn=moved))
+            parts.append(Measurements(churn=moved))
         last = splits[-1:]
         if (scored := np.isin(block, plan.scored)).any():
             kept = Routing(tunnels, splits[scored], None if routing.cap_bps is None else routing.cap_bps[scored])
-            parts.append(_figures(contender, objective, least_hops, kept, matrices_bps[scored]))
+            parts.append(_figures(named, objective, least_hops, kept, matrices_bps[scored]))
         advance(len(block))
-    return Measured.joined(parts)
+    return Measurements.joined(parts)
 
 
 def _figures(
-    contender: Contender, objective: ObjectiveName, least_hops: Ints, routing: Routing, matrices_bps: Floats
-) -> Measured:
+    named: NamedScheme, objective: ObjectiveName, least_hops: Ints, routing: Routing, matrices_bps: Floats
+) -> Measurements:
     demand_bps = matrices_bps[:, -1]
     used = utilisation(routing, demand_bps)
     # A scheme's own shortest tunnels may be detours already.
@@ -146,11 +146,11 @@ def _figures(
         "stretch": stretch(routing, demand_bps) * (demand_bps @ own_least_hops) / (demand_bps @ least_hops),
         "utilisation": used.astype(np.float32),
     }
-    if isinstance(contender.scheme, Forecasting):
-        error_bps = contender.scheme.forecast(matrices_bps[:, :-1]) - demand_bps
+    if isinstance(named.scheme, Forecasting):
+        error_bps = named.scheme.forecast(matrices_bps[:, :-1]) - demand_bps
         figures["forecast"] = np.stack([(error_bps**2).mean(axis=1), demand_bps.mean(axis=1)], axis=1)
     if objective == "concurrent":
         met, asked = share_met(routing, demand_bps), demand_bps > 0
         figures["profile"] = np.array([np.quantile(met[row, has], PROFILE_SHARES) for row, has in enumerate(asked)])
         figures["met"] = np.array([[(met * asked).sum(axis=0), asked.sum(axis=0)]])
-    return Measured(**figures)
+    return Measurements(**figures)

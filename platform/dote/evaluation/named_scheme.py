@@ -16,7 +16,7 @@ POLICY = "policy"
 
 
 @dataclass(frozen=True, eq=False)
-class Contender:
+class NamedScheme:
     name: str
     scheme: Scheme
     key: str = ""  # the same only for schemes that decide alike
@@ -51,7 +51,7 @@ class Restricted:
         self._previous = previous
 
     def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
-        free = Contender("", self.scheme).decide(windows_bps, capacity_bps)
+        free = NamedScheme("", self.scheme).decide(windows_bps, capacity_bps)
         routings = []
         for row, window_bps in enumerate(windows_bps):
             wanted = Routing(free.tunnels, free.split[row], None if free.cap_bps is None else free.cap_bps[row])

@@ -11,8 +11,8 @@ import pyarrow as pa
 from dote.core.arguments import require_count
 from dote.core.arrays import Floats, Ints, Times
 from dote.core.errors import DoteError, InputError
-from dote.evaluation.measuring import Measured
-from dote.evaluation.named_scheme import POLICY, Contender, Restricted
+from dote.evaluation.measuring import Measurements
+from dote.evaluation.named_scheme import POLICY, NamedScheme, Restricted
 from dote.evaluation.scoring import Summary, ratios
 from dote.network.tunnels import Tunnels
 from dote.routing.scores import lower_is_better
@@ -68,16 +68,16 @@ class Details:
     own_tunnels: bool  # if so, it can beat the optimum, which is on the tunnels of the others
 
     @classmethod
-    def of(cls, contender: Contender, measured: Measured) -> Details:
-        squared_error, demand = measured.forecast.mean(axis=0) if len(measured.forecast) else (None, None)
-        warm_s = measured.decision_s[1:] if len(measured.decision_s) > 1 else measured.decision_s
+    def of(cls, named: NamedScheme, measurements: Measurements) -> Details:
+        squared_error, demand = measurements.forecast.mean(axis=0) if len(measurements.forecast) else (None, None)
+        warm_s = measurements.decision_s[1:] if len(measurements.decision_s) > 1 else measurements.decision_s
         return cls(
-            churn=float(measured.churn.mean()) if len(measured.churn) else None,
-            stretch=float(measured.stretch.mean()),
+            churn=float(measurements.churn.mean()) if len(measurements.churn) else None,
+            stretch=float(measurements.stretch.mean()),
             forecast_error=None if squared_error is None else float(np.sqrt(squared_error) / demand),
             decision_s=float(np.median(warm_s)),
-            preparation_s=contender.preparation_s,
-            own_tunnels=contender.own_tunnels,
+            preparation_s=named.preparation_s,
+            own_tunnels=named.own_tunnels,
         )
 
 
@@ -88,13 +88,16 @@ class Evaluation:
     times: Times
     interval_s: int  # between scored times, where there is no gap
     optima: Floats  # times
-    contenders: dict[str, Contender]
-    measured: dict[str, Measured]
+    schemes: dict[str, NamedScheme]
+    measurements: dict[str, Measurements]
     left_out: dict[str, int]
 
     @cached_property
     def ratios(self) -> dict[str, Floats]:
-        return {name: checked_ratios(name, measured.score, self.optima) for name, measured in self.measured.items()}
+        return {
+            name: checked_ratios(name, measurements.score, self.optima)
+            for name, measurements in self.measurements.items()
+        }
 
     @cached_property
     def summaries(self) -> dict[str, Summary]:
@@ -102,12 +105,12 @@ class Evaluation:
 
     @cached_property
     def details(self) -> dict[str, Details]:
-        return {name: Details.of(self.contenders[name], measured) for name, measured in self.measured.items()}
+        return {name: Details.of(self.schemes[name], measurements) for name, measurements in self.measurements.items()}
 
     @cached_property
     def restricted(self) -> list[str]:
         """The rows that are the policy within router limits."""
-        return [name for name, contender in self.contenders.items() if isinstance(contender.scheme, Restricted)]
+        return [name for name, named in self.schemes.items() if isinstance(named.scheme, Restricted)]
 
     @cached_property
     def ranking(self) -> list[str]:
@@ -118,7 +121,7 @@ class Evaluation:
     @property
     def optimum(self) -> str:
         """What every ratio is against, in words."""
-        whose = "the policy's" if POLICY in self.contenders else "the"
+        whose = "the policy's" if POLICY in self.schemes else "the"
         return f"the best routing of each matrix on {whose} {len(self.tunnels):,} tunnels"
 
     def gap(self, ratio: float) -> float:
@@ -127,11 +130,11 @@ class Evaluation:
 
     def to_arrow(self) -> pa.Table:
         """time, scheme, score, optimum and ratio, with a row for each scheme and time."""
-        count = len(self.measured)
+        count = len(self.measurements)
         columns = {
             "time": pa.array(np.tile(self.times, count), TIME_TYPE),
-            "scheme": np.repeat(list(self.measured), len(self.times)),
-            "score": np.concatenate([measured.score for measured in self.measured.values()]),
+            "scheme": np.repeat(list(self.measurements), len(self.times)),
+            "score": np.concatenate([measurements.score for measurements in self.measurements.values()]),
             "optimum": np.tile(self.optima, count),
             "ratio": np.concatenate(list(self.ratios.values())),
         }

@@ -10,7 +10,7 @@ from dataclasses import replace
 from dote.core.arrays import Ints
 from dote.core.errors import InputError, first_few
 from dote.formats.assembly.assemble import assemble
-from dote.formats.assembly.file_demands import Part, Reading
+from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.graph import Graph
 from dote.formats.files.documents import parse_json
 from dote.formats.files.search import read_all, read_one
@@ -80,12 +80,12 @@ def read_capacities(path: str, topology: Topology, options: ReadSettings) -> dic
 
 def read_demands(path: str, topology: Topology, options: ReadSettings) -> Matrices:
     """In time order, with a column for each of `topology.pairs`. All-zero matrices are kept."""
-    reading = Reading(topology, options)
-    parts = list(read_all(path, "demands", lambda source: _part(source, reading)).values())
+    context = ReadContext(topology, options)
+    parts = list(read_all(path, "demands", lambda source: _part(source, context)).values())
     if any(part.is_by_position for part in parts):
-        order = _node_order(path, reading)
+        order = _node_order(path, context)
         parts = [replace(part, ends=order[part.ends]) if part.is_by_position else part for part in parts]
-    return assemble(path, parts, reading)
+    return assemble(path, parts, context)
 
 
 def read_tunnels(path: str, topology: Topology, options: ReadSettings | None = None) -> Tunnels:
@@ -110,38 +110,38 @@ def _json_graph(source: Source, options: ReadSettings) -> Graph:
     return link_list.graph_of(json_table(source, content, link_list.LAYOUT), options)
 
 
-def _part(source: Source, reading: Reading) -> Part:
+def _part(source: Source, context: ReadContext) -> FileDemands:
     format = recognise(source)
     if format is Format.ZHANG_PAIRS:
-        reading.listed_order = zhang.read_node_order(source, reading.options)
+        context.listed_order = zhang.read_node_order(source, context.options)
     if format not in _PART_READERS:
         raise source.other(f"is {format.value}, where demands are needed")
-    return _PART_READERS[format](source, reading)
+    return _PART_READERS[format](source, context)
 
 
-def _number_rows_part(source: Source, reading: Reading) -> Part:
-    places, values = dote_layout.number_rows(source, reading.options)
-    is_zhangs = values.shape[1] == zhang.VALUES_PER_PAIR * len(reading.topology.nodes) ** 2
-    return (zhang.week_part if is_zhangs else dote_layout.hist_part)(source, places, values, reading)
+def _number_rows_part(source: Source, context: ReadContext) -> FileDemands:
+    places, values = dote_layout.number_rows(source, context.options)
+    is_zhangs = values.shape[1] == zhang.VALUES_PER_PAIR * len(context.topology.nodes) ** 2
+    return (zhang.week_part if is_zhangs else dote_layout.hist_part)(source, places, values, context)
 
 
-def _node_order(path: str, reading: Reading) -> Ints:
+def _node_order(path: str, context: ReadContext) -> Ints:
     """The node of each row of a matrix that names none."""
-    nodes, choice = reading.topology.nodes, reading.options.node_order
+    nodes, choice = context.topology.nodes, context.options.node_order
     if choice not in (None, "sorted"):
-        listed = read_one(str(choice), "nodes", lambda source: _listed_nodes(source, reading.options))
+        listed = read_one(str(choice), "nodes", lambda source: _listed_nodes(source, context.options))
         with located(f"node_order={choice}", None):
-            return reading.names.permutation(listed)
-    if choice is None and reading.listed_order:
+            return context.names.permutation(listed)
+    if choice is None and context.listed_order:
         with located(path, "list of pairs"):
-            return reading.names.permutation(reading.listed_order)
+            return context.names.permutation(context.listed_order)
     if choice is None and not all(node.isdigit() for node in nodes):
         advice = "Set node_order= to 'sorted', or to a topology file or a list of names that has their order"
         is_numbered = len({re.sub(r"[0-9]+", "0", node) for node in nodes}) == 1
         if not (is_numbered or all(len(node) == 1 for node in nodes)):
             raise InputError.at(path, None, f"its matrices do not say which row is which node. {advice}")
         log.warning("%s: the rows of its matrices are taken to be %s (node_order=)", path, first_few(nodes))
-    return reading.names.permutation(nodes)
+    return context.names.permutation(nodes)
 
 
 def _listed_nodes(source: Source, options: ReadSettings) -> list[str]:
@@ -165,7 +165,7 @@ _GRAPH_READERS: dict[Format, Callable[[Source, ReadSettings], Graph]] = {
     Format.REPETITA: repetita.read_graph,
     Format.COMMA_NUMBERS: dote_layout.read_graph,
 }
-_PART_READERS: dict[Format, Callable[[Source, Reading], Part]] = {
+_PART_READERS: dict[Format, Callable[[Source, ReadContext], FileDemands]] = {
     Format.CSV: demand_table.read_part,
     Format.PARQUET: demand_table.read_part,
     Format.JSON: demand_table.read_part,

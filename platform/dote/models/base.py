@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from dote.core.arrays import Floats, Ints, spread
-from dote.models.tunnel_ops import Wiring
+from dote.models.tunnel_ops import TunnelOps
 from dote.routing.settings import ObjectiveName
 from dote.traffic.trace import Trace
 
@@ -25,10 +25,10 @@ class Model(nn.Module, ABC):
     # deviation of that share, and the mean and root-mean-square of its change from one matrix to the next.
     usual: Tensor
 
-    def __init__(self, wiring: Wiring, objective: ObjectiveName, history: int) -> None:
+    def __init__(self, ops: TunnelOps, objective: ObjectiveName, history: int) -> None:
         super().__init__()
-        self.wiring, self.objective, self.history = wiring, objective, history
-        self.register_buffer("usual", torch.ones(4, len(wiring.tunnels.pairs)))
+        self.wiring, self.objective, self.history = ops, objective, history
+        self.register_buffer("usual", torch.ones(4, len(ops.tunnels.pairs)))
 
     @abstractmethod
     def forward(self, windows: Tensor, capacity: Tensor | None = None) -> Tensor:

@@ -14,7 +14,7 @@ from dote.models.mlp import Mlp, PublishedMlp, layer_sizes
 from dote.models.price.cap_model import PriceCaps
 from dote.models.price.split_model import PriceSplits
 from dote.models.settings import SCENARIOS_PER_BANK, MlpSettings, ModelSettings
-from dote.models.tunnel_ops import Wiring
+from dote.models.tunnel_ops import TunnelOps
 from dote.network.tunnels import Tunnels
 from dote.routing.settings import ObjectiveName, checked_objective
 
@@ -31,14 +31,14 @@ def build_model(
     require_count("history", history)
     if pinned_share is not None:
         checked_array("pinned_share", pinned_share, len(tunnels.pairs), most=1)
-    wiring = Wiring(tunnels, pinned_share)
+    ops = TunnelOps(tunnels, pinned_share)
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
         if isinstance(options, MlpSettings):
-            return (PublishedMlp if options.published else Mlp)(wiring, objective, history, options)
+            return (PublishedMlp if options.published else Mlp)(ops, objective, history, options)
         if objective == "mlu":
-            return PriceSplits(wiring, history, options)
-        return PriceCaps(wiring, objective, history, options)
+            return PriceSplits(ops, history, options)
+        return PriceCaps(ops, objective, history, options)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from torch.nn.functional import linear
 
 from dote.models.base import Model
 from dote.models.settings import MlpSettings
-from dote.models.tunnel_ops import TINY, Wiring
+from dote.models.tunnel_ops import TINY, TunnelOps
 from dote.routing.settings import ObjectiveName
 
 _FILL_ROUNDS = 4
@@ -25,20 +25,20 @@ class Mlp(Model):
 
     lag_gain: Tensor  # history × 1
 
-    def __init__(self, wiring: Wiring, objective: ObjectiveName, history: int, options: MlpSettings) -> None:
-        super().__init__(wiring, objective, history)
-        self.layers = _layers(wiring, history, options)
+    def __init__(self, ops: TunnelOps, objective: ObjectiveName, history: int, options: MlpSettings) -> None:
+        super().__init__(ops, objective, history)
+        self.layers = _layers(ops, history, options)
         self.level = nn.Parameter(torch.zeros(options.width)) if objective == "flow" else None
         gain = min(1.0, _INPUT_GAIN / self.layers[0].in_features ** 0.5)
         self.register_buffer("lag_gain", 2 * gain / torch.arange(history, 0, -1)[:, None].sqrt(), persistent=False)
         with torch.no_grad():
             self.layers[0].weight.div_(gain)
             self.layers[-1].weight.mul_(0.1)
-            self.layers[-1].bias.copy_(-wiring.detour / _BIAS_GAIN)
+            self.layers[-1].bias.copy_(-ops.detour / _BIAS_GAIN)
 
     def forward(self, windows: Tensor, capacity: Tensor | None = None) -> Tensor:
         # A single decision is mostly overhead, so this makes few calls and works in place where it can.
-        wiring = self.wiring
+        ops = self.wiring
         mean = windows.mean(dim=(1, 2), keepdim=True).add_(TINY)
         shares = windows / mean
         first, *middle, last = ((layer.weight, layer.bias) for layer in self.layers)
@@ -46,29 +46,29 @@ class Mlp(Model):
         changes = (shares + 1).sqrt_() - (self.usual[0] + 1).sqrt_()
         hidden = linear(changes.mul_(self.lag_gain).flatten(1), *first)
         if self.level is not None:  # only for `flow` does the best routing depend on how much traffic there is
-            hidden = hidden + self.level * (mean[:, 0] * windows.shape[2] / wiring.capacity.sum()).log().clamp(-5, 5)
+            hidden = hidden + self.level * (mean[:, 0] * windows.shape[2] / ops.capacity.sum()).log().clamp(-5, 5)
         for layer in middle:
             hidden = linear(hidden.relu(), *layer).add_(hidden)
         weight, bias = last
         logits = torch.addmm(bias.unsqueeze(1), weight, hidden.relu().t(), beta=_BIAS_GAIN, alpha=_OUTPUT_GAIN)
-        weights = _without_dead(wiring, logits.to(windows.dtype).clamp(-18, 18).exp_(), capacity)
-        if self.objective == "mlu" and wiring.pinned is None:
+        weights = _without_dead(ops, logits.to(windows.dtype).clamp(-18, 18).exp_(), capacity)
+        if self.objective == "mlu" and ops.pinned is None:
             return weights
-        capacity = wiring.capacity[:, None] if capacity is None else capacity
-        floors = wiring.floors(capacity)
+        capacity = ops.capacity[:, None] if capacity is None else capacity
+        floors = ops.floors(capacity)
         if self.objective == "mlu":
-            return wiring.pin(weights, floors)
+            return ops.pin(weights, floors)
         recent = (shares[:, -1] + shares.mean(dim=1)) / 2 + 0.01
-        caps = wiring.pin(weights * wiring.per_tunnel(recent.T), floors)
-        return wiring.trim(wiring.fill(caps, capacity, _FILL_ROUNDS), floors)
+        caps = ops.pin(weights * ops.per_tunnel(recent.T), floors)
+        return ops.trim(ops.fill(caps, capacity, _FILL_ROUNDS), floors)
 
 
 class PublishedMlp(Model):
     """As its authors ran it: raw Gbit/s in, sigmoids out, float64, and one factor that makes all caps fit."""
 
-    def __init__(self, wiring: Wiring, objective: ObjectiveName, history: int, options: MlpSettings) -> None:
-        super().__init__(wiring, objective, history)
-        self.layers = _layers(wiring, history, options)
+    def __init__(self, ops: TunnelOps, objective: ObjectiveName, history: int, options: MlpSettings) -> None:
+        super().__init__(ops, objective, history)
+        self.layers = _layers(ops, history, options)
         self.double()
 
     def forward(self, windows: Tensor, capacity: Tensor | None = None) -> Tensor:
@@ -86,14 +86,14 @@ class PublishedMlp(Model):
         return caps / (self.wiring.link_sum(caps) / self.wiring.capacity[:, None]).amax(dim=0).clamp_min(1)
 
 
-def _without_dead(wiring: Wiring, weights: Tensor, capacity: Tensor | None) -> Tensor:
-    return weights if capacity is None else weights * wiring.alive(capacity)
+def _without_dead(ops: TunnelOps, weights: Tensor, capacity: Tensor | None) -> Tensor:
+    return weights if capacity is None else weights * ops.alive(capacity)
 
 
 def layer_sizes(pairs: int, tunnels: int, history: int, options: MlpSettings) -> list[int]:
     return [history * pairs, *[options.width] * (options.depth - 1), tunnels]
 
 
-def _layers(wiring: Wiring, history: int, options: MlpSettings) -> list[nn.Linear]:
-    sizes = layer_sizes(len(wiring.tunnels.pairs), len(wiring.tunnels), history, options)
+def _layers(ops: TunnelOps, history: int, options: MlpSettings) -> list[nn.Linear]:
+    sizes = layer_sizes(len(ops.tunnels.pairs), len(ops.tunnels), history, options)
     return nn.ModuleList(nn.Linear(*ends) for ends in pairwise(sizes))  # type: ignore[return-value]

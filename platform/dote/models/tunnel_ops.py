@@ -47,7 +47,7 @@ class _Sum(torch.autograd.Function):
         return _Sum.apply(gradient, *ctx.groups), None, None  # type: ignore[no-untyped-call]
 
 
-class Wiring(nn.Module):
+class TunnelOps(nn.Module):
     capacity: Tensor  # links
     detour: Tensor  # tunnels: hops beyond those of the pair's shortest
     place: Tensor  # tunnels: 0 for a pair's first, 1 for its second, ...

@@ -22,7 +22,7 @@ MOST_TREES = 500
 _LENGTH_GROWTH = 0.1
 
 
-class Tree(NamedTuple):
+class DecompositionTree(NamedTuple):
     """Nested clusters of nodes. Traffic climbs through its source's centres, and comes down through its target's."""
 
     centres: Ints  # nodes × levels, int16: the centre of the node's cluster, from the whole network down to itself
@@ -42,7 +42,7 @@ def racke_search(topology: Topology, k: int) -> Search:
     return search
 
 
-def weighted_trees(topology: Topology) -> tuple[list[Tree], Floats]:
+def weighted_trees(topology: Topology) -> tuple[list[DecompositionTree], Floats]:
     """Trees, each drawn to avoid the links that those before it loaded, until their weights sum to 1."""
     if len(topology.nodes) > MOST_NODES:
         raise InputError(
@@ -50,7 +50,7 @@ def weighted_trees(topology: Topology) -> tuple[list[Tree], Floats]:
             "use tunnels=disjoint or tunnels=ksp"
         )
     rng = np.random.default_rng(0)
-    trees: list[Tree] = []
+    trees: list[DecompositionTree] = []
     weights: list[float] = []
     cumulative_load = np.zeros(len(topology.links))
     while (missing := 1 - sum(weights)) > 1e-9:
@@ -65,7 +65,7 @@ def weighted_trees(topology: Topology) -> tuple[list[Tree], Floats]:
     return trees, np.array(weights)
 
 
-def random_tree(topology: Topology, length: Floats, rng: np.random.Generator) -> Tree:
+def random_tree(topology: Topology, length: Floats, rng: np.random.Generator) -> DecompositionTree:
     """The tree of Fakcharoenphol, Rao and Talwar, for link lengths of 1 or more. Clusters ignore direction."""
     nodes = len(topology.nodes)
     backward = csr_array((length, tuple(topology.links.T[::-1])), shape=(nodes, nodes))
@@ -75,10 +75,10 @@ def random_tree(topology: Topology, length: Floats, rng: np.random.Generator) ->
     top = int(np.ceil(np.log2(distance[np.isfinite(distance)].max())))
     radii = 2.0 ** (rng.random() + np.arange(top, -2, -1))  # from the diameter or more, to below the shortest link
     centres = np.stack([order[(distance <= radius).argmax(axis=1)] for radius in radii], axis=1)
-    return Tree(centres.astype(np.int16), toward.astype(np.int16))
+    return DecompositionTree(centres.astype(np.int16), toward.astype(np.int16))
 
 
-def relative_load(topology: Topology, tree: Tree) -> Floats:
+def relative_load(topology: Topology, tree: DecompositionTree) -> Floats:
     """links: load over capacity when each tree edge carries the capacity of the cut that it stands for."""
     load_bps = np.zeros(len(topology.links))
     # A link is in a tree edge's cut exactly when the tree's route between its ends takes that edge.

@@ -18,7 +18,7 @@ from dote.workspace.workspace import Workspace
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class TraceProblem:
     dataset: Dataset
     tunnels: Tunnels
     objective: ObjectiveName
@@ -33,11 +33,11 @@ class Problem:
         objective: ObjectiveName,
         scale: float,
         pinned_share: Floats | None = None,
-    ) -> Problem:
+    ) -> TraceProblem:
         return cls(dataset, tunnels, objective, dataset.trace.on(tunnels, scale), pinned_share)
 
     @classmethod
-    def configured(cls, config: ProblemConfig, dataset: Dataset, stop: int | None = None) -> Problem:
+    def configured(cls, config: ProblemConfig, dataset: Dataset, stop: int | None = None) -> TraceProblem:
         """`stop` is where the data ends that tunnels may be learned from."""
         tunnels = tunnels_for(dataset.trace, config.tunnels, Workspace.of(config), stop)
         return cls.of(dataset, tunnels, config.objective, config.scale, pinned_shares(tunnels, config.pinned))

@@ -11,7 +11,7 @@ from dote.evaluation.findings import Findings
 from dote.evaluation.named_scheme import POLICY
 from dote.evaluation.results import Evaluation
 from dote.evaluation.scenarios.failures import run_failures
-from dote.evaluation.scenarios.jobs import Bench, ResultCache, Rules
+from dote.evaluation.scenarios.jobs import ResultCache, ScenarioInputs
 from dote.evaluation.scenarios.noise import run_noise
 from dote.evaluation.scenarios.outages import Outage, outages_of
 from dote.evaluation.scenarios.periods import drift_of
@@ -19,6 +19,7 @@ from dote.evaluation.scenarios.stress import run_stress
 from dote.evaluation.settings import DriftSettings, FailureSettings, NoiseSettings, StressSettings
 from dote.network.topology import Topology
 from dote.policy.policy import Policy
+from dote.solvers.problem import RoutingProblem
 from dote.traffic.trace import Trace
 from dote.workspace.workspace import Workspace
 
@@ -29,17 +30,22 @@ def asked_outages(config: ScoringConfig, topology: Topology) -> list[Outage]:
 
 
 def run_scenarios(
-    evaluation: Evaluation, rules: Rules, trace: Trace, targets: Ints, outages: Sequence[Outage], config: ScoringConfig
+    evaluation: Evaluation,
+    routing_problem: RoutingProblem,
+    trace: Trace,
+    targets: Ints,
+    outages: Sequence[Outage],
+    config: ScoringConfig,
 ) -> Findings:
-    contenders = [entry for name, entry in evaluation.contenders.items() if name not in evaluation.restricted]
+    schemes = [entry for name, entry in evaluation.schemes.items() if name not in evaluation.restricted]
     runner = JobRunner(ResultCache(Workspace.of(config).cache("scenarios")), config.workers, config.cluster)
-    bench = Bench(rules, trace, targets, contenders, config.seed, runner)
-    failures = run_failures(bench, outages, (config.failures or FailureSettings()).times) if outages else None
-    noise = run_noise(bench, config.noise or NoiseSettings()) if config.runs("noise") else None
+    inputs = ScenarioInputs(routing_problem, trace, targets, schemes, config.seed, runner)
+    failures = run_failures(inputs, outages, (config.failures or FailureSettings()).times) if outages else None
+    noise = run_noise(inputs, config.noise or NoiseSettings()) if config.runs("noise") else None
     drift = drift_of(evaluation, config.drift or DriftSettings()) if config.runs("drift") else []
     stress = None
     if config.runs("stress"):
-        policy = evaluation.contenders[POLICY].scheme
+        policy = evaluation.schemes[POLICY].scheme
         assert isinstance(policy, Policy)
-        stress = run_stress(bench, policy, evaluation.ratios[POLICY], config.stress or StressSettings())
+        stress = run_stress(inputs, policy, evaluation.ratios[POLICY], config.stress or StressSettings())
     return Findings(evaluation, failures, noise, drift, stress)

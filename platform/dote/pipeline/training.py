@@ -8,7 +8,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
-from dote.cluster.resources import Crew
+from dote.cluster.resources import WorkerResources
 from dote.cluster.training import run_job
 from dote.config.train import LearningConfig
 from dote.core.arrays import Ints, fingerprint, from_iso, iso, spread
@@ -19,12 +19,12 @@ from dote.core.settings import narrowed
 from dote.evaluation.scoring import Scorer, ratios, scores_at
 from dote.models.factory import Footprint, footprint
 from dote.models.settings import PriceSettings
-from dote.pipeline.problem import Problem
+from dote.pipeline.problem import TraceProblem
 from dote.policy.policy import Lineage, Policy
 from dote.tracking.runs import Run
 from dote.traffic.windows import TimeSplit
 from dote.training.job import TrainingJob
-from dote.training.loop import Course
+from dote.training.loop import TrainingInputs
 from dote.training.memory import require_memory
 from dote.training.plan import Plan
 from dote.training.state import Weights
@@ -37,14 +37,14 @@ _RATED_TIMES = 2, 256
 
 
 @dataclass(frozen=True, eq=False)
-class Learning:
+class TrainingSetup:
     config: LearningConfig
-    problem: Problem
+    problem: TraceProblem
     job: TrainingJob
     init: Policy | None
 
     @classmethod
-    def configured(cls, config: LearningConfig, purpose: str = "") -> Learning:
+    def configured(cls, config: LearningConfig, purpose: str = "") -> TrainingSetup:
         """On the standard split of the configured dataset. Whatever can be refused is refused before slow work."""
         workspace = Workspace.of(config)
         dataset = workspace.dataset(config.dataset)
@@ -54,19 +54,24 @@ class Learning:
             pairs = len(dataset.trace.pairs)
             _affordable_footprint(config, pairs, tunnels=pairs)
         init = open_policy(config.init, config) if config.init else None
-        return cls.of(config, Problem.configured(config, dataset), split, init, purpose)
+        return cls.of(config, TraceProblem.configured(config, dataset), split, init, purpose)
 
     @classmethod
     def of(
-        cls, config: LearningConfig, problem: Problem, split: TimeSplit, init: Policy | None = None, purpose: str = ""
-    ) -> Learning:
+        cls,
+        config: LearningConfig,
+        problem: TraceProblem,
+        split: TimeSplit,
+        init: Policy | None = None,
+        purpose: str = "",
+    ) -> TrainingSetup:
         """The checkpoint is named by `purpose` and all that decides the weights; the number of workers does not."""
         cost = _affordable_footprint(config, len(problem.tunnels.pairs), len(problem.tunnels))
         plan = Plan.of(config.training, split, cost)
-        course = Course(problem.trace, split, config.training, plan, config.seed, problem.pinned_share)
-        if (config.workers or 1) > course.plan.batch_size:
+        inputs = TrainingInputs(problem.trace, split, config.training, plan, config.seed, problem.pinned_share)
+        if (config.workers or 1) > inputs.plan.batch_size:
             raise InputError(
-                f"workers={config.workers} is more than the {course.plan.batch_size} windows of a batch, which they "
+                f"workers={config.workers} is more than the {inputs.plan.batch_size} windows of a batch, which they "
                 "share. Raise training.batch_size, or use fewer workers"
             )
         decisive = config.objective, config.scale, config.model, config.history, config.training, config.seed
@@ -75,7 +80,7 @@ class Learning:
         name = fingerprint(purpose, identity_text(decisive), *data, *start)
         folder = Workspace.of(config).storage / "checkpoints" / name[:24]
         job = TrainingJob(
-            problem.tunnels, config.objective, config.history, config.model, course, folder / "state.safetensors"
+            problem.tunnels, config.objective, config.history, config.model, inputs, folder / "state.safetensors"
         )
         return cls(config, problem, job, init)
 
@@ -89,7 +94,7 @@ class Learning:
         """Train from the checkpoint to the end on `config.workers` workers, logging the curves."""
         config, saved = self.config, self.job.state()
         logged = saved.step if saved.curve else -1
-        with progress("Training", self.job.course.plan.steps) as advance:
+        with progress("Training", self.job.inputs.plan.steps) as advance:
             advance(saved.step)
             states = run_job(self.job, config.workers, config.cluster, Workspace.of(config).storage, advance)
             with closing(states):
@@ -105,7 +110,7 @@ class Learning:
 
     def lineage(self, run_id: str | None) -> Lineage:
         dataset, trace = self.problem.dataset, self.problem.trace
-        last_seen = trace.times[self.job.course.split.validation[-1]]
+        last_seen = trace.times[self.job.inputs.split.validation[-1]]
         policy_pairs = set(trace.topology.named(trace.pairs))
         # On what is mostly the same network, it also remembers the traffic that its starting point saw.
         if self.init and 2 * len(policy_pairs.intersection(self.init.pairs)) > len(policy_pairs):
@@ -123,10 +128,10 @@ class Learning:
 
     def validation_ratio(self, policy: Policy) -> float | None:
         """The mean ratio on a sample of the validation times, from before any refit on them."""
-        targets = rated_targets(self.config, self.problem, self.job.course.split.validation)
+        targets = rated_targets(self.config, self.problem, self.job.inputs.split.validation)
         if not len(targets):
             return None
-        if self.job.course.plan.refit_steps:
+        if self.job.inputs.plan.refit_steps:
             policy = dataclasses.replace(policy, model=self.job.best_model())
         # `workers` is meant for training here, and this little is seldom worth Ray's start.
         optima = self.problem.optima(targets, narrowed(self.config, LearningConfig, workers=None))
@@ -135,7 +140,7 @@ class Learning:
         )
 
 
-def rated_targets(config: LearningConfig, problem: Problem, validation: Ints) -> Ints:
+def rated_targets(config: LearningConfig, problem: TraceProblem, validation: Ints) -> Ints:
     """The validation times whose optimum is solved."""
     count = config.training.rated_times
     if count is None:
@@ -146,7 +151,7 @@ def rated_targets(config: LearningConfig, problem: Problem, validation: Ints) ->
 def require_workers(config: LearningConfig) -> None:
     """Refuse at once what this machine cannot hold. Another cluster is asked when it is joined."""
     if not config.cluster.address:
-        Crew.of(config.cluster, config.workers)
+        WorkerResources.of(config.cluster, config.workers)
 
 
 def log_curve(run: Run, curve: list[dict[str, float]], after_step: int) -> None:
@@ -167,7 +172,7 @@ def _recipe(config: LearningConfig) -> dict[str, Any]:
     return {name: whole[name] for name in ("tunnels", "pinned", "training", "seed")}
 
 
-def _parameters_of(init: Policy, config: LearningConfig, problem: Problem) -> Weights:
+def _parameters_of(init: Policy, config: LearningConfig, problem: TraceProblem) -> Weights:
     """An MLP's weights fit only its own tunnels. The price model's fit any, and any number of rounds."""
     theirs = {"objective": init.objective, "history": init.history, **_dotted(init.options)}
     ours = {"objective": config.objective, "history": config.history, **_dotted(config.model)}

@@ -10,10 +10,10 @@ from dote.config.train import LearningConfig
 from dote.core.errors import InputError
 from dote.core.settings import narrowed
 from dote.pipeline.problem import pinned_shares
-from dote.pipeline.training import Learning, require_workers
+from dote.pipeline.training import TrainingSetup, require_workers
 from dote.policy.policy import Policy
-from dote.retraining.champion_status import FEWEST_TIMES, Situation
-from dote.retraining.comparison import Contest, rival_in
+from dote.retraining.champion_status import FEWEST_TIMES, ChampionStatus
+from dote.retraining.comparison import Comparison, comparable_champion
 from dote.retraining.recipe import can_start_from, challenger_tunnels
 from dote.sweeps.space import Space
 from dote.sweeps.tuning import run_sweep
@@ -25,36 +25,40 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class ChallengerSource:
     """A contest, and where its challenger comes from."""
 
     config: RetrainConfig
-    contest: Contest
+    comparison: Comparison
     init: Policy | None
     given: Policy | None
 
     @classmethod
-    def of(cls, config: RetrainConfig, situation: Situation, given: Policy | None) -> Entry:
-        champion, init = situation.champion, open_policy(config.init, config) if config.init else None
+    def of(cls, config: RetrainConfig, champion_status: ChampionStatus, given: Policy | None) -> ChallengerSource:
+        champion, init = champion_status.champion, open_policy(config.init, config) if config.init else None
         if given:
-            given.require_network(situation.trace.topology, situation.trace.name)
-            problem = situation.problem_of(given)
+            given.require_network(champion_status.trace.topology, champion_status.trace.name)
+            problem = champion_status.problem_of(given)
         else:
-            tunnels = challenger_tunnels(config, champion, situation.trace)
-            problem = situation.problem(tunnels, config.objective, config.scale, pinned_shares(tunnels, config.pinned))
-        rival = rival_in(problem, situation)
-        entrants = Space(narrowed(config, LearningConfig), config.sweep).extremes() if config.sweep else [config]
-        history = max(each.history for each in [*([given] if given else entrants), *([rival] if rival else [])])
-        period = situation.period(history, situation.unseen_by(rival, init, given))
+            tunnels = challenger_tunnels(config, champion, champion_status.trace)
+            problem = champion_status.problem(
+                tunnels, config.objective, config.scale, pinned_shares(tunnels, config.pinned)
+            )
+        incumbent = comparable_champion(problem, champion_status)
+        candidates = Space(narrowed(config, LearningConfig), config.sweep).extremes() if config.sweep else [config]
+        history = max(
+            each.history for each in [*([given] if given else candidates), *([incumbent] if incumbent else [])]
+        )
+        period = champion_status.period(history, champion_status.unseen_by(incumbent, init, given))
         wants_warm_start = config.warm_start and not (init or given or config.sweep)
         if champion and wants_warm_start and can_start_from(champion, config, problem.tunnels):
-            unseen = situation.period(history, situation.unseen_by(champion))
+            unseen = champion_status.period(history, champion_status.unseen_by(champion))
             if len(unseen) >= FEWEST_TIMES:
                 init, period = champion, unseen
-        return cls(config, Contest(situation, problem, rival, period), init, given)
+        return cls(config, Comparison(champion_status, problem, incumbent, period), init, given)
 
     def require_times(self) -> None:
-        found, trace = len(self.contest.period), self.contest.problem.trace
+        found, trace = len(self.comparison.period), self.comparison.problem.trace
         if found < FEWEST_TIMES:
             cause = (
                 f"is too short, or has too many gaps, to judge a challenger: that takes {FEWEST_TIMES} recent times "
@@ -66,27 +70,27 @@ class Entry:
         """A training that was cut short goes on from its checkpoint, and one that has finished is not done again."""
         if self.given:
             return self.given
-        config, contest = narrowed(self.config, LearningConfig), self.contest
-        start, stop = contest.situation.window_start(), int(contest.period[0])
+        config, comparison = narrowed(self.config, LearningConfig), self.comparison
+        start, stop = comparison.champion_status.window_start(), int(comparison.period[0])
         if self.config.sweep:
-            stored = contest.problem.dataset
-            believed = replace(stored, trace=contest.situation.trace)
+            stored = comparison.problem.dataset
+            believed = replace(stored, trace=comparison.champion_status.trace)
             best = run_sweep(config, self.config.sweep, believed, start, stop, run, resume=True, purpose=purpose).policy
             return replace(best, lineage=best.lineage.model_copy(update={"dataset_fingerprint": stored.fingerprint}))
         require_workers(config)
-        split = TimeSplit.of(contest.problem.trace, config.history, config.training.validation_share, start, stop)
-        learning = Learning.of(config, contest.problem, split, self.init, purpose)
-        if not _can_resume(learning):
-            learning.start()
-        return learning.fit(run)
+        split = TimeSplit.of(comparison.problem.trace, config.history, config.training.validation_share, start, stop)
+        setup = TrainingSetup.of(config, comparison.problem, split, self.init, purpose)
+        if not _can_resume(setup):
+            setup.start()
+        return setup.fit(run)
 
 
-def _can_resume(learning: Learning) -> bool:
-    if not learning.job.checkpoint.exists():
+def _can_resume(setup: TrainingSetup) -> bool:
+    if not setup.job.checkpoint.exists():
         return False
     try:
-        log.info("resuming from step %d of %d", learning.job.state().step, learning.job.course.plan.steps)
+        log.info("resuming from step %d of %d", setup.job.state().step, setup.job.inputs.plan.steps)
     except InputError:
-        log.warning("%s is damaged, so training starts from the beginning", learning.job.checkpoint)
+        log.warning("%s is damaged, so training starts from the beginning", setup.job.checkpoint)
         return False
     return True

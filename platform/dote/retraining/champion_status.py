@@ -13,10 +13,10 @@ from dote.core.errors import InputError
 from dote.evaluation.scoring import Scorer, ratios, scores_at
 from dote.formats.tabular.units import duration_s
 from dote.network.tunnels import Tunnels
-from dote.pipeline.problem import Problem
+from dote.pipeline.problem import TraceProblem
 from dote.policy.policy import Policy
 from dote.retraining.drift import MeanRatio, demand_shift
-from dote.retraining.gate_result import Judgement
+from dote.retraining.gate_result import GateResult
 from dote.retraining.health import DAY_S, Health
 from dote.routing.settings import ObjectiveName
 from dote.traffic.dataset import Dataset
@@ -31,12 +31,12 @@ _VALIDATION_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Situation:
+class ChampionStatus:
     config: WatchConfig
     dataset: Dataset
     health: Health
     champion: Policy | None
-    judgement: Judgement | None  # the champion's, if it came through the gate
+    gate_result: GateResult | None  # the champion's, if it came through the gate
 
     @classmethod
     def of(
@@ -45,9 +45,9 @@ class Situation:
         dataset: Dataset,
         scale: float,
         champion: Policy | None,
-        judgement: Judgement | None,
-        latest: Judgement | None,
-    ) -> Situation:
+        gate_result: GateResult | None,
+        latest: GateResult | None,
+    ) -> ChampionStatus:
         for name, text in (
             ("window", config.window),
             ("trigger.max_age", config.trigger.max_age),
@@ -62,7 +62,7 @@ class Situation:
         if champion and not usual_bps:
             seen_bps = dataset.trace.stored_total_bps[dataset.trace.times <= from_iso(champion.lineage.last_seen)]
             usual_bps = float(np.median(seen_bps)) if len(seen_bps) else None
-        return cls(config, dataset, Health.of(dataset, config.data, usual_bps, scale), champion, judgement)
+        return cls(config, dataset, Health.of(dataset, config.data, usual_bps, scale), champion, gate_result)
 
     @cached_property
     def trace(self) -> Trace:
@@ -85,10 +85,12 @@ class Situation:
         age = self.dataset.delivery_ends[-1] - from_iso(self.champion.lineage.last_seen)
         return max(0.0, float(age.astype(np.int64)) / DAY_S)
 
-    def problem(self, tunnels: Tunnels, objective: ObjectiveName, scale: float, pinned_share: Floats | None) -> Problem:
-        return Problem(self.dataset, tunnels, objective, self.trace.on(tunnels, scale), pinned_share)
+    def problem(
+        self, tunnels: Tunnels, objective: ObjectiveName, scale: float, pinned_share: Floats | None
+    ) -> TraceProblem:
+        return TraceProblem(self.dataset, tunnels, objective, self.trace.on(tunnels, scale), pinned_share)
 
-    def problem_of(self, policy: Policy) -> Problem:
+    def problem_of(self, policy: Policy) -> TraceProblem:
         return self.problem(policy.tunnels, policy.objective, policy.lineage.scale, policy.pinned_share)
 
     def unseen_by(self, *policies: Policy | None) -> int:
@@ -122,8 +124,8 @@ class Situation:
     @cached_property
     def ratio_when_new(self) -> MeanRatio | None:
         """At the gate or, for a policy that was promoted without it, on the last of the times that it saw."""
-        if self.judgement:
-            return self.judgement.ratio
+        if self.gate_result:
+            return self.gate_result.ratio
         if not (champion := self.fitting_champion):
             return None
         seen = routable(self.trace, champion.history, 0, self.unseen_by(champion))

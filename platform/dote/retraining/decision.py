@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from dote.retraining.gate_result import DECISION_TAG, JUDGEMENT_TAG, REASON_TAG, Attempt, Judgement, Standing
+from dote.retraining.gate_result import DECISION_TAG, GATE_RESULT_TAG, REASON_TAG, Attempt, GateResult, RegistrySnapshot
 from dote.tracking.changes import change_champion, changes
 from dote.tracking.registry import CHALLENGER, Registry
 
@@ -13,67 +13,71 @@ Decision = Literal["promoted", "kept", "skipped"]
 
 
 @dataclass(frozen=True)
-class Verdict:
+class RetrainDecision:
     decision: Decision
     reason: str
     version: int | None = None
-    judgement: Judgement | None = None
+    gate_result: GateResult | None = None
 
 
-def already_judged(standing: Standing, attempt: Attempt, champion_fits: bool) -> Verdict | None:
+def already_judged(snapshot: RegistrySnapshot, attempt: Attempt, champion_fits: bool) -> RetrainDecision | None:
     """The same request is never repeated. On the same data, another one needs force=true or a policy to be lacking."""
-    for version, judgement in standing.judged():
-        before = judgement.attempt
+    for version, gate_result in snapshot.judged():
+        before = gate_result.attempt
         is_repeat = before.key == attempt.key and before.forced >= attempt.forced
-        is_needless = before.data_key == attempt.data_key and not attempt.forced and (champion_fits or judgement.passed)
+        is_needless = (
+            before.data_key == attempt.data_key and not attempt.forced and (champion_fits or gate_result.passed)
+        )
         if is_repeat or is_needless:
-            then = judgement.finding
+            then = gate_result.finding
             if version:
                 then = f"version {version.number}: {version.tags.get(REASON_TAG, then)}"
             advice = "Change a key, such as seed=," if attempt.forced else "Set force=true"
-            return Verdict("skipped", f"this data has been judged already ({then}). {advice} to try again")
+            return RetrainDecision("skipped", f"this data has been judged already ({then}). {advice} to try again")
     return None
 
 
-def conclude(registry: Registry, number: int, is_current: bool, approval: str) -> Verdict:
+def conclude(registry: Registry, number: int, is_current: bool, approval: str) -> RetrainDecision:
     """Call this inside `changing`, for a version whose decision is pending."""
-    standing = Standing.of(registry, registry.state())
-    judgement = standing.judgement(number)
-    assert judgement
-    reason = stated(judgement)
-    has_served = any(change.champion == number for change in changes(standing.state))
-    obstacle = None if has_served else _obstacle(standing, number, judgement, is_current, approval)
+    snapshot = RegistrySnapshot.of(registry, registry.state())
+    gate_result = snapshot.gate_result(number)
+    assert gate_result
+    reason = stated(gate_result)
+    has_served = any(change.champion == number for change in changes(snapshot.state))
+    obstacle = None if has_served else _obstacle(snapshot, number, gate_result, is_current, approval)
     if not has_served:
-        is_promoted = judgement.passed and not obstacle
+        is_promoted = gate_result.passed and not obstacle
         # An alias is not made only to be deleted, which the user may have no right to do.
-        if not is_promoted or CHALLENGER in standing.state.aliases:
+        if not is_promoted or CHALLENGER in snapshot.state.aliases:
             registry.set_alias(CHALLENGER, number)
         if is_promoted:
             change_champion(registry, registry.state(), number, "retrain", reason)
-    if has_served and standing.state.champion != number:
+    if has_served and snapshot.state.champion != number:
         obstacle = "it was promoted, and has been replaced since"
-    decision: Decision = "promoted" if judgement.passed and not obstacle else "kept"
+    decision: Decision = "promoted" if gate_result.passed and not obstacle else "kept"
     reason += f". But {obstacle}" if obstacle else ""
-    registry.set_tag(JUDGEMENT_TAG, judgement.model_dump_json())
+    registry.set_tag(GATE_RESULT_TAG, gate_result.model_dump_json())
     registry.set_tag(REASON_TAG, reason, number)
     registry.set_tag(DECISION_TAG, decision, number)
-    return Verdict(decision, reason, number, judgement)
+    return RetrainDecision(decision, reason, number, gate_result)
 
 
-def stated(judgement: Judgement) -> str:
-    return f"{'; '.join(judgement.attempt.triggers)}; {judgement.finding}"
+def stated(gate_result: GateResult) -> str:
+    return f"{'; '.join(gate_result.attempt.triggers)}; {gate_result.finding}"
 
 
-def _obstacle(standing: Standing, number: int, judgement: Judgement, is_current: bool, approval: str) -> str | None:
+def _obstacle(
+    snapshot: RegistrySnapshot, number: int, gate_result: GateResult, is_current: bool, approval: str
+) -> str | None:
     """What keeps a challenger that has passed from being promoted."""
-    if not judgement.passed:
+    if not gate_result.passed:
         return None
-    if rollback := standing.rollback_of(number):
+    if rollback := snapshot.rollback_of(number):
         return rollback
-    if standing.state.champion != judgement.attempt.incumbent:
+    if snapshot.state.champion != gate_result.attempt.incumbent:
         return "the champion has changed since it was judged"
     if not is_current:
         return "its run was cut short, and the data has changed since"
-    if "manual" in (approval, judgement.attempt.approval):
+    if "manual" in (approval, gate_result.attempt.approval):
         return f"it waits for approval: `dote promote` puts version {number} in service"
     return None

@@ -22,7 +22,7 @@ _ROUNDING = 1e-5
 
 
 @dataclass(frozen=True)
-class Check:
+class GateCheck:
     name: str
     passed: bool
     figure: float | None
@@ -31,7 +31,7 @@ class Check:
 
 def mean_check(
     objective: ObjectiveName, ours: Floats, theirs: Floats, margin: float, confidence: float, blocks: int
-) -> Check:
+) -> GateCheck:
     """Of ratios at the same times. The figure is the gain that the bootstrap vouches for."""
     gain = _gain(objective, ours, theirs)
     least = float(np.quantile(resampled_means(gain, blocks), 1 - confidence))
@@ -42,20 +42,20 @@ def mean_check(
     return _check("mean", least > margin, least, detail)
 
 
-def tail_check(objective: ObjectiveName, ours: Floats, theirs: Floats, tolerance: float) -> Check:
+def tail_check(objective: ObjectiveName, ours: Floats, theirs: Floats, tolerance: float) -> GateCheck:
     our_tail, their_tail = (np.array(Summary.of(objective, ratio).p99) for ratio in (ours, theirs))
     gain = float(_gain(objective, our_tail, their_tail))
     detail = f"its 99th percentile is {our_tail:.4f} against the champion's {their_tail:.4f}"
     return _check("tail", gain >= -tolerance - _ROUNDING, gain, detail)
 
 
-def last_check(objective: ObjectiveName, ours: Floats, last: Floats) -> Check:
+def last_check(objective: ObjectiveName, ours: Floats, last: Floats) -> GateCheck:
     gain = float(_gain(objective, ours, last).mean())
     detail = f"its mean ratio is {ours.mean():.4f} against {last.mean():.4f} for `last`, the LP on the last matrix"
     return _check("last", gain >= -_ROUNDING, gain, detail)
 
 
-def validity_check(policy: Policy, windows_bps: Floats, failures: list[Link]) -> Check:
+def validity_check(policy: Policy, windows_bps: Floats, failures: list[Link]) -> GateCheck:
     """On the whole network, and with each of these links down."""
     for link in [None, *failures]:
         capacity_bps = link_capacities(policy.topology, [link]) if link else None
@@ -64,8 +64,8 @@ def validity_check(policy: Policy, windows_bps: Floats, failures: list[Link]) ->
         except DoteError as error:
             fault = str(error)
         if fault:
-            return Check("validity", False, None, f"with {':'.join(link)} down, {fault}" if link else fault)
-    return Check("validity", True, None, f"its routings are valid, also under {len(failures)} link failures")
+            return GateCheck("validity", False, None, f"with {':'.join(link)} down, {fault}" if link else fault)
+    return GateCheck("validity", True, None, f"its routings are valid, also under {len(failures)} link failures")
 
 
 def routing_fault(routing: Routing, capacity_bps: Floats | None = None) -> str | None:
@@ -86,7 +86,7 @@ def routing_fault(routing: Routing, capacity_bps: Floats | None = None) -> str |
 
 def failure_check(
     challenger: Policy, champion: Scheme, matrices_bps: Floats, failures: list[Link], tolerance: float
-) -> Check:
+) -> GateCheck:
     """`matrices_bps` is times × (the longer history + 1) × pairs. The figure is the challenger's relative loss."""
     objective, totals = challenger.objective, np.zeros(2)
     for link in failures:
@@ -97,7 +97,7 @@ def failure_check(
         # Leaving a pair without a tunnel lowers the MLU, and must not count as a gain.
         if stranded := sorted(set(routings[0].unroutable) - set(routings[1].unroutable)):
             detail = f"with {':'.join(link)} down it has no tunnel for {'>'.join(stranded[0])}, and the champion has"
-            return Check("failures", False, None, detail)
+            return GateCheck("failures", False, None, detail)
         scores = np.array([score(objective, routing, matrices_bps[:, -1], capacity_bps) for routing in routings])
         both = scores.sum(axis=0)  # so that each case weighs the same, however heavy its traffic
         totals += np.divide(scores, both, out=np.full_like(scores, 0.5), where=both != 0).sum(axis=1)
@@ -119,6 +119,6 @@ def _gain(objective: ObjectiveName, ours: Floats, theirs: Floats) -> Floats:
     return theirs - ours if lower_is_better(objective) else ours - theirs
 
 
-def _check(name: str, passed: bool, figure: float, detail: str) -> Check:
+def _check(name: str, passed: bool, figure: float, detail: str) -> GateCheck:
     is_number = bool(np.isfinite(figure))
-    return Check(name, passed and is_number, figure if is_number else None, detail)
+    return GateCheck(name, passed and is_number, figure if is_number else None, detail)

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from dote.core.manifest import Record
 from dote.evaluation.scoring import Summary
 from dote.retraining.drift import MeanRatio
-from dote.retraining.gate import Check
+from dote.retraining.gate import GateCheck
 from dote.tracking.changes import rolled_back_at
 from dote.tracking.registry import ModelState, Registry, Version
 
-JUDGEMENT_TAG = "dote.judgement"  # on a version; on the model, the latest, even of a challenger that was not registered
+GATE_RESULT_TAG = (
+    "dote.judgement"  # on a version; on the model, the latest, even of a challenger that was not registered
+)
 DECISION_TAG, REASON_TAG = "decision", "reason"
 PENDING = "pending"  # the decision of a version whose run has not yet acted on its judgement
 
@@ -29,16 +31,16 @@ class Attempt(Record, frozen=True):
     approval: str
 
 
-class Judgement(Record, frozen=True):
+class GateResult(Record, frozen=True):
     attempt: Attempt
-    checks: list[Check]
+    checks: list[GateCheck]
     period: tuple[str, str] | None = None
     schemes: dict[str, Summary] = {}  # noqa: RUF012 (pydantic copies defaults)
     ratio: MeanRatio | None = None  # the challenger's, which later drift is measured from
 
     @classmethod
-    def among(cls, tags: dict[str, str]) -> Judgement | None:
-        return cls.model_validate_json(tags[JUDGEMENT_TAG]) if JUDGEMENT_TAG in tags else None
+    def among(cls, tags: dict[str, str]) -> GateResult | None:
+        return cls.model_validate_json(tags[GATE_RESULT_TAG]) if GATE_RESULT_TAG in tags else None
 
     @property
     def passed(self) -> bool:
@@ -54,28 +56,28 @@ class Judgement(Record, frozen=True):
 
 
 @dataclass(frozen=True)
-class Standing:
+class RegistrySnapshot:
     """All that the registry knows of a model."""
 
     state: ModelState
     versions: dict[int, Version]
 
     @classmethod
-    def of(cls, registry: Registry, state: ModelState) -> Standing:
+    def of(cls, registry: Registry, state: ModelState) -> RegistrySnapshot:
         return cls(state, {version.number: version for version in (registry.versions() if state.exists else [])})
 
     @property
-    def latest(self) -> Judgement | None:
-        return Judgement.among(self.state.tags)
+    def latest(self) -> GateResult | None:
+        return GateResult.among(self.state.tags)
 
-    def judgement(self, number: int) -> Judgement | None:
-        return Judgement.among(self.versions[number].tags)
+    def gate_result(self, number: int) -> GateResult | None:
+        return GateResult.among(self.versions[number].tags)
 
-    def judged(self) -> list[tuple[Version | None, Judgement]]:
+    def judged(self) -> list[tuple[Version | None, GateResult]]:
         """Newest version first, then the latest judgement."""
-        found: list[tuple[Version | None, Judgement | None]]
-        found = [(self.versions[number], self.judgement(number)) for number in sorted(self.versions, reverse=True)]
-        return [(version, judgement) for version, judgement in [*found, (None, self.latest)] if judgement]
+        found: list[tuple[Version | None, GateResult | None]]
+        found = [(self.versions[number], self.gate_result(number)) for number in sorted(self.versions, reverse=True)]
+        return [(version, gate_result) for version, gate_result in [*found, (None, self.latest)] if gate_result]
 
     def rollback_of(self, number: int) -> str | None:
         """Says so if this version, or another that holds the same policy, was rolled back."""
@@ -93,4 +95,4 @@ class Standing:
         """The champion's or, while there is none, that of the latest attempt."""
         if self.state.champion:
             return self.versions[self.state.champion].tags.get("dataset")
-        return next((judgement.attempt.dataset for _, judgement in self.judged()), None)
+        return next((gate_result.attempt.dataset for _, gate_result in self.judged()), None)

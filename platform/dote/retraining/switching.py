@@ -11,7 +11,7 @@ from dote.config.registry import RollbackConfig
 from dote.core.errors import InputError
 from dote.policy.policy import Policy
 from dote.retraining.gate import links_to_fail, validity_check
-from dote.retraining.gate_result import Standing
+from dote.retraining.gate_result import RegistrySnapshot
 from dote.tracking.changes import Action, change_champion, changing
 from dote.tracking.errors import MissingDriverError
 from dote.tracking.registry import CHALLENGER, PREVIOUS, Registry
@@ -30,10 +30,12 @@ class SwitchResult:
     changed: bool
 
 
-def switch(registry: Registry, standing: Standing, number: int, action: Action, reason: str | None) -> SwitchResult:
+def switch(
+    registry: Registry, snapshot: RegistrySnapshot, number: int, action: Action, reason: str | None
+) -> SwitchResult:
     """`standing` is what the choice of version was based on."""
     with changing(registry) as state:
-        if state.champion not in (number, standing.state.champion):
+        if state.champion not in (number, snapshot.state.champion):
             raise InputError(f"the champion of {registry.name!r} has just become version {state.champion}; look again")
         if changed := state.champion != number:
             change_champion(registry, state, number, action, reason or f"dote {action}")
@@ -41,7 +43,7 @@ def switch(registry: Registry, standing: Standing, number: int, action: Action, 
     return SwitchResult(now.champion, now.aliases_in_use.get(PREVIOUS), now.aliases_in_use.get(CHALLENGER), changed)
 
 
-def require_fit_version(registry: Registry, standing: Standing, number: int, config: RollbackConfig) -> None:
+def require_fit_version(registry: Registry, snapshot: RegistrySnapshot, number: int, config: RollbackConfig) -> None:
     registry.version(number)
     try:
         policy = registry.policy(number)
@@ -50,23 +52,23 @@ def require_fit_version(registry: Registry, standing: Standing, number: int, con
     except InputError as error:
         _refuse_unless_forced(f"version {number} does not load: {error}", config)
     else:
-        require_fit(policy, f"version {number}", standing, config)
+        require_fit(policy, f"version {number}", snapshot, config)
 
 
-def require_fit(policy: Policy, shown: str, standing: Standing, config: RollbackConfig) -> None:
+def require_fit(policy: Policy, shown: str, snapshot: RegistrySnapshot, config: RollbackConfig) -> None:
     even_bps = np.full((1, policy.history, len(policy.pairs)), policy.topology.capacity_bps.mean() / len(policy.pairs))
     validity = validity_check(policy, even_bps, links_to_fail(policy, _LINKS_TO_FAIL))
     if not validity.passed:
         raise InputError.at(shown, None, f"cannot be put in service: {validity.detail}")
     workspace = Workspace.of(config)
-    dataset = config.dataset or standing.dataset() or policy.lineage.dataset
+    dataset = config.dataset or snapshot.dataset() or policy.lineage.dataset
     topology = workspace.dataset(dataset).trace.topology if config.dataset else current_topology(workspace, dataset)
     if topology:
         if changes := policy.topology.changes_to(topology):
             cause = f"{shown} is for another network than dataset {dataset!r} has now ({'; '.join(changes)})"
             _refuse_unless_forced(cause, config)
-    elif champion := standing.state.champion:
-        in_service = standing.versions[champion].tags.get("topology_fingerprint")
+    elif champion := snapshot.state.champion:
+        in_service = snapshot.versions[champion].tags.get("topology_fingerprint")
         if in_service != policy.topology.fingerprint:
             cause = f"{shown} is for another network than the champion, and dataset {dataset!r} is not here to say"
             _refuse_unless_forced(f"{cause} which is current", config)

@@ -11,13 +11,13 @@ from matplotlib.axes import Axes
 from dote.config.train import LearningConfig
 from dote.evaluation.reporting.charts import new_chart
 from dote.routing.scores import lower_is_better
-from dote.sweeps.tuning import Outcome
+from dote.sweeps.tuning import SweepOutcome
 
 _MOST_ARCHITECTURES = 8
 _FIGURES = "score", "status", "step", "training_s", "run_id", "error"
 
 
-def leaderboard(outcome: Outcome) -> pa.Table:
+def leaderboard(outcome: SweepOutcome) -> pa.Table:
     """Best first, with a column for each swept key."""
     trials = outcome.trials
     columns: dict[str, object] = {"rank": range(1, len(trials) + 1), "trial": [trial.number for trial in trials]}
@@ -28,7 +28,7 @@ def leaderboard(outcome: Outcome) -> pa.Table:
     return pa.table(columns | {name: [getattr(trial, name) for trial in trials] for name in _FIGURES})
 
 
-def score_chart(outcome: Outcome) -> Axes:
+def score_chart(outcome: SweepOutcome) -> Axes:
     """A point for each trial, hollow if it was cut short, and a line through each architecture's best."""
     scored = [each for each in zip(outcome.trials, outcome.configs, strict=True) if each[0].score is not None]
     is_crowded = len({config.model for _, config in scored}) > _MOST_ARCHITECTURES

@@ -36,7 +36,7 @@ class _Stored(Record, frozen=True):
     trials: list[Trial]
 
 
-class Ledger:
+class TrialLog:
     def __init__(self, folder: Location, parent: Run, experiment: str) -> None:
         self._file, self._parent, self._experiment = folder / "trials.json", parent, experiment
         self._runs: dict[int, Run] = {}

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from dote.cluster.resources import crew_on_ray
+from dote.cluster.resources import resources_on_ray
 from dote.config.sweep import SWEPT_SECTIONS, SweepSettings
 from dote.config.train import LearningConfig
 from dote.core.arrays import Floats, Ints, fingerprint
@@ -21,12 +21,12 @@ from dote.evaluation.scoring import Scorer, ratios, scores_at
 from dote.models.base import Model
 from dote.models.settings import ModelSettings
 from dote.network.settings import TunnelSettings
-from dote.pipeline.problem import Problem
-from dote.pipeline.training import Learning, log_curve, rated_targets, require_workers
+from dote.pipeline.problem import TraceProblem
+from dote.pipeline.training import TrainingSetup, log_curve, rated_targets, require_workers
 from dote.policy.policy import Lineage, Policy
 from dote.routing.scores import lower_is_better
 from dote.sweeps.space import Params, Space, spelled
-from dote.sweeps.trial_log import Ledger, Trial
+from dote.sweeps.trial_log import Trial, TrialLog
 from dote.tracking.runs import Run
 from dote.traffic.dataset import Dataset
 from dote.traffic.trace import Trace
@@ -35,14 +35,14 @@ from dote.workspace.policies import open_policy
 from dote.workspace.workspace import Workspace
 
 if TYPE_CHECKING:
-    from dote.cluster.trials import Check, TrialTask
+    from dote.cluster.trials import TrialCheck, TrialTask
 
 log = logging.getLogger(__name__)
 _AT_ONCE_WHILE_GROWING = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class SweepOutcome:
     trials: list[Trial]  # best first
     configs: list[LearningConfig]  # of each of them
     policy: Policy  # of the first
@@ -59,7 +59,7 @@ def run_sweep(
     *,
     resume: bool = False,
     purpose: str = "",
-) -> Outcome:
+) -> SweepOutcome:
     """Train and validate on the matrices in [start, stop), with a child of `parent` for each trial."""
     sweep = Sweep.of(config, settings, dataset, start, stop, purpose)
     with Workspace.of(config).lock("sweep", str(sweep.folder)):
@@ -73,7 +73,7 @@ class Sweep:
     """Every trial is scored at the same times, against the optimum on the tunnels of `problem`."""
 
     space: Space
-    problem: Problem
+    problem: TraceProblem
     start: int
     history: int  # the longest
     validation: Ints
@@ -98,25 +98,25 @@ class Sweep:
             open_policy(config.init, config)  # or every trial would fail on a misspelt name
         history = max(extreme.history for extreme in space.extremes())
         validation = TimeSplit.of(dataset.trace, history, config.training.validation_share, start, stop).validation
-        problem = Problem.configured(config, dataset, int(validation[0]))
+        problem = TraceProblem.configured(config, dataset, int(validation[0]))
         trained = [getattr(config, name) for name in (*SWEPT_SECTIONS, "objective", "scale")]
         search = replace(settings, trials=None, budget_s=None, at_once=None)
         name = fingerprint(purpose, identity_text((trained, search, start)), problem.fingerprint, validation)
         return cls(space, problem, start, history, validation, workspace.storage / "sweeps" / name[:24])
 
-    def run(self, parent: Run) -> Outcome:
+    def run(self, parent: Run) -> SweepOutcome:
         """Go on from what the folder holds."""
         config = self.space.base
-        ledger = Ledger(self.folder, parent, config.tracking.experiment)
-        trials = _Trials(self, ledger)
+        trial_log = TrialLog(self.folder, parent, config.tracking.experiment)
+        trials = _Trials(self, trial_log)
         try:
             if trials.has_more():
-                self._tune(trials, ledger)
+                self._tune(trials, trial_log)
             policy = trials.winner()
         finally:
-            ledger.close_unfinished()
+            trial_log.close_unfinished()
         ranked = [trial for trial in trials.ranked() if trial.score is not None or trial.status == "failed"]
-        return Outcome(ranked, [self.space.config(trial.params) for trial in ranked], policy, len(self.targets))
+        return SweepOutcome(ranked, [self.space.config(trial.params) for trial in ranked], policy, len(self.targets))
 
     def split(self, history: int) -> TimeSplit:
         return TimeSplit(routable(self.problem.trace, history, self.start, int(self.validation[0])), self.validation)
@@ -129,23 +129,23 @@ class Sweep:
     def optima(self) -> Floats:
         return self.problem.optima(self.targets, narrowed(self.space.base, LearningConfig, workers=None)).value
 
-    def _tune(self, trials: _Trials, ledger: Ledger) -> None:
+    def _tune(self, trials: _Trials, trial_log: TrialLog) -> None:
         config, settings = self.space.base, self.space.settings
-        with crew_on_ray(config.cluster, config.workers, Workspace.of(config).storage) as crew:
+        with resources_on_ray(config.cluster, config.workers, Workspace.of(config).storage) as resources:
             from dote.cluster.trials import Asha, run_trials
 
             if config.cluster.autoscaling:
-                at_once = settings.at_once or max(crew.room, _AT_ONCE_WHILE_GROWING)
+                at_once = settings.at_once or max(resources.concurrent_jobs, _AT_ONCE_WHILE_GROWING)
             else:
-                at_once = min(settings.at_once or crew.room, crew.room)
+                at_once = min(settings.at_once or resources.concurrent_jobs, resources.concurrent_jobs)
             log.info("Running trials, %d at a time.", at_once)
-            earlier = [trial.costs for trial in ledger.trials if trial.status in ("finished", "stopped")]
+            earlier = [trial.costs for trial in trial_log.trials if trial.status in ("finished", "stopped")]
             asha = Asha(settings.grace, settings.reduction, earlier) if settings.stopping == "asha" else None
-            run_trials(trials, crew, at_once, asha, settings.budget_s)
+            run_trials(trials, resources, at_once, asha, settings.budget_s)
 
 
 @dataclass(frozen=True, eq=False)
-class _Judge:
+class _TrialScorer:
     """A model's cost: its mean ratio, negated where a higher ratio is better. It travels to the trial."""
 
     trace: Trace
@@ -163,15 +163,15 @@ class _Judge:
 class _Trials:
     """Between Tune and the ledger."""
 
-    def __init__(self, sweep: Sweep, ledger: Ledger) -> None:
-        self._sweep, self._ledger = sweep, ledger
-        self._waiting = [trial for trial in ledger.trials if trial.status == "unfinished"]
-        self._problems: dict[TunnelSettings, Problem] = {sweep.space.base.tunnels: sweep.problem}
+    def __init__(self, sweep: Sweep, trial_log: TrialLog) -> None:
+        self._sweep, self._trial_log = sweep, trial_log
+        self._waiting = [trial for trial in trial_log.trials if trial.status == "unfinished"]
+        self._problems: dict[TunnelSettings, TraceProblem] = {sweep.space.base.tunnels: sweep.problem}
 
     def has_more(self) -> bool:
         if not self._waiting and (params := self._sweep.space.propose(self._tried())) is not None:
-            (self._sweep.folder / f"trial-{len(self._ledger.trials)}").remove()  # left by an interrupted removal
-            self._waiting.append(self._ledger.add(params))
+            (self._sweep.folder / f"trial-{len(self._trial_log.trials)}").remove()  # left by an interrupted removal
+            self._waiting.append(self._trial_log.add(params))
         return bool(self._waiting)
 
     def next(self) -> TrialTask | None:
@@ -180,23 +180,23 @@ class _Trials:
         while self.has_more():
             trial = self._waiting.pop(0)
             try:
-                learning = self._learning(trial)
+                setup = self._setup(trial)
             except InputError as error:  # such as a model that is too large for the machine
                 self.ended(trial.number, str(error))
             else:
-                return TrialTask(trial.number, learning.job, learning.first_parameters(), self._judge(learning))
+                return TrialTask(trial.number, setup.job, setup.first_parameters(), self._judge(setup))
         return None
 
     def started(self, number: int) -> None:
         self._run(number)
 
-    def checked(self, number: int, check: Check) -> None:
-        trial, run = self._ledger.trials[number], self._run(number)
+    def checked(self, number: int, check: TrialCheck) -> None:
+        trial, run = self._trial_log.trials[number], self._run(number)
         if trial.costs and check.step <= trial.step:
             return
         log_curve(run, check.curve, trial.step if trial.costs else -1)
         run.log_metrics({"validation_ratio": abs(check.cost)}, check.step)
-        self._ledger.update(
+        self._trial_log.update(
             number,
             score=abs(check.cost),
             step=check.step,
@@ -207,54 +207,54 @@ class _Trials:
     def ended(self, number: int, error: str | None) -> None:
         self._run(number)
         if error:
-            trial = self._ledger.update(number, status="failed", score=None, error=error)
+            trial = self._trial_log.update(number, status="failed", score=None, error=error)
             log.warning("Trial %d (%s) failed: %s", number, spelled(trial.params), error)
         else:
-            is_over = self._ledger.trials[number].costs[-1][0] == 1
-            trial = self._ledger.update(number, status="finished" if is_over else "stopped")
+            is_over = self._trial_log.trials[number].costs[-1][0] == 1
+            trial = self._trial_log.update(number, status="finished" if is_over else "stopped")
             log.info("Trial %d (%s) %s at a ratio of %.4f", number, spelled(trial.params), trial.status, trial.score)
-        self._ledger.close(number)
+        self._trial_log.close(number)
 
     def ranked(self) -> list[Trial]:
-        return sorted(self._ledger.trials, key=lambda trial: math.inf if trial.score is None else trial.costs[-1][1])
+        return sorted(self._trial_log.trials, key=lambda trial: math.inf if trial.score is None else trial.costs[-1][1])
 
     def winner(self) -> Policy:
         """A trial that was cut short may have saved one more checkpoint, which is scored before it can win."""
         while (best := self.ranked()[0]).score is not None:
-            learning = self._learning(best)
-            state = learning.job.state()
+            setup = self._setup(best)
+            state = setup.job.state()
             if state.step <= best.step:
-                return learning.policy(best.run_id)
+                return setup.policy(best.run_id)
             from dote.cluster.trials import TrialTask
 
-            (check,) = TrialTask(best.number, learning.job, None, self._judge(learning)).checks([state])
+            (check,) = TrialTask(best.number, setup.job, None, self._judge(setup)).checks([state])
             self.checked(best.number, check)
         raise DoteError(f"every trial failed. Trial {best.number} ({spelled(best.params)}): {best.error}")
 
     def _tried(self) -> list[tuple[Params, float | None]]:
         """A failure counts as the worst cost seen, so that the search keeps away from it."""
-        trials = self._ledger.trials
+        trials = self._trial_log.trials
         costs = {trial.number: trial.costs[-1][1] for trial in trials if trial.status in ("finished", "stopped")}
         worst = max(costs.values(), default=None)
         return [(trial.params, worst if trial.status == "failed" else costs.get(trial.number)) for trial in trials]
 
     def _run(self, number: int) -> Run:
-        return self._ledger.run(
-            number, dataclasses.asdict(self._sweep.space.config(self._ledger.trials[number].params))
+        return self._trial_log.run(
+            number, dataclasses.asdict(self._sweep.space.config(self._trial_log.trials[number].params))
         )
 
-    def _learning(self, trial: Trial) -> Learning:
+    def _setup(self, trial: Trial) -> TrainingSetup:
         sweep = self._sweep
         config = sweep.space.config(trial.params)
         if config.tunnels not in self._problems:
-            self._problems[config.tunnels] = Problem.configured(config, sweep.problem.dataset, int(sweep.validation[0]))
+            self._problems[config.tunnels] = TraceProblem.configured(
+                config, sweep.problem.dataset, int(sweep.validation[0])
+            )
         init = open_policy(config.init, config) if config.init else None
-        learning = Learning.of(config, self._problems[config.tunnels], sweep.split(config.history), init)
+        setup = TrainingSetup.of(config, self._problems[config.tunnels], sweep.split(config.history), init)
         checkpoint = sweep.folder / f"trial-{trial.number}" / "state.safetensors"
-        return replace(learning, job=replace(learning.job, checkpoint=checkpoint))
+        return replace(setup, job=replace(setup.job, checkpoint=checkpoint))
 
-    def _judge(self, learning: Learning) -> _Judge:
+    def _judge(self, setup: TrainingSetup) -> _TrialScorer:
         sweep = self._sweep
-        return _Judge(
-            learning.problem.trace, sweep.targets, sweep.optima, learning.config.model, learning.lineage(None)
-        )
+        return _TrialScorer(setup.problem.trace, sweep.targets, sweep.optima, setup.config.model, setup.lineage(None))

@@ -14,8 +14,8 @@ from dote.models.factory import build_model
 from dote.models.settings import ModelSettings
 from dote.network.tunnels import Tunnels
 from dote.routing.settings import ObjectiveName
-from dote.training.loop import Course, Trainer
-from dote.training.process_group import Team
+from dote.training.loop import Trainer, TrainingInputs
+from dote.training.process_group import ProcessGroup
 from dote.training.state import TrainingState, Weights, snapshot
 
 
@@ -25,18 +25,18 @@ class TrainingJob:
     objective: ObjectiveName
     history: int
     options: ModelSettings
-    course: Course
+    inputs: TrainingInputs
     checkpoint: Location
 
     def new_model(self) -> Model:
         return build_model(
-            self.tunnels, self.objective, self.history, self.options, self.course.seed, self.course.pinned_share
+            self.tunnels, self.objective, self.history, self.options, self.inputs.seed, self.inputs.pinned_share
         )
 
     def start(self, parameters: Weights | None = None) -> None:
         """Write the checkpoint of step 0: fresh weights, or the parameters of another model."""
         model = self.new_model()
-        model.observe(self.course.trace, self.course.split.training)
+        model.observe(self.inputs.trace, self.inputs.split.training)
         self.checkpoint.write(TrainingState(snapshot({**model.state_dict(), **(parameters or {})})).to_bytes())
 
     def state(self) -> TrainingState:
@@ -48,15 +48,15 @@ class TrainingJob:
             ) from error
 
     def is_over(self, state: TrainingState) -> bool:
-        return bool(state.curve) and state.step >= self.course.plan.steps
+        return bool(state.curve) and state.step >= self.inputs.plan.steps
 
     def run(
-        self, team: Team | None = None, advance: Callable[[int], None] = lambda _: None
+        self, process_group: ProcessGroup | None = None, advance: Callable[[int], None] = lambda _: None
     ) -> Generator[TrainingState, None, None]:
         """Go on from the checkpoint, and yield each later state once it is saved."""
-        trainer = Trainer(self.new_model(), self.course, team)
+        trainer = Trainer(self.new_model(), self.inputs, process_group)
         for state in trainer.run(self.state(), advance):
-            if trainer.team.rank == 0:
+            if trainer.process_group.rank == 0:
                 self.checkpoint.write(state.to_bytes())
             yield state
 
@@ -66,7 +66,7 @@ class TrainingJob:
 
     def final_model(self, state: TrainingState | None = None) -> Model:
         """The refitted one where a refit has finished, and otherwise the best."""
-        state, plan = state or self.state(), self.course.plan
+        state, plan = state or self.state(), self.inputs.plan
         return self._model_with(state.weights if plan.refit_steps and state.step == plan.steps else state.best_weights)
 
     def _model_with(self, weights: Weights) -> Model:

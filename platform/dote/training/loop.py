@@ -17,9 +17,9 @@ from dote.models.base import Model
 from dote.traffic.trace import Trace
 from dote.traffic.windows import TimeSplit
 from dote.training.failures import random_failures
-from dote.training.losses import leaning, window_losses
+from dote.training.losses import burst_penalty, window_losses
 from dote.training.plan import Plan
-from dote.training.process_group import Team
+from dote.training.process_group import ProcessGroup
 from dote.training.sampler import Sampler
 from dote.training.settings import TrainingSettings
 from dote.training.state import TrainingState, Weights, snapshot
@@ -33,7 +33,7 @@ class DivergedError(DoteError):
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class TrainingInputs:
     """What a model is trained on, and how."""
 
     trace: Trace
@@ -45,48 +45,48 @@ class Course:
 
 
 class Trainer:
-    def __init__(self, model: Model, course: Course, team: Team | None = None) -> None:
-        self.team, self.course = team or Team(), course
-        self.model = model.to(self.team.device)
-        self.wrapped = self.team.wrap(self.model)
+    def __init__(self, model: Model, inputs: TrainingInputs, process_group: ProcessGroup | None = None) -> None:
+        self.process_group, self.inputs = process_group or ProcessGroup(), inputs
+        self.model = model.to(self.process_group.device)
+        self.wrapped = self.process_group.wrap(self.model)
         self.sampler, self.refit_sampler = (
-            Sampler(targets, course.plan.batch_size, course.seed, self.team.rank, self.team.size)
-            for targets in (course.split.training, course.split.for_refit())
+            Sampler(targets, inputs.plan.batch_size, inputs.seed, self.process_group.rank, self.process_group.size)
+            for targets in (inputs.split.training, inputs.split.for_refit())
         )
         matrices, others = ([p for p in model.parameters() if (p.ndim > 1) == wanted] for wanted in (True, False))
         groups = [
-            {"params": matrices, "weight_decay": course.recipe.weight_decay},
+            {"params": matrices, "weight_decay": inputs.recipe.weight_decay},
             {"params": others, "weight_decay": 0},
         ]
-        self.optimiser = torch.optim.AdamW(groups, course.recipe.lr, fused=self.team.device != "meta")
+        self.optimiser = torch.optim.AdamW(groups, inputs.recipe.lr, fused=self.process_group.device != "meta")
 
     def run(self, state: TrainingState, advance: Callable[[int], None] = lambda _: None) -> Iterator[TrainingState]:
         """Train from `state` to the end of the plan, and yield the state at every check."""
         self._restore(state)
         if not state.curve:  # the starting weights compete too, so a warm start cannot end worse than it began
             yield (state := self._check(state, 0, {"seconds": 0}))
-        plan = self.course.plan
+        plan = self.inputs.plan
         while state.step < plan.steps:
             if state.step == plan.held_out_steps:
                 self.model.load_state_dict(state.best_weights)
             began, stop = time.perf_counter(), min(state.step + plan.steps_between_checks, plan.steps)
-            loss = torch.zeros((), dtype=torch.float64, device=self.team.device)
+            loss = torch.zeros((), dtype=torch.float64, device=self.process_group.device)
             for step in range(state.step, stop):
                 loss += self._step(step)
                 advance(1)
             seconds = state.curve[-1]["seconds"] + time.perf_counter() - began
-            figures = {"seconds": seconds, "training_loss": self.team.total(loss) / (stop - state.step)}
+            figures = {"seconds": seconds, "training_loss": self.process_group.total(loss) / (stop - state.step)}
             yield (state := self._check(state, stop, figures))
 
     def backward(self, step: int) -> Tensor:
         """Leave the gradient of this step's batch in the parameters, and return this worker's part of the loss."""
-        recipe, at_once = self.course.recipe, self.course.plan.at_once
-        sampler = self.sampler if step < self.course.plan.held_out_steps else self.refit_sampler
+        recipe, at_once = self.inputs.recipe, self.inputs.plan.at_once
+        sampler = self.sampler if step < self.inputs.plan.held_out_steps else self.refit_sampler
         targets, weights = sampler.batch(step)
         pairs = len(self.model.wiring.tunnels.pairs)
         factors = np.exp(recipe.augmentation * sampler.noise(step, pairs)) if recipe.augmentation else None
         surges = sampler.surges(step, pairs, recipe.surges) if recipe.surges else None
-        total = torch.zeros((), device=self.team.device)
+        total = torch.zeros((), device=self.process_group.device)
         for start in range(0, len(targets), at_once):
             part = slice(start, start + at_once)
             matrices = self._matrices(targets[part])
@@ -95,10 +95,12 @@ class Trainer:
             if surges is not None:
                 largest = matrices[:, :-1].mean(dim=1, keepdim=True).amax(dim=2, keepdim=True)
                 matrices += largest * torch.from_numpy(surges[part, None]).to(matrices)
-            with self.team.accumulating(self.wrapped, start + at_once < len(targets)):
+            with self.process_group.accumulating(self.wrapped, start + at_once < len(targets)):
                 losses = self._losses(self.wrapped, matrices, self._failures(targets[part], step + 1), recipe.smoothing)
                 loss = losses @ torch.from_numpy(weights[part]).to(losses)
-                (loss * self.team.size).backward()  # the workers' gradients are averaged, and we want their sum
+                (
+                    loss * self.process_group.size
+                ).backward()  # the workers' gradients are averaged, and we want their sum
             total += loss.detach()
         return total
 
@@ -108,34 +110,34 @@ class Trainer:
         gradients = [parameter.grad for parameter in self.model.parameters() if parameter.grad is not None]
         norm = float(torch.stack([gradient.flatten().dot(gradient.flatten()) for gradient in gradients]).sum().sqrt())
         # Only the gradient is the same on all workers, so in a team it alone decides.
-        if not math.isfinite(norm) or (self.team.size == 1 and not loss.isfinite()):
+        if not math.isfinite(norm) or (self.process_group.size == 1 and not loss.isfinite()):
             raise DivergedError(f"training diverged at step {step}: the loss is not finite. Try a lower training.lr")
-        clip = self.course.recipe.clip
+        clip = self.inputs.recipe.clip
         if clip and norm > clip:
             for gradient in gradients:
                 gradient *= clip / norm
         for group in self.optimiser.param_groups:
-            group["lr"] = learning_rate(self.course.recipe, step, self.course.plan)
+            group["lr"] = learning_rate(self.inputs.recipe, step, self.inputs.plan)
         self.optimiser.step()
         return loss
 
     def _matrices(self, targets: Ints) -> Tensor:
         """targets × (history + 1) × pairs: each window, then the matrix that came after it."""
         wide = self.model.wiring.capacity.dtype == torch.float64
-        windows = self.course.trace.windows(targets + 1, self.model.history + 1, np.float64 if wide else np.float32)
+        windows = self.inputs.trace.windows(targets + 1, self.model.history + 1, np.float64 if wide else np.float32)
         return self.model.tensor(windows)
 
     def _failures(self, targets: Ints, draw: int) -> Tensor | None:
         """links × (draws × targets). Validation is draw 0, so that every check meets the same failures."""
-        recipe, topology = self.course.recipe, self.model.wiring.tunnels.topology
+        recipe, topology = self.inputs.recipe, self.model.wiring.tunnels.topology
         if not recipe.failures:
             return None
-        seeds = [(self.course.seed, draw, target) for target in targets.tolist()]
+        seeds = [(self.inputs.seed, draw, target) for target in targets.tolist()]
         share, draws = (recipe.failures, 1) if recipe.failures_known else (1, _FAILURES_PER_WINDOW)
         return self.model.tensor(random_failures(topology, share, recipe.failed_links, seeds, draws))
 
     def _losses(self, network: torch.nn.Module, matrices: Tensor, capacity: Tensor | None, smoothing: float) -> Tensor:
-        model, recipe = self.model, self.course.recipe
+        model, recipe = self.model, self.inputs.recipe
         known = capacity if recipe.failures_known else None
         with torch.autocast("cuda" if matrices.is_cuda else "cpu", torch.bfloat16, enabled=recipe.bf16):
             outputs = network(matrices[:, :-1], known)
@@ -145,19 +147,21 @@ class Trainer:
             repeated = outputs.repeat(1, _FAILURES_PER_WINDOW), demand.repeat(1, _FAILURES_PER_WINDOW)
             rescaled = window_losses(model.wiring, model.objective, *repeated, smoothing, capacity)
             losses = losses.lerp(rescaled.view(_FAILURES_PER_WINDOW, -1).mean(dim=0), recipe.failures)
-        return losses + recipe.hedging * leaning(model.wiring, outputs, model.usual[1]) if recipe.hedging else losses
+        return (
+            losses + recipe.hedging * burst_penalty(model.wiring, outputs, model.usual[1]) if recipe.hedging else losses
+        )
 
     @torch.no_grad()
     def _validation_loss(self) -> float:
-        plan = self.course.plan
-        targets = spread(self.course.split.validation, plan.validation_windows)
-        own = np.array_split(targets, self.team.size)[self.team.rank]
-        total = torch.zeros((), dtype=torch.float64, device=self.team.device)
+        plan = self.inputs.plan
+        targets = spread(self.inputs.split.validation, plan.validation_windows)
+        own = np.array_split(targets, self.process_group.size)[self.process_group.rank]
+        total = torch.zeros((), dtype=torch.float64, device=self.process_group.device)
         at_once = min(plan.at_once, 64)
         for start in range(0, len(own), at_once):
             part = own[start : start + at_once]
             total += self._losses(self.model, self._matrices(part), self._failures(part, 0), 0).sum()
-        return self.team.total(total) / len(targets)
+        return self.process_group.total(total) / len(targets)
 
     def _check(self, state: TrainingState, step: int, figures: dict[str, float]) -> TrainingState:
         loss, weights = self._validation_loss(), snapshot(self.model.state_dict())
@@ -165,7 +169,7 @@ class Trainer:
             raise DivergedError(f"training diverged by step {step}: the validation loss is not finite")
         curve = [*state.curve, {"step": step, **figures}]
         best = state.best_weights, state.best_loss
-        if step <= self.course.plan.held_out_steps:
+        if step <= self.inputs.plan.held_out_steps:
             curve[-1]["validation_loss"] = loss
             best = (weights, loss) if loss < state.best_loss else best
         return TrainingState(weights, step, snapshot(self._moments()), *best, curve)
@@ -182,7 +186,7 @@ class Trainer:
         parameters = dict(self.model.named_parameters())
         for key, value in state.optimiser.items():
             name, _, moment = key.partition("/")
-            self.optimiser.state[parameters[name]][moment] = value.to(self.team.device, copy=True)
+            self.optimiser.state[parameters[name]][moment] = value.to(self.process_group.device, copy=True)
 
 
 def learning_rate(recipe: TrainingSettings, step: int, plan: Plan) -> float:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import torch
 from torch import Tensor
 
-from dote.models.tunnel_ops import TINY, Wiring, inverse
+from dote.models.tunnel_ops import TINY, TunnelOps, inverse
 from dote.routing.settings import ObjectiveName, checked_objective
 
 
 def window_losses(
-    wiring: Wiring,
+    ops: TunnelOps,
     objective: ObjectiveName,
     outputs: Tensor,
     demand: Tensor,
@@ -25,45 +25,45 @@ def window_losses(
     """
     checked_objective(objective)
     if capacity is not None:
-        alive = wiring.alive(capacity)
-        demand = demand * (wiring.pair_sum(alive.to(demand.dtype)) > 0)
+        alive = ops.alive(capacity)
+        demand = demand * (ops.pair_sum(alive.to(demand.dtype)) > 0)
         if is_told:
             outputs = (outputs + 1e-15) * alive
         elif objective == "mlu":
-            outputs = _rescaled_splits(wiring, outputs, capacity)
+            outputs = _rescaled_splits(ops, outputs, capacity)
         else:
-            outputs = _rescaled_caps(wiring, outputs, demand, capacity)
+            outputs = _rescaled_caps(ops, outputs, demand, capacity)
     if objective == "mlu":
         demand = demand / (demand.mean(dim=0) + TINY)
-        loads = wiring.link_sum(outputs * wiring.per_tunnel(demand / wiring.pair_sum(outputs).clamp_min(TINY)))
-        return _log_maximum(loads * inverse(wiring.capacity[:, None] if capacity is None else capacity), smoothing)
+        loads = ops.link_sum(outputs * ops.per_tunnel(demand / ops.pair_sum(outputs).clamp_min(TINY)))
+        return _log_maximum(loads * inverse(ops.capacity[:, None] if capacity is None else capacity), smoothing)
     # Splits follow caps, so a pair's flow is the lesser of its demand and its caps' total.
-    caps = wiring.pair_sum(outputs)
+    caps = ops.pair_sum(outputs)
     if objective == "flow":
         return -(torch.minimum(caps, demand).sum(dim=0) / (demand.sum(dim=0) + TINY) + 1e-12).log()
     # This goes on rewarding headroom once all demand fits, where the score itself is flat at 1.
     return _log_maximum(demand / (caps + 1e-12), smoothing)
 
 
-def _rescaled_splits(wiring: Wiring, weights: Tensor, capacity: Tensor) -> Tensor:
-    floors = wiring.floors(wiring.capacity[:, None])
+def _rescaled_splits(ops: TunnelOps, weights: Tensor, capacity: Tensor) -> Tensor:
+    floors = ops.floors(ops.capacity[:, None])
     if floors is not None:
-        weights = (wiring.shares(weights) - floors).relu()
-    return wiring.pin(wiring.shares((weights + 1e-15) * wiring.alive(capacity)), wiring.floors(capacity))
+        weights = (ops.shares(weights) - floors).relu()
+    return ops.pin(ops.shares((weights + 1e-15) * ops.alive(capacity)), ops.floors(capacity))
 
 
-def _rescaled_caps(wiring: Wiring, caps: Tensor, demand: Tensor, capacity: Tensor) -> Tensor:
+def _rescaled_caps(ops: TunnelOps, caps: Tensor, demand: Tensor, capacity: Tensor) -> Tensor:
     """What each tunnel carries. A pair that meets no overflowing link keeps its headroom too."""
-    split, total = _rescaled_splits(wiring, caps, capacity), wiring.pair_sum(caps)
-    sent = split * wiring.per_tunnel(torch.minimum(total, demand))
-    carried = sent / wiring.path_max(wiring.link_sum(sent) * inverse(capacity)).clamp_min(1)
-    loses = wiring.per_tunnel(wiring.pair_sum(sent - carried).detach()) > 0
-    return torch.where(loses, carried, split * wiring.per_tunnel(total))
+    split, total = _rescaled_splits(ops, caps, capacity), ops.pair_sum(caps)
+    sent = split * ops.per_tunnel(torch.minimum(total, demand))
+    carried = sent / ops.path_max(ops.link_sum(sent) * inverse(capacity)).clamp_min(1)
+    loses = ops.per_tunnel(ops.pair_sum(sent - carried).detach()) > 0
+    return torch.where(loses, carried, split * ops.per_tunnel(total))
 
 
-def leaning(wiring: Wiring, outputs: Tensor, deviation: Tensor) -> Tensor:
+def burst_penalty(ops: TunnelOps, outputs: Tensor, deviation: Tensor) -> Tensor:
     """batch: the mean over pairs of the demand's standard deviation times the largest split (FIGRET, SIGCOMM 2024)."""
-    return (deviation[:, None] * wiring.tunnels_of_pair.forward(wiring.shares(outputs), "max")).mean(dim=0)
+    return (deviation[:, None] * ops.tunnels_of_pair.forward(ops.shares(outputs), "max")).mean(dim=0)
 
 
 def _log_maximum(values: Tensor, smoothing: float) -> Tensor:

@@ -15,24 +15,24 @@ from dote.core.arrays import from_iso
 from dote.core.errors import InputError
 from dote.core.storage import Location
 from dote.evaluation.findings import Findings
-from dote.evaluation.measuring import Measured, Round
-from dote.evaluation.named_scheme import Contender, Restricted
+from dote.evaluation.measuring import DecisionTimes, Measurements
+from dote.evaluation.named_scheme import NamedScheme, Restricted
 from dote.evaluation.reporting.report import render_report
 from dote.evaluation.reporting.verdict import verdict
 from dote.evaluation.results import Details, Evaluation, TestTimes
 from dote.evaluation.scenarios.failures import FailureFigures, WorstFailure
-from dote.evaluation.scenarios.jobs import Rules
 from dote.evaluation.scenarios.noise import NoiseFigures
 from dote.evaluation.scenarios.periods import DriftFigures
 from dote.evaluation.scenarios.stress import StressFigures
 from dote.evaluation.scoring import Summary
 from dote.formats.write import write_table
 from dote.network.settings import TunnelSettings
-from dote.pipeline.problem import Problem
+from dote.pipeline.problem import TraceProblem
 from dote.pipeline.scenarios import asked_outages, run_scenarios
-from dote.pipeline.schemes import Rivals, policy_contender, restricted_contenders
+from dote.pipeline.schemes import BaselineSelection, policy_scheme, restricted_schemes
 from dote.pipeline.tunnels import tunnels_for
 from dote.policy.policy import Policy
+from dote.solvers.problem import RoutingProblem
 from dote.tracking.runs import closing_run, start_run
 from dote.workspace.policies import open_policy, previous_routing
 from dote.workspace.workspace import Workspace
@@ -66,31 +66,33 @@ def evaluate(config: EvaluateConfig) -> EvaluateResult:
     out = workspace.results_folder(config.out, "evaluate")
     policy = open_policy(config.policy, config) if config.policy else None
     problem = _problem_of_policy(policy, config, workspace) if policy else _problem_of_config(config, workspace)
-    rules = Rules(problem.tunnels, problem.objective, config.solver, problem.pinned_share)
-    rivals_history = config.history or (policy.history if policy else _USUAL_HISTORY)
+    routing_problem = RoutingProblem(problem.tunnels, problem.objective, config.solver, problem.pinned_share)
+    baseline_history = config.history or (policy.history if policy else _USUAL_HISTORY)
     last_seen = from_iso(policy.lineage.last_seen) if policy else None
-    rivals = Rivals.asked(config, problem.tunnels, problem.objective, rivals_history, problem.trace, last_seen)
-    history = max(rivals.history, policy.history if policy else 1)
+    baselines = BaselineSelection.asked(
+        config, problem.tunnels, problem.objective, baseline_history, problem.trace, last_seen
+    )
+    history = max(baselines.history, policy.history if policy else 1)
     times = TestTimes.of(problem.trace, history, config.every, last_seen)
     outages = asked_outages(config, problem.tunnels.topology)
-    of_policy = _of_policy(policy, rules, config)
+    of_policy = _of_policy(policy, routing_problem, config)
     name = f"evaluate {problem.dataset.name}"
     with closing_run(start_run(workspace.mlflow, config.tracking.experiment, name)) as run:
         run.log_config(dataclasses.asdict(config) | {"objective": problem.objective, "scale": problem.trace.scale})
         run.set_tags({"command": "evaluate", **problem.tags(), "policy_run_id": policy and policy.lineage.run_id})
-        with _one_ray(config, rivals):
-            contenders = [*of_policy, *rivals.fitted(problem, config)]
-            evaluation = _evaluation(contenders, problem, rules, times, history, config)
-            findings = run_scenarios(evaluation, rules, problem.trace, times.targets, outages, config)
-        facts = _facts(problem, policy, config, run.id) | {f"No {name}": why for name, why in rivals.skipped.items()}
+        with _one_ray(config, baselines):
+            schemes = [*of_policy, *baselines.fitted(problem, config)]
+            evaluation = _evaluation(schemes, problem, routing_problem, times, history, config)
+            findings = run_scenarios(evaluation, routing_problem, problem.trace, times.targets, outages, config)
+        facts = _facts(problem, policy, config, run.id) | {f"No {name}": why for name, why in baselines.skipped.items()}
         files = _write(findings, render_report(findings, f"Routing on {problem.dataset.name}", facts), out)
-        result = _result(findings, rivals, run.id, out)
+        result = _result(findings, baselines, run.id, out)
         run.log_metrics(dict(_metrics(result)))
         run.log_files(files)
     return result
 
 
-def _problem_of_policy(policy: Policy, config: EvaluateConfig, workspace: Workspace) -> Problem:
+def _problem_of_policy(policy: Policy, config: EvaluateConfig, workspace: Workspace) -> TraceProblem:
     dataset = workspace.dataset(config.dataset or policy.lineage.dataset)
     policy.require_network(dataset.trace.topology, dataset.trace.name)
     if config.objective not in (None, policy.objective):
@@ -104,18 +106,18 @@ def _problem_of_policy(policy: Policy, config: EvaluateConfig, workspace: Worksp
         raise InputError.at(config.policy, None, "carries other tunnels than those asked for; leave tunnels= out")
     policy.warn_of_other_interval(dataset.trace.interval_s, dataset.trace.name)
     scale = config.scale or policy.lineage.scale
-    return Problem.of(dataset, policy.tunnels, policy.objective, scale, policy.pinned_share)
+    return TraceProblem.of(dataset, policy.tunnels, policy.objective, scale, policy.pinned_share)
 
 
-def _problem_of_config(config: EvaluateConfig, workspace: Workspace) -> Problem:
+def _problem_of_config(config: EvaluateConfig, workspace: Workspace) -> TraceProblem:
     dataset = workspace.dataset(config.dataset)
     tunnels = tunnels_for(dataset.trace, config.tunnels or TunnelSettings(), workspace)
-    return Problem.of(dataset, tunnels, config.objective or "mlu", config.scale or 1)
+    return TraceProblem.of(dataset, tunnels, config.objective or "mlu", config.scale or 1)
 
 
-def _one_ray(config: EvaluateConfig, rivals: Rivals) -> AbstractContextManager[None]:
+def _one_ray(config: EvaluateConfig, baselines: BaselineSelection) -> AbstractContextManager[None]:
     """Where actors are certain to be used several times, Ray starts once for all of them."""
-    has_stages = rivals.names or config.runs("failures") or config.runs("noise") or config.runs("stress")
+    has_stages = baselines.names or config.runs("failures") or config.runs("noise") or config.runs("stress")
     if not (has_stages and (config.cluster.address or (config.workers or 1) > 1)):
         return nullcontext()
     if not config.cluster.address:
@@ -123,25 +125,32 @@ def _one_ray(config: EvaluateConfig, rivals: Rivals) -> AbstractContextManager[N
     return ray_runtime(config.cluster)
 
 
-def _of_policy(policy: Policy | None, rules: Rules, config: EvaluateConfig) -> list[Contender]:
+def _of_policy(policy: Policy | None, routing_problem: RoutingProblem, config: EvaluateConfig) -> list[NamedScheme]:
     if not (policy and config.wants_policy):
         return []
-    free = policy_contender(policy)
-    return [free, *restricted_contenders(free, rules, config, previous_routing(config.previous, policy))]
+    free = policy_scheme(policy)
+    return [free, *restricted_schemes(free, routing_problem, config, previous_routing(config.previous, policy))]
 
 
 def _evaluation(
-    contenders: list[Contender], problem: Problem, rules: Rules, times: TestTimes, history: int, config: EvaluateConfig
+    schemes: list[NamedScheme],
+    problem: TraceProblem,
+    routing_problem: RoutingProblem,
+    times: TestTimes,
+    history: int,
+    config: EvaluateConfig,
 ) -> Evaluation:
     trace = problem.trace
     # The runs are the same for any number of workers, as churn must be.
     runs = consecutive_runs(times.targets, problem.tunnels, None)
-    plan = Round.of(trace, history, runs, len(problem.tunnels))
+    plan = DecisionTimes.of(trace, history, runs, len(problem.tunnels))
 
-    def measured(contender: Contender) -> Measured:
-        remembers = isinstance(contender.scheme, Restricted) and contender.scheme.limits.max_churn is not None
+    def measurements(named: NamedScheme) -> Measurements:
+        remembers = isinstance(named.scheme, Restricted) and named.scheme.limits.max_churn is not None
         own_plan = plan.through(times.unsampled) if remembers else plan
-        return measure_scheme(contender, rules, trace, own_plan, runs, workers=config.workers, cluster=config.cluster)
+        return measure_scheme(
+            named, routing_problem, trace, own_plan, runs, workers=config.workers, cluster=config.cluster
+        )
 
     return Evaluation(
         objective=problem.objective,
@@ -149,8 +158,8 @@ def _evaluation(
         times=trace.times[times.targets],
         interval_s=trace.interval_s * config.every,
         optima=problem.optima(times.targets, config).value,
-        contenders={contender.name: contender for contender in contenders},
-        measured={contender.name: measured(contender) for contender in contenders},
+        schemes={named.name: named for named in schemes},
+        measurements={named.name: measurements(named) for named in schemes},
         left_out=times.left_out,
     )
 
@@ -165,14 +174,14 @@ def _write(findings: Findings, report: str, out: Location) -> list[Location]:
     return [*files, out / "report.html"]
 
 
-def _result(findings: Findings, rivals: Rivals, run_id: str, out: Location) -> EvaluateResult:
+def _result(findings: Findings, baselines: BaselineSelection, run_id: str, out: Location) -> EvaluateResult:
     evaluation, failures = findings.evaluation, findings.failures
     return EvaluateResult(
         objective=evaluation.objective,
         optimum=evaluation.optimum,
         schemes=evaluation.summaries,
         details=evaluation.details,
-        skipped=rivals.skipped,
+        skipped=baselines.skipped,
         failures=failures.figures if failures else [],
         worst_failures=failures.worst(evaluation.ranking[0]) if failures else [],
         noise=findings.noise.figures if findings.noise else [],
@@ -198,7 +207,7 @@ def _metrics(result: EvaluateResult) -> Iterator[tuple[str, float]]:
     yield from (("stress.ratio", found.ratio) for found in result.stress[:1])
 
 
-def _facts(problem: Problem, policy: Policy | None, config: EvaluateConfig, run_id: str) -> dict[str, object]:
+def _facts(problem: TraceProblem, policy: Policy | None, config: EvaluateConfig, run_id: str) -> dict[str, object]:
     topology, dataset = problem.tunnels.topology, problem.dataset
     facts: dict[str, object] = {
         "Dataset": f"{dataset.name}, version {dataset.version}, fingerprint {dataset.fingerprint[:16]}",

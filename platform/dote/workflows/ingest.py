@@ -14,7 +14,7 @@ import numpy as np
 from dote.config.data import IngestConfig
 from dote.core.arrays import fingerprint
 from dote.core.manifest import DamagedError
-from dote.formats.assembly.clock import on_the_beat_of
+from dote.formats.assembly.clock import snap_to_trace
 from dote.formats.read import read_demands, read_topology
 from dote.network.topology import Topology
 from dote.traffic.dataset import ClashError, Dataset, mend_manifest, newest_manifest
@@ -99,5 +99,5 @@ def _append(workspace: Workspace, files: _Files, name: str) -> Dataset:
 def _continuing(trace: Trace, matrices: Matrices, file: str) -> Matrices:
     if not trace.interval_s:
         return matrices
-    times_s = on_the_beat_of(file, matrices.times.astype(np.int64), trace.times.astype(np.int64), trace.interval_s)
+    times_s = snap_to_trace(file, matrices.times.astype(np.int64), trace.times.astype(np.int64), trace.interval_s)
     return replace(matrices, times=times_s.astype("datetime64[s]"))

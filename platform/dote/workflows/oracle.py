@@ -10,7 +10,7 @@ import pyarrow as pa
 from dote.config.data import OracleConfig
 from dote.core.storage import Location
 from dote.formats.write import check_table_path, write_table
-from dote.pipeline.problem import Problem
+from dote.pipeline.problem import TraceProblem
 from dote.traffic.shards import TIME_TYPE
 from dote.workspace.workspace import Workspace
 
@@ -25,7 +25,7 @@ class OracleResult:
 
 def oracle(config: OracleConfig) -> OracleResult:
     check_table_path(config.out, [config.tunnels.path, config.pinned.path])
-    problem = Problem.configured(config, Workspace.of(config).dataset(config.dataset))
+    problem = TraceProblem.configured(config, Workspace.of(config).dataset(config.dataset))
     indices = np.arange(0, len(problem.trace), config.every)
     optima = problem.optima(indices, config)
     times = pa.array(problem.trace.times[indices], TIME_TYPE)

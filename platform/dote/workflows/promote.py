@@ -6,7 +6,7 @@ import logging
 
 from dote.config.registry import PromoteConfig
 from dote.core.errors import InputError
-from dote.retraining.gate_result import Standing
+from dote.retraining.gate_result import RegistrySnapshot
 from dote.retraining.switching import SwitchResult, require_fit, require_fit_version, switch
 from dote.tracking.changes import changing, settled_state
 from dote.tracking.registry import CHALLENGER, Registry, policy_tags
@@ -19,50 +19,50 @@ log = logging.getLogger(__name__)
 def promote(config: PromoteConfig) -> SwitchResult:
     registry = open_registry(config, config.name)
     state = registry.state() if config.policy else registry.existing_state()
-    standing = Standing.of(registry, settled_state(registry, state))
+    snapshot = RegistrySnapshot.of(registry, settled_state(registry, state))
     if config.policy:
-        number = _register(registry, standing, config.policy, config)
+        number = _register(registry, snapshot, config.policy, config)
     else:
-        number = config.version or _waiting(standing, config)
-        require_fit_version(registry, standing, number, config)
-    if number in standing.versions and (objection := _objection(standing, number)):
+        number = config.version or _waiting(snapshot, config)
+        require_fit_version(registry, snapshot, number, config)
+    if number in snapshot.versions and (objection := _objection(snapshot, number)):
         log.warning("%s", objection)
-    return switch(registry, standing, number, "promote", config.reason)
+    return switch(registry, snapshot, number, "promote", config.reason)
 
 
-def _waiting(standing: Standing, config: PromoteConfig) -> int:
-    number = standing.state.aliases_in_use.get(CHALLENGER)
+def _waiting(snapshot: RegistrySnapshot, config: PromoteConfig) -> int:
+    number = snapshot.state.aliases_in_use.get(CHALLENGER)
     if number is None:
         raise InputError(f"model {config.name!r} has no challenger waiting. Give version=N or policy=DIR")
-    if (objection := _objection(standing, number)) and not config.force:
+    if (objection := _objection(snapshot, number)) and not config.force:
         raise InputError(f"{objection}. To promote it all the same, give version={number}")
     return number
 
 
-def _objection(standing: Standing, number: int) -> str | None:
-    if rollback := standing.rollback_of(number):
+def _objection(snapshot: RegistrySnapshot, number: int) -> str | None:
+    if rollback := snapshot.rollback_of(number):
         return rollback
-    judgement = standing.judgement(number)
-    if not judgement or number == standing.state.champion:
+    gate_result = snapshot.gate_result(number)
+    if not gate_result or number == snapshot.state.champion:
         return None
-    if not judgement.passed:
-        return f"version {number} did not pass the gate: {judgement.finding}"
-    if judgement.attempt.incumbent != standing.state.champion:
+    if not gate_result.passed:
+        return f"version {number} did not pass the gate: {gate_result.finding}"
+    if gate_result.attempt.incumbent != snapshot.state.champion:
         return f"version {number} was not judged against today's champion"
     return None
 
 
-def _register(registry: Registry, standing: Standing, source: str, config: PromoteConfig) -> int:
+def _register(registry: Registry, snapshot: RegistrySnapshot, source: str, config: PromoteConfig) -> int:
     """A policy that is registered already keeps its version."""
     policy = open_policy(source, config)
-    require_fit(policy, source, standing, config)
+    require_fit(policy, source, snapshot, config)
     tags = policy_tags(policy)
 
     def twin() -> int | None:
         return next((version.number for version in registry.versions() if tags.items() <= version.tags.items()), None)
 
-    if standing.state.exists and (number := twin()):
-        require_fit_version(registry, standing, number, config)
+    if snapshot.state.exists and (number := twin()):
+        require_fit_version(registry, snapshot, number, config)
         return number
     registry.require_writable()
     with closing_run(start_run(registry.connection, config.tracking.experiment, f"promote {config.name}")) as run:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dote.config.registry import RollbackConfig
 from dote.core.errors import InputError
-from dote.retraining.gate_result import Standing
+from dote.retraining.gate_result import RegistrySnapshot
 from dote.retraining.switching import SwitchResult, require_fit_version, switch
 from dote.tracking.changes import settled_state
 from dote.tracking.registry import PREVIOUS
@@ -13,11 +13,11 @@ from dote.workspace.policies import open_registry
 
 def rollback(config: RollbackConfig) -> SwitchResult:
     registry = open_registry(config, config.name)
-    standing = Standing.of(registry, settled_state(registry, registry.existing_state()))
-    number = config.version or standing.state.aliases_in_use.get(PREVIOUS)
-    if not (number and standing.state.champion):
+    snapshot = RegistrySnapshot.of(registry, settled_state(registry, registry.existing_state()))
+    number = config.version or snapshot.state.aliases_in_use.get(PREVIOUS)
+    if not (number and snapshot.state.champion):
         raise InputError(
             f"model {config.name!r} has no earlier champion to go back to; `dote promote` takes any version"
         )
-    require_fit_version(registry, standing, number, config)
-    return switch(registry, standing, number, "rollback", config.reason)
+    require_fit_version(registry, snapshot, number, config)
+    return switch(registry, snapshot, number, "rollback", config.reason)

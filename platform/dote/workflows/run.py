@@ -12,7 +12,7 @@ from dote.core.settings import narrowed
 from dote.core.shipped import shipped
 from dote.evaluation.results import TestTimes
 from dote.pipeline.scenarios import asked_outages
-from dote.pipeline.schemes import Rivals
+from dote.pipeline.schemes import BaselineSelection
 from dote.pipeline.tunnels import tunnels_for
 from dote.workflows.evaluate import EvaluateResult, evaluate
 from dote.workflows.ingest import ingest
@@ -47,7 +47,7 @@ def _check_evaluation(config: RunConfig, workspace: Workspace, dataset: str) -> 
     TestTimes.of(trace, config.history)
     asked_outages(config, trace.topology)
     if not set(config.schemes) <= {"policy", "last", "equal", "all", "auto"}:
-        Rivals.asked(config, tunnels_for(trace, config.tunnels, workspace), config.objective, config.history)
+        BaselineSelection.asked(config, tunnels_for(trace, config.tunnels, workspace), config.objective, config.history)
 
 
 def _dataset(config: RunConfig) -> str:

@@ -16,10 +16,10 @@ from dote.core.storage import Location
 from dote.evaluation.reporting.charts import svg
 from dote.evaluation.scoring import Summary
 from dote.policy.policy import Policy
-from dote.retraining.champion_status import Situation
+from dote.retraining.champion_status import ChampionStatus
 from dote.retraining.decision import stated
 from dote.retraining.drift import weekly_chart
-from dote.retraining.gate_result import DECISION_TAG, REASON_TAG, Standing
+from dote.retraining.gate_result import DECISION_TAG, REASON_TAG, RegistrySnapshot
 from dote.retraining.health import DAY_S
 from dote.retraining.prometheus import exposition
 from dote.tracking.changes import changes
@@ -79,7 +79,7 @@ def status(config: StatusConfig) -> StatusResult:
     out = Location.of(config.out) if config.out else out
     out.require_folder()
     registry = open_registry(config, config.name)
-    standing = Standing.of(registry, state := registry.existing_state())
+    snapshot = RegistrySnapshot.of(registry, state := registry.existing_state())
     result = StatusResult(
         name=config.name,
         champion=state.champion,
@@ -92,20 +92,22 @@ def status(config: StatusConfig) -> StatusResult:
     )
     if number := config.version or state.champion:
         policy = registry.policy(number)
-        result = _with_lineage(result, standing, number, policy)
-        name = config.dataset or standing.dataset() or policy.lineage.dataset
+        result = _with_lineage(result, snapshot, number, policy)
+        name = config.dataset or snapshot.dataset() or policy.lineage.dataset
         if config.dataset or Dataset.exists(workspace.dataset_folder(name)):
-            scale, judgement = policy.lineage.scale, standing.judgement(number)
-            situation = Situation.of(config, workspace.dataset(name), scale, policy, judgement, standing.latest)
-            result = _with_traffic(result, situation)
+            scale, gate_result = policy.lineage.scale, snapshot.gate_result(number)
+            champion_status = ChampionStatus.of(
+                config, workspace.dataset(name), scale, policy, gate_result, snapshot.latest
+            )
+            result = _with_traffic(result, champion_status)
         else:
             log.warning("dataset %r is not in this workspace, so only what the registry knows is reported", name)
     _write(result, out)
     return result
 
 
-def _with_lineage(result: StatusResult, standing: Standing, number: int, policy: Policy) -> StatusResult:
-    version = standing.versions[number]
+def _with_lineage(result: StatusResult, snapshot: RegistrySnapshot, number: int, policy: Policy) -> StatusResult:
+    version = snapshot.versions[number]
     lineage = {
         "model": policy.options.kind,
         "objective": policy.objective,
@@ -114,43 +116,43 @@ def _with_lineage(result: StatusResult, standing: Standing, number: int, policy:
         "registered_at": version.registered_at,
     }
     decision, reason = version.tags.get(DECISION_TAG), version.tags.get(REASON_TAG)
-    first = next((change for change in changes(standing.state) if change.champion == number), None)
-    if first and decision == "kept" and (judgement := standing.judgement(number)):  # a person has decided since
-        decision, reason = "promoted", f"{stated(judgement)}. {first.by} put it in service: {first.reason}"
+    first = next((change for change in changes(snapshot.state) if change.champion == number), None)
+    if first and decision == "kept" and (gate_result := snapshot.gate_result(number)):  # a person has decided since
+        decision, reason = "promoted", f"{stated(gate_result)}. {first.by} put it in service: {first.reason}"
     return replace(result, version=number, lineage=lineage, decision=decision, reason=reason)
 
 
-def _with_traffic(result: StatusResult, situation: Situation) -> StatusResult:
-    if situation.topology_changes:
-        log.warning("version %d does not fit the network: %s", result.version, situation.triggers["topology"])
+def _with_traffic(result: StatusResult, champion_status: ChampionStatus) -> StatusResult:
+    if champion_status.topology_changes:
+        log.warning("version %d does not fit the network: %s", result.version, champion_status.triggers["topology"])
     return replace(
         result,
-        dataset=situation.dataset.name,
-        dataset_version=situation.dataset.version,
-        last_time=iso(situation.dataset.delivery_ends[-1]),
-        data_problem=situation.health.problem,
-        age_days=situation.age_days,
-        topology_changed=bool(situation.topology_changes),
-        topology_changes=situation.topology_changes,
-        drift="drift" in situation.triggers,
-        demand_shift=situation.demand_shift,
-        ratio_when_new=situation.ratio_when_new.mean if situation.ratio_when_new else None,
-        ratio_now=situation.ratio_now.mean if situation.ratio_now else None,
-        triggers=list(situation.triggers.values()),
-        weekly=_weeks(situation),
+        dataset=champion_status.dataset.name,
+        dataset_version=champion_status.dataset.version,
+        last_time=iso(champion_status.dataset.delivery_ends[-1]),
+        data_problem=champion_status.health.problem,
+        age_days=champion_status.age_days,
+        topology_changed=bool(champion_status.topology_changes),
+        topology_changes=champion_status.topology_changes,
+        drift="drift" in champion_status.triggers,
+        demand_shift=champion_status.demand_shift,
+        ratio_when_new=champion_status.ratio_when_new.mean if champion_status.ratio_when_new else None,
+        ratio_now=champion_status.ratio_now.mean if champion_status.ratio_now else None,
+        triggers=list(champion_status.triggers.values()),
+        weekly=_weeks(champion_status),
     )
 
 
-def _weeks(situation: Situation) -> list[Week]:
+def _weeks(champion_status: ChampionStatus) -> list[Week]:
     """Counted from the last time that the policy saw. A week with no traffic is left out."""
-    if not (policy := situation.fitting_champion):
+    if not (policy := champion_status.fitting_champion):
         return []
-    targets = routable(situation.trace, policy.history, situation.unseen_by(policy))
-    first = from_iso(policy.lineage.last_seen) + situation.trace.interval_s
-    week = np.maximum((situation.trace.times[targets] - first).astype(np.int64), 0) // (7 * DAY_S)
+    targets = routable(champion_status.trace, policy.history, champion_status.unseen_by(policy))
+    first = from_iso(policy.lineage.last_seen) + champion_status.trace.interval_s
+    week = np.maximum((champion_status.trace.times[targets] - first).astype(np.int64), 0) // (7 * DAY_S)
     weeks = []
     for number in np.unique(week).tolist():
-        summary = Summary.of(policy.objective, situation.ratios(policy, targets[week == number]))
+        summary = Summary.of(policy.objective, champion_status.ratios(policy, targets[week == number]))
         weeks.append(Week(iso(first + number * 7 * DAY_S), summary.mean, summary.p99, summary.worst, summary.count))
     return weeks
 

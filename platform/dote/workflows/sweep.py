@@ -14,11 +14,11 @@ from dote.evaluation.results import TestTimes
 from dote.evaluation.scoring import Summary
 from dote.formats.write import write_table
 from dote.pipeline.scenarios import asked_outages
-from dote.pipeline.schemes import Rivals
+from dote.pipeline.schemes import BaselineSelection
 from dote.policy.store import save_policy
 from dote.sweeps.leaderboard import leaderboard, score_chart
 from dote.sweeps.space import Params
-from dote.sweeps.tuning import Outcome, Sweep
+from dote.sweeps.tuning import Sweep, SweepOutcome
 from dote.tracking.runs import Run, closing_run, remembered_run, start_remembered_run
 from dote.workflows.evaluate import evaluate
 from dote.workspace.workspace import Workspace
@@ -67,7 +67,7 @@ def sweep(config: SweepConfig) -> SweepResult:
     # No trial is spent on what `evaluate` would refuse.
     TestTimes.of(dataset.trace, plan.history)
     asked_outages(config, dataset.trace.topology)
-    Rivals.asked(config, plan.problem.tunnels, config.objective, plan.history)
+    BaselineSelection.asked(config, plan.problem.tunnels, config.objective, plan.history)
     policy, table, plot = out / "policy", out / "leaderboard.csv", out / "scores.svg"
     with workspace.lock("sweep", str(plan.folder)), closing_run(_begin(plan, config, workspace)) as run:
         outcome = plan.run(run)
@@ -86,7 +86,7 @@ def sweep(config: SweepConfig) -> SweepResult:
     return SweepResult(trials, tested.schemes, best, outcome.validation_times, run.id, *files, tested.skipped)
 
 
-def _publish(outcome: Outcome, run: Run, policy: Location, table: Location, plot: Location) -> None:
+def _publish(outcome: SweepOutcome, run: Run, policy: Location, table: Location, plot: Location) -> None:
     files = save_policy(outcome.policy, policy)
     write_table(leaderboard(outcome), str(table))
     plot.write(svg(score_chart(outcome)))

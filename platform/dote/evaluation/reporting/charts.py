@@ -75,7 +75,7 @@ def distribution(ratios: Mapping[str, Floats]) -> Axes:
     return axes
 
 
-def course(times: Times, interval_s: int, ratios: Mapping[str, Floats]) -> Axes:
+def timeline(times: Times, interval_s: int, ratios: Mapping[str, Floats]) -> Axes:
     """Means over equal periods, with the range of each period shaded. A period with no score is a break."""
     seconds = (times - times[0]).astype(np.int64)
     period_s = max(interval_s, 1) * -(-(int(seconds[-1]) // max(interval_s, 1) + 1) // _MOST_POINTS)

@@ -59,13 +59,13 @@ def render_report(findings: Findings, title: str, facts: Mapping[str, object]) -
         last=iso(evaluation.times[-1]),
         ratios=_table(evaluation, {"": rows}),
         distribution=charts.data_uri(charts.distribution(featured)),
-        course=charts.data_uri(charts.course(evaluation.times, evaluation.interval_s, featured)),
+        timeline=charts.data_uri(charts.timeline(evaluation.times, evaluation.interval_s, featured)),
         failures=findings.failures and _failures(evaluation, findings.failures),
         noise=findings.noise and _noise(evaluation, findings.noise),
         drift=findings.drift and _drift(evaluation, findings.drift),
         stress=findings.stress,
         met=_shares_met(evaluation) if evaluation.objective == "concurrent" else None,
-        map=linkmap.LinkMap.of(evaluation.tunnels.topology, evaluation.measured[subject].utilisation),
+        map=linkmap.LinkMap.of(evaluation.tunnels.topology, evaluation.measurements[subject].utilisation),
         map_size=linkmap.SIZE,
     )
 
@@ -103,7 +103,7 @@ def _table(evaluation: Evaluation, groups: Mapping[str, list[Row]]) -> dict[str,
 
 def _failures(evaluation: Evaluation, failures: Failures) -> dict[str, object]:
     subject, groups = evaluation.ranking[0], dict[str, list[Row]]()
-    owner = {entrant.name: entrant.contender.name for entrant in failures.entrants}
+    owner = {scheme.name: scheme.named.name for scheme in failures.schemes}
     for kind, cases in failures.kinds.items():
         rows = [row for row in failures.figures if row.failure == kind]
         if kind == INTACT:  # here being told changes nothing
@@ -144,11 +144,11 @@ def _drift(evaluation: Evaluation, drift: list[DriftFigures]) -> dict[str, objec
 
 def _shares_met(evaluation: Evaluation) -> dict[str, object]:
     featured = evaluation.ranking[:_SCHEMES_PER_CHART]
-    profiles = {name: 100 * evaluation.measured[name].profile.mean(axis=0) for name in featured}
+    profiles = {name: 100 * evaluation.measurements[name].profile.mean(axis=0) for name in featured}
     chart = charts.curves("Pairs, from the worst served up (%)", "Demand met (%)", 100 * PROFILE_SHARES, profiles)
     chart.axhline(100 * evaluation.optima.mean(), color="black", linestyle=":", label="optimum's least")
-    totals = np.stack([evaluation.measured[name].met[0, 0] for name in featured], axis=1)
-    counts = evaluation.measured[featured[0]].met[0, 1]
+    totals = np.stack([evaluation.measurements[name].met[0, 0] for name in featured], axis=1)
+    counts = evaluation.measurements[featured[0]].met[0, 1]
     asked = np.flatnonzero(counts)
     means = totals[asked] / counts[asked, None]
     worst = np.argsort(means[:, 0], kind="stable")[:_PAIRS_NAMED]

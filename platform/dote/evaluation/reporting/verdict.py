@@ -69,7 +69,7 @@ def _ratios(evaluation: Evaluation) -> str:
     mean = evaluation.summaries[rivals[0]].mean
     lead = evaluation.gap(mean) - evaluation.gap(own.mean)
     comparison = "did as well" if abs(lead) < _LEAST_SHOWN else "did worse" if lead > 0 else "did better"
-    where = " on tunnels of its own" if evaluation.contenders[rivals[0]].own_tunnels else ""
+    where = " on tunnels of its own" if evaluation.schemes[rivals[0]].own_tunnels else ""
     text += f" The best other scheme, “{rivals[0]}”{where}, {comparison}: {_off(evaluation, mean)} on average."
     if "ecmp" in rivals[1:]:
         text += f" Under “ecmp”, which most networks run, it was {_off(evaluation, evaluation.summaries['ecmp'].mean)}."
@@ -79,7 +79,7 @@ def _ratios(evaluation: Evaluation) -> str:
 def _limits(evaluation: Evaluation) -> str:
     name = evaluation.restricted[-1]
     means = (_off(evaluation, evaluation.summaries[scheme].mean) for scheme in (name, evaluation.ranking[0]))
-    return "With {} it was {} the optimum, and without, {}.".format(evaluation.contenders[name].note, *means)
+    return "With {} it was {} the optimum, and without, {}.".format(evaluation.schemes[name].note, *means)
 
 
 def _failures(evaluation: Evaluation, failures: Failures) -> str:

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 
 from dote.core.arrays import Floats, Ints, Times, spread
-from dote.evaluation.scenarios.jobs import Bench
+from dote.evaluation.scenarios.jobs import ScenarioInputs
 from dote.evaluation.scenarios.outages import Outage
-from dote.evaluation.scenarios.variations import Entrant, Outcome, Variation, run_variations
+from dote.evaluation.scenarios.variations import ScenarioScheme, ScenarioScores, Variation, run_variations
 from dote.evaluation.scoring import Summary
 from dote.routing.scores import lower_is_better
 from dote.routing.settings import ObjectiveName
@@ -48,13 +48,13 @@ class WorstFailure:
 class Case:
     outage: Outage
     times: Times
-    outcome: Outcome
+    outcome: ScenarioScores
 
 
 @dataclass(frozen=True, eq=False)
 class Failures:
     objective: ObjectiveName
-    entrants: Sequence[Entrant]
+    schemes: Sequence[ScenarioScheme]
     cases: Sequence[Case]
 
     @cached_property
@@ -69,13 +69,13 @@ class Failures:
 
     @cached_property
     def figures(self) -> list[FailureFigures]:
-        return [self._figures(kind, entrant.name) for kind in self.kinds for entrant in self.entrants]
+        return [self._figures(kind, scheme.name) for kind in self.kinds for scheme in self.schemes]
 
-    def best_way(self, contender: str) -> str:
+    def best_way(self, name: str) -> str:
         """The name under which a contender is told of the failure or, if it cannot be, is rescaled."""
-        return next(entrant.name for entrant in self.entrants if entrant.contender.name == contender)
+        return next(scheme.name for scheme in self.schemes if scheme.named.name == name)
 
-    def worst(self, contender: str) -> list[WorstFailure]:
+    def worst(self, name: str) -> list[WorstFailure]:
         """The cases that lose most traffic, and then those with the worst score.
 
         Random cases each have their own times, so their scores say little, and they are ranked only among themselves.
@@ -83,11 +83,11 @@ class Failures:
         failed = [case for case in self.cases if case.outage.kind != INTACT]
         cases = [case for case in failed if not case.outage.is_random] or failed
         sign = 1 if lower_is_better(self.objective) else -1
-        rows = [self.means(case, contender) for case in cases]
+        rows = [self.means(case, name) for case in cases]
         return sorted(rows, key=lambda row: (-row.lost_share, -sign * (row.score or 0)))[:_WORST_CASES]
 
-    def means(self, case: Case, contender: str) -> WorstFailure:
-        outcome, scheme = case.outcome, self.best_way(contender)
+    def means(self, case: Case, name: str) -> WorstFailure:
+        outcome, scheme = case.outcome, self.best_way(name)
         samples = outcome.scores[scheme][outcome.is_scored], outcome.optima[outcome.is_scored], outcome.ratios(scheme)
         means = (float(values.mean()) if len(values) else None for values in samples)
         lost_share = float(outcome.lost_shares[scheme].mean())
@@ -95,7 +95,7 @@ class Failures:
 
     def to_arrow(self) -> pa.Table:
         """A row for each case, scheme and time. Where nothing is left to route, the ratio is null."""
-        rows = [(case, entrant.name) for case in self.cases for entrant in self.entrants]
+        rows = [(case, scheme.name) for case in self.cases for scheme in self.schemes]
         counts = [len(case.times) for case, _ in rows]
         scores = np.concatenate([case.outcome.scores[scheme] for case, scheme in rows])
         optima = np.concatenate([case.outcome.optima for case, _ in rows])
@@ -119,26 +119,26 @@ class Failures:
         return FailureFigures(kind, scheme, len(cases), summary, lost_share)
 
 
-def run_failures(bench: Bench, outages: Sequence[Outage], times: int) -> Failures:
-    entrants = [
-        Entrant(f"{contender.name}_{'told' if is_told else 'rescaled'}", contender, is_told)
-        for contender in bench.contenders
-        for is_told in ((True, False) if contender.heeds_failures else (False,))
+def run_failures(inputs: ScenarioInputs, outages: Sequence[Outage], times: int) -> Failures:
+    schemes = [
+        ScenarioScheme(f"{named.name}_{'told' if is_told else 'rescaled'}", named, is_told)
+        for named in inputs.schemes
+        for is_told in ((True, False) if named.heeds_failures else (False,))
     ]
     if not all(outage.is_random for outage in outages):
-        outages = [Outage(INTACT, "", bench.rules.tunnels.topology.capacity_bps), *outages]
-    variations = [Variation(_times_of(outage, bench, times), outage.capacity_bps) for outage in outages]
-    outcomes = run_variations(bench, "Failing links", variations, entrants)
+        outages = [Outage(INTACT, "", inputs.problem.tunnels.topology.capacity_bps), *outages]
+    variations = [Variation(_times_of(outage, inputs, times), outage.capacity_bps) for outage in outages]
+    outcomes = run_variations(inputs, "Failing links", variations, schemes)
     cases = [
-        Case(outage, bench.trace.times[variation.targets], outcome)
+        Case(outage, inputs.trace.times[variation.targets], outcome)
         for outage, variation, outcome in zip(outages, variations, outcomes, strict=True)
     ]
-    return Failures(bench.rules.objective, entrants, cases)
+    return Failures(inputs.problem.objective, schemes, cases)
 
 
-def _times_of(outage: Outage, bench: Bench, count: int) -> Ints:
+def _times_of(outage: Outage, inputs: ScenarioInputs, count: int) -> Ints:
     """Named cases share their times, so that they can be ranked. Random ones draw theirs, to cover the test set."""
-    if not outage.is_random or count >= len(bench.targets):
-        return spread(bench.targets, count)
-    rng = np.random.default_rng([bench.seed, *np.flatnonzero(outage.capacity_bps == 0).tolist()])
-    return np.sort(rng.choice(bench.targets, count, replace=False))
+    if not outage.is_random or count >= len(inputs.targets):
+        return spread(inputs.targets, count)
+    rng = np.random.default_rng([inputs.seed, *np.flatnonzero(outage.capacity_bps == 0).tolist()])
+    return np.sort(rng.choice(inputs.targets, count, replace=False))

@@ -15,10 +15,8 @@ import safetensors.numpy
 
 from dote.core.arrays import Floats, Ints, fingerprint
 from dote.core.storage import Location
-from dote.evaluation.named_scheme import Contender
-from dote.network.tunnels import Tunnels
-from dote.routing.settings import ObjectiveName
-from dote.solvers.settings import SolverName
+from dote.evaluation.named_scheme import NamedScheme
+from dote.solvers.problem import RoutingProblem
 from dote.traffic.trace import Trace
 
 log = logging.getLogger(__name__)
@@ -40,36 +38,30 @@ Runner = Callable[[str, Sequence[Job], Callable[[], Callable[[Any], Results]]], 
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
-    """What the optimum and every scheme are held to."""
-
-    tunnels: Tunnels
-    objective: ObjectiveName
-    solver: SolverName = "auto"
-    pinned_share: Floats | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Bench:
+class ScenarioInputs:
     """What every scenario starts from."""
 
-    rules: Rules
+    problem: RoutingProblem
     trace: Trace
     targets: Ints
-    contenders: Sequence[Contender]
+    schemes: Sequence[NamedScheme]
     seed: int
     run: Runner
 
     @property
     def history(self) -> int:
-        return max(contender.scheme.history for contender in self.contenders)
+        return max(named.scheme.history for named in self.schemes)
 
     def key(self, targets: Ints, *particulars: str | Floats | Ints) -> str:
         """Of a job on these times and their windows."""
-        rules, digests = self.rules, self.trace.digests[targets[:, None] + np.arange(-self.history, 1)]
-        problem = rules.tunnels.fingerprint, rules.objective, "" if rules.pinned_share is None else rules.pinned_share
+        problem, digests = self.problem, self.trace.digests[targets[:, None] + np.arange(-self.history, 1)]
+        routes = (
+            problem.tunnels.fingerprint,
+            problem.objective,
+            "" if problem.pinned_share is None else problem.pinned_share,
+        )
         sizes = repr((self.trace.scale, self.history))
-        return fingerprint(_FORMAT, *problem, sizes, digests, *particulars)
+        return fingerprint(_FORMAT, *routes, sizes, digests, *particulars)
 
 
 @dataclass(frozen=True)

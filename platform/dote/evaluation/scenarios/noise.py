@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from dote.core.arrays import Floats, spread
-from dote.evaluation.scenarios.jobs import Bench
-from dote.evaluation.scenarios.variations import Entrant, Variation, run_variations
+from dote.evaluation.scenarios.jobs import ScenarioInputs
+from dote.evaluation.scenarios.variations import ScenarioScheme, Variation, run_variations
 from dote.evaluation.scoring import Summary
 from dote.evaluation.settings import NoiseSettings
 from dote.routing.settings import ObjectiveName
@@ -38,15 +38,15 @@ class Noise:
         ]
 
 
-def run_noise(bench: Bench, options: NoiseSettings) -> Noise:
+def run_noise(inputs: ScenarioInputs, options: NoiseSettings) -> Noise:
     """α = 0 is scored too, on the same times. The optimum is that of the noisy matrix."""
     fewest, most = _TIMES
-    times = options.times or min(max(_TUNNELS_PER_ALPHA // len(bench.rules.tunnels), fewest), most)
+    times = options.times or min(max(_TUNNELS_PER_ALPHA // len(inputs.problem.tunnels), fewest), most)
     alphas = sorted({0.0, *options.alphas})
     variations = [
-        Variation(spread(bench.targets, times), alpha=alpha, noisy_history=options.history) for alpha in alphas
+        Variation(spread(inputs.targets, times), alpha=alpha, noisy_history=options.history) for alpha in alphas
     ]
-    entrants = [Entrant(contender.name, contender) for contender in bench.contenders]
-    outcomes = run_variations(bench, "Adding noise", variations, entrants)
-    ratios = [{entrant.name: outcome.ratios(entrant.name) for entrant in entrants} for outcome in outcomes]
-    return Noise(bench.rules.objective, options.history, dict(zip(alphas, ratios, strict=True)))
+    schemes = [ScenarioScheme(named.name, named) for named in inputs.schemes]
+    outcomes = run_variations(inputs, "Adding noise", variations, schemes)
+    ratios = [{scheme.name: outcome.ratios(scheme.name) for scheme in schemes} for outcome in outcomes]
+    return Noise(inputs.problem.objective, options.history, dict(zip(alphas, ratios, strict=True)))

@@ -16,13 +16,14 @@ from torch import Tensor
 
 from dote.core.arrays import Floats, Ints, Times, iso, spread
 from dote.evaluation.named_scheme import POLICY
-from dote.evaluation.scenarios.jobs import Bench, Job, Results, Rules
+from dote.evaluation.scenarios.jobs import Job, Results, ScenarioInputs
 from dote.evaluation.scoring import Scorer, ratios
 from dote.evaluation.settings import StressSettings
 from dote.network.topology import Link
 from dote.policy.policy import Policy
 from dote.routing.scores import lower_is_better
 from dote.solvers.oracle import Oracle
+from dote.solvers.problem import RoutingProblem
 from dote.traffic.shards import TIME_TYPE
 from dote.training.losses import window_losses
 
@@ -65,28 +66,28 @@ class Stress:
         return pa.table({"time": times, "source": sources, "target": targets, "demand": self.found_bps.reshape(-1)})
 
 
-def run_stress(bench: Bench, policy: Policy, ratio: Floats, options: StressSettings) -> Stress:
+def run_stress(inputs: ScenarioInputs, policy: Policy, ratio: Floats, options: StressSettings) -> Stress:
     """`ratio` is the policy's, at the bench's targets."""
     sign = 1 if lower_is_better(policy.objective) else -1
-    starts = _starts(bench.targets, sign * ratio, options.starts)
-    policy_key = next(contender.key for contender in bench.contenders if contender.name == POLICY)
+    starts = _starts(inputs.targets, sign * ratio, options.starts)
+    policy_key = next(named.key for named in inputs.schemes if named.name == POLICY)
     search = repr((options.low, options.high, options.history, options.steps))
     lags = np.arange(-policy.history, 1)
 
     def job(start: Ints) -> Job:
-        key = bench.key(start, "stress", policy_key, search)
-        return Job(key, ["figures", "found"], lambda _: bench.trace.take(start + lags))
+        key = inputs.key(start, "stress", policy_key, search)
+        return Job(key, ["figures", "found"], lambda _: inputs.trace.take(start + lags))
 
     jobs = [job(start) for start in starts[:, None]]
-    results = bench.run("Searching for stress", jobs, partial(Search, policy, bench.rules, options))
+    results = inputs.run("Searching for stress", jobs, partial(Search, policy, inputs.problem, options))
     figures = [
-        StressFigures(iso(bench.trace.times[start]), *result["figures"].tolist())
+        StressFigures(iso(inputs.trace.times[start]), *result["figures"].tolist())
         for start, result in zip(starts, results, strict=True)
     ]
     order = sorted(range(len(starts)), key=lambda place: -sign * figures[place].ratio)
     worst = starts[order[0]] + lags
-    matrices_bps = bench.trace.take(worst), results[order[0]]["found"]
-    return Stress(options, [figures[place] for place in order], policy.pairs, bench.trace.times[worst], *matrices_bps)
+    matrices_bps = inputs.trace.take(worst), results[order[0]]["found"]
+    return Stress(options, [figures[place] for place in order], policy.pairs, inputs.trace.times[worst], *matrices_bps)
 
 
 def _starts(targets: Ints, badness: Floats, count: int) -> Ints:
@@ -98,14 +99,14 @@ def _starts(targets: Ints, badness: Floats, count: int) -> Ints:
 class Search:
     """From (history + 1) × pairs of real demand to the worst found: its matrices, and the numbers of StressFigures."""
 
-    def __init__(self, policy: Policy, rules: Rules, options: StressSettings) -> None:
-        self._policy, self._rules, self._options = policy, rules, options
+    def __init__(self, policy: Policy, problem: RoutingProblem, options: StressSettings) -> None:
+        self._policy, self._rules, self._options = policy, problem, options
 
     def __call__(self, real_bps: Floats) -> Results:
-        rules, options = self._rules, self._options
-        oracle = Oracle(rules.tunnels, rules.objective, rules.solver, pinned_share=rules.pinned_share)
+        problem, options = self._rules, self._options
+        oracle = Oracle(problem.tunnels, problem.objective, problem.solver, pinned_share=problem.pinned_share)
         found_bps, worst = real_bps, self._exactly(oracle, real_bps)
-        ratio_before, sign = worst[0], 1 if lower_is_better(rules.objective) else -1
+        ratio_before, sign = worst[0], 1 if lower_is_better(problem.objective) else -1
         real = self._policy.model.tensor(real_bps)
         factors = torch.ones_like(real if options.history else real[-1:], requires_grad=True)
         logits = self._near_optimum(oracle, real_bps[-1]).requires_grad_()
@@ -141,12 +142,12 @@ class Search:
 
     def _regret(self, matrices: Tensor, logits: Tensor) -> Tensor:
         model, objective = self._policy.model, self._rules.objective
-        wiring, demand = model.wiring, matrices[-1][:, None]
-        capacity = wiring.capacity[:, None]
-        free = wiring.pin(wiring.softmax(logits), wiring.floors(capacity))
+        ops, demand = model.wiring, matrices[-1][:, None]
+        capacity = ops.capacity[:, None]
+        free = ops.pin(ops.softmax(logits), ops.floors(capacity))
         if objective == "flow":  # here a pair's total is a choice too
-            free = wiring.fill(free * wiring.per_tunnel(wiring.pair_sum(logits.exp()) * demand), capacity, _FILL_ROUNDS)
-        best = window_losses(wiring, "flow" if objective == "flow" else "mlu", free, demand, _SMOOTHING)
+            free = ops.fill(free * ops.per_tunnel(ops.pair_sum(logits.exp()) * demand), capacity, _FILL_ROUNDS)
+        best = window_losses(ops, "flow" if objective == "flow" else "mlu", free, demand, _SMOOTHING)
         if objective == "concurrent":  # its optimum is min(1, 1 / MLU), and the MLU loss is of demand with mean 1
             best = (best + demand.mean().log()).clamp_min(0)
-        return (window_losses(wiring, objective, model.forward(matrices[None, :-1]), demand, _SMOOTHING) - best).sum()
+        return (window_losses(ops, objective, model.forward(matrices[None, :-1]), demand, _SMOOTHING) - best).sum()

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from dote.core.arrays import Bools, Floats, Ints
-from dote.evaluation.named_scheme import Contender
+from dote.evaluation.named_scheme import NamedScheme
 from dote.evaluation.results import checked_ratios
-from dote.evaluation.scenarios.jobs import Bench, Job, Results, Rules
+from dote.evaluation.scenarios.jobs import Job, Results, ScenarioInputs
 from dote.network.tunnels import Tunnels
 from dote.routing.limits import pinned
 from dote.routing.rescale import rescale
@@ -19,6 +19,7 @@ from dote.routing.routing import Routing
 from dote.routing.scores import score, utilisation
 from dote.routing.settings import ObjectiveName
 from dote.solvers.oracle import Oracle
+from dote.solvers.problem import RoutingProblem
 
 _OPTIMUM = "optimum"
 _MOST_TIMES_PER_JOB = 16
@@ -27,16 +28,16 @@ rescaled = rescale  # its released name
 
 
 @dataclass(frozen=True, eq=False)
-class Entrant:
+class ScenarioScheme:
     """A contender that is told of the failure, or one whose routers rescale the routing that it made unaware."""
 
     name: str
-    contender: Contender
+    named: NamedScheme
     is_told: bool = True
 
     @property
     def key(self) -> str:
-        return f"{self.contender.key} {'told' if self.is_told else 'rescaled'}"
+        return f"{self.named.key} {'told' if self.is_told else 'rescaled'}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,26 +47,26 @@ class Variation:
     alpha: float = 0.0
     noisy_history: bool = False
 
-    def demand_key(self, bench: Bench) -> str:
+    def demand_key(self, inputs: ScenarioInputs) -> str:
         if not self.alpha:
-            return bench.key(self.targets)
-        noise = repr((self.alpha, self.noisy_history, bench.seed, bench.trace.interval_s))
-        return bench.key(self.targets, noise, bench.trace.times[self.targets].astype(np.int64))
+            return inputs.key(self.targets)
+        noise = repr((self.alpha, self.noisy_history, inputs.seed, inputs.trace.interval_s))
+        return inputs.key(self.targets, noise, inputs.trace.times[self.targets].astype(np.int64))
 
-    def matrices(self, bench: Bench) -> Floats:
+    def matrices(self, inputs: ScenarioInputs) -> Floats:
         """targets × (history + 1) × pairs. A time's noise is the same in every window, and in proportion to alpha."""
-        indices = self.targets[:, None] + np.arange(-bench.history, 1)
-        matrices_bps = bench.trace.take(indices)
+        indices = self.targets[:, None] + np.arange(-inputs.history, 1)
+        matrices_bps = inputs.trace.take(indices)
         for row, lag in np.ndindex(indices.shape) if self.alpha else ():
-            if self.noisy_history or lag == bench.history:
-                second = int(bench.trace.times[indices[row, lag]].astype(np.int64)) % 2**64
-                draws = np.random.default_rng([bench.seed, second]).uniform(-1, 1, matrices_bps.shape[2])
+            if self.noisy_history or lag == inputs.history:
+                second = int(inputs.trace.times[indices[row, lag]].astype(np.int64)) % 2**64
+                draws = np.random.default_rng([inputs.seed, second]).uniform(-1, 1, matrices_bps.shape[2])
                 matrices_bps[row, lag] *= 1 + self.alpha * draws
         return matrices_bps
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class ScenarioScores:
     """Each array has the variation's times."""
 
     optima: Floats
@@ -86,74 +87,74 @@ class Task:
 
 
 def run_variations(
-    bench: Bench, description: str, variations: Sequence[Variation], entrants: Sequence[Entrant]
-) -> list[Outcome]:
+    inputs: ScenarioInputs, description: str, variations: Sequence[Variation], schemes: Sequence[ScenarioScheme]
+) -> list[ScenarioScores]:
     pieces = [
         (place, number, replace(variation, targets=targets))
         for place, variation in enumerate(variations)
-        for number, targets in enumerate(_cut(bench, variation.targets))
+        for number, targets in enumerate(_cut(inputs, variation.targets))
     ]
     pieces.sort(key=lambda piece: piece[1])  # those on the same times follow each other, and share decisions
-    wanted = [_OPTIMUM, *(entrant.key for entrant in entrants)]
-    jobs = [_job(bench, piece, wanted) for _, _, piece in pieces]
-    results = bench.run(description, jobs, partial(VariationWorker, bench.rules, entrants))
+    wanted = [_OPTIMUM, *(scheme.key for scheme in schemes)]
+    jobs = [_job(inputs, piece, wanted) for _, _, piece in pieces]
+    results = inputs.run(description, jobs, partial(VariationWorker, inputs.problem, schemes))
     of_variation: list[list[Results]] = [[] for _ in variations]
     for (place, _, _), result in zip(pieces, results, strict=True):
         of_variation[place].append(result)
-    return [_outcome(parts, entrants) for parts in of_variation]
+    return [_outcome(parts, schemes) for parts in of_variation]
 
 
-def _cut(bench: Bench, targets: Ints) -> list[Ints]:
-    blocks = bench.trace.blocks(targets, max(_MATRICES_PER_TIME, bench.history))
+def _cut(inputs: ScenarioInputs, targets: Ints) -> list[Ints]:
+    blocks = inputs.trace.blocks(targets, max(_MATRICES_PER_TIME, inputs.history))
     return [part for block in blocks for part in np.array_split(block, -(-len(block) // _MOST_TIMES_PER_JOB))]
 
 
-def _job(bench: Bench, variation: Variation, wanted: list[str]) -> Job:
-    demand_key = variation.demand_key(bench)
-    key = bench.key(variation.targets, demand_key, "" if variation.capacity_bps is None else variation.capacity_bps)
+def _job(inputs: ScenarioInputs, variation: Variation, wanted: list[str]) -> Job:
+    demand_key = variation.demand_key(inputs)
+    key = inputs.key(variation.targets, demand_key, "" if variation.capacity_bps is None else variation.capacity_bps)
     return Job(
-        key, wanted, lambda missing: Task(demand_key, variation.matrices(bench), variation.capacity_bps, missing)
+        key, wanted, lambda missing: Task(demand_key, variation.matrices(inputs), variation.capacity_bps, missing)
     )
 
 
-def _outcome(parts: list[Results], entrants: Sequence[Entrant]) -> Outcome:
+def _outcome(parts: list[Results], schemes: Sequence[ScenarioScheme]) -> ScenarioScores:
     optima, carried_bps = np.concatenate([part[_OPTIMUM] for part in parts], axis=1)
-    both = {entrant.name: np.concatenate([part[entrant.key] for part in parts], axis=1) for entrant in entrants}
+    both = {scheme.name: np.concatenate([part[scheme.key] for part in parts], axis=1) for scheme in schemes}
     scores, lost_shares = ({name: rows[row] for name, rows in both.items()} for row in range(2))
-    return Outcome(optima, carried_bps > 0, scores, lost_shares)
+    return ScenarioScores(optima, carried_bps > 0, scores, lost_shares)
 
 
 class VariationWorker:
     """Gives 2 × times for each name: the optima and the demand within reach, or the scores and the shares lost."""
 
-    def __init__(self, rules: Rules, entrants: Sequence[Entrant]) -> None:
-        self._rules, self._entrants = rules, {entrant.key: entrant for entrant in entrants}
+    def __init__(self, problem: RoutingProblem, schemes: Sequence[ScenarioScheme]) -> None:
+        self._rules, self._schemes = problem, {scheme.key: scheme for scheme in schemes}
         self._unaware: dict[str, tuple[str, Routing]] = {}  # each entrant's last routing, and the demand key it is for
 
     def __call__(self, task: Task) -> Results:
-        rules, demand_bps = self._rules, task.matrices_bps[:, -1]
-        capacity_bps = rules.tunnels.topology.capacity_bps if task.capacity_bps is None else task.capacity_bps
-        fallback = _on_shortest(rules.tunnels, np.ones(demand_bps.shape[1]), capacity_bps)
+        problem, demand_bps = self._rules, task.matrices_bps[:, -1]
+        capacity_bps = problem.tunnels.topology.capacity_bps if task.capacity_bps is None else task.capacity_bps
+        fallback = _on_shortest(problem.tunnels, np.ones(demand_bps.shape[1]), capacity_bps)
         results: Results = {}
         for name in task.wanted:
             if name == _OPTIMUM:
-                oracle = Oracle(rules.tunnels, rules.objective, rules.solver, capacity_bps, rules.pinned_share)
+                oracle = Oracle(problem.tunnels, problem.objective, problem.solver, capacity_bps, problem.pinned_share)
                 reached_bps = demand_bps * _is_routed(fallback)
                 results[name] = np.array([[oracle.optimum(row).value for row in reached_bps], reached_bps.sum(axis=1)])
             else:
-                routing = self._routing(self._entrants[name], task, capacity_bps)
+                routing = self._routing(self._schemes[name], task, capacity_bps)
                 lost_share = (demand_bps * ~_is_routed(routing)).sum(axis=1) / demand_bps.sum(axis=1)
-                scores = _score(rules.objective, routing, fallback, demand_bps, capacity_bps)
+                scores = _score(problem.objective, routing, fallback, demand_bps, capacity_bps)
                 results[name] = np.array([scores, lost_share])
         return results
 
-    def _routing(self, entrant: Entrant, task: Task, capacity_bps: Floats) -> Routing:
+    def _routing(self, scheme: ScenarioScheme, task: Task, capacity_bps: Floats) -> Routing:
         windows_bps = task.matrices_bps[:, :-1]
-        if entrant.is_told:
-            return entrant.contender.decide(windows_bps, task.capacity_bps)
-        if entrant.key not in self._unaware or self._unaware[entrant.key][0] != task.demand_key:
-            self._unaware[entrant.key] = task.demand_key, entrant.contender.decide(windows_bps)
-        _, unaware = self._unaware[entrant.key]
+        if scheme.is_told:
+            return scheme.named.decide(windows_bps, task.capacity_bps)
+        if scheme.key not in self._unaware or self._unaware[scheme.key][0] != task.demand_key:
+            self._unaware[scheme.key] = task.demand_key, scheme.named.decide(windows_bps)
+        _, unaware = self._unaware[scheme.key]
         return rescale(unaware, capacity_bps, task.matrices_bps[:, -1], self._rules.pinned_share)
 
 

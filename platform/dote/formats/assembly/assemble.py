@@ -10,8 +10,8 @@ import numpy as np
 
 from dote.core.arrays import Bools, Ints, fingerprint, iso, starts_of
 from dote.core.errors import InputError, first_few
-from dote.formats.assembly.clock import on_the_beat
-from dote.formats.assembly.file_demands import Part, Reading
+from dote.formats.assembly.clock import snap_to_interval
+from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.fill import Placed, filled
 from dote.formats.files import limits
 from dote.formats.files.sources import Source
@@ -25,8 +25,8 @@ log = logging.getLogger(__name__)
 _SPLIT_ORDER = {"train": "0", "val": "1", "valid": "1", "validation": "1", "test": "2"}
 
 
-def assemble(path: str, parts: list[Part], reading: Reading) -> Matrices:
-    topology, options = reading.topology, reading.options
+def assemble(path: str, parts: list[FileDemands], context: ReadContext) -> Matrices:
+    topology, options = context.topology, context.options
     parts = sorted(_without_design_matrices(parts), key=lambda part: _file_order(part.file))
     interval_s = duration_option("interval", options.interval) or _stated_interval_s(parts)
     parts = _timed_by_name(path, parts, interval_s, options)
@@ -54,7 +54,7 @@ def assemble(path: str, parts: list[Part], reading: Reading) -> Matrices:
     return Matrices(times, demand_bps, interval_s)
 
 
-def _without_design_matrices(parts: list[Part]) -> list[Part]:
+def _without_design_matrices(parts: list[FileDemands]) -> list[FileDemands]:
     trace = [part for part in parts if not part.is_beside_links]
     if trace and (left_out := [part.file for part in parts if part.is_beside_links]):
         log.warning("%s: the demands in the network's own file are left out of the trace", first_few(left_out))
@@ -70,7 +70,7 @@ def _with_splits_numbered(file: str) -> str:
     return re.sub(r"[A-Za-z]+", lambda word: _SPLIT_ORDER.get(word[0].lower(), word[0]), file)
 
 
-def _stated_interval_s(parts: list[Part]) -> int | None:
+def _stated_interval_s(parts: list[FileDemands]) -> int | None:
     stated = {part.interval_s: part.file for part in parts if part.interval_s}
     if len(stated) > 1:
         (one_s, one), (other_s, other), *_ = stated.items()
@@ -78,7 +78,9 @@ def _stated_interval_s(parts: list[Part]) -> int | None:
     return next(iter(stated), None)
 
 
-def _timed_by_name(path: str, parts: list[Part], interval_s: int | None, options: ReadSettings) -> list[Part]:
+def _timed_by_name(
+    path: str, parts: list[FileDemands], interval_s: int | None, options: ReadSettings
+) -> list[FileDemands]:
     """A collector that writes one matrix a file often puts the time in the file's name alone."""
     if options.start or any(part.times_s is not None or (part.is_wide and len(part.demand_bps) > 1) for part in parts):
         return parts
@@ -91,9 +93,9 @@ def _timed_by_name(path: str, parts: list[Part], interval_s: int | None, options
     return [replace(part, times_s=np.full(len(part.demand_bps), time_s)) for part, time_s in timed]
 
 
-def _without_copies(parts: list[Part]) -> list[Part]:
+def _without_copies(parts: list[FileDemands]) -> list[FileDemands]:
     """With no times to show it, an archive beside its unpacked files would make the trace twice as long."""
-    kept: dict[tuple[str, ...], Part] = {}
+    kept: dict[tuple[str, ...], FileDemands] = {}
     for part in parts:
         is_series = part.is_wide and len(part.demand_bps) > 1
         splits = [word for word in re.findall(r"[a-z]+", part.file.lower()) if word in _SPLIT_ORDER]
@@ -104,7 +106,7 @@ def _without_copies(parts: list[Part]) -> list[Part]:
     return list(kept.values())
 
 
-def _timed(path: str, parts: list[Part], interval_s: int | None, options: ReadSettings) -> list[Part]:
+def _timed(path: str, parts: list[FileDemands], interval_s: int | None, options: ReadSettings) -> list[FileDemands]:
     """The parts, one after another."""
     if timed := [part.file for part in parts if part.times_s is not None]:
         untimed = next(part.file for part in parts if part.times_s is None)
@@ -124,19 +126,19 @@ def _timed(path: str, parts: list[Part], interval_s: int | None, options: ReadSe
     ]
 
 
-def _rows_of(path: str, parts: list[Part], interval_s: int | None, forced: bool) -> tuple[Ints, list[Ints]]:
+def _rows_of(path: str, parts: list[FileDemands], interval_s: int | None, forced: bool) -> tuple[Ints, list[Ints]]:
     """The trace's times, and for each part the row of each of its times."""
     written = [part.times_s for part in parts if part.times_s is not None]
     distinct_s = np.unique(np.concatenate([np.unique(times_s) for times_s in written]))
     one_series_s = distinct_s if interval_s else _one_series_s(parts, written)
-    regular_s = on_the_beat(path, distinct_s, one_series_s, interval_s, forced)
+    regular_s = snap_to_interval(path, distinct_s, one_series_s, interval_s, forced)
     times_s, row_of_distinct = np.unique(regular_s, return_inverse=True)
     if interval_s and len(times_s) > 2 and (step_s := np.diff(times_s).min()) > interval_s:
         log.warning("%s: its times are %d s apart or more, and the interval is %d s", path, step_s, interval_s)
     return times_s, [row_of_distinct[np.searchsorted(distinct_s, times_s)] for times_s in written]
 
 
-def _one_series_s(parts: list[Part], written: list[Ints]) -> Ints:
+def _one_series_s(parts: list[FileDemands], written: list[Ints]) -> Ints:
     """The times of the pair that has the most values."""
     keys = [None if part.is_wide else part.ends.astype(np.int32) @ [limits.MAX_NODES, 1] for part in parts]
     long_keys = [key for key in keys if key is not None]
@@ -169,11 +171,11 @@ def _checked(item: Placed, topology: Topology, options: ReadSettings, is_gap: Bo
     return replace(item, part=replace(part, demand_bps=values))
 
 
-def _error(part: Part, is_at_fault: Bools, cause: str) -> InputError:
+def _error(part: FileDemands, is_at_fault: Bools, cause: str) -> InputError:
     index = np.unravel_index(is_at_fault.argmax(), is_at_fault.shape)
     return InputError.at(part.file, part.place(int(index[0]), int(index[-1])), cause)
 
 
-def _report_diagonal(path: str, parts: list[Part]) -> None:
+def _report_diagonal(path: str, parts: list[FileDemands]) -> None:
     if any((part.demand_bps[..., part.ends[:, 0] == part.ends[:, 1]] > 0).any() for part in parts):
         log.warning("%s: demand from a node to itself crosses no link, and is dropped", path)

@@ -17,7 +17,7 @@ _MOST_JITTER_S = 60
 _MOVED = "%s: %d times are moved by up to %d s, to be a regular %d s apart"
 
 
-def on_the_beat(file: str, times_s: Ints, one_series_s: Ints, interval_s: int | None, forced: bool) -> Ints:
+def snap_to_interval(file: str, times_s: Ints, one_series_s: Ints, interval_s: int | None, forced: bool) -> Ints:
     """Each of the sorted, distinct times, moved to the nearest regular one if that is close, or if `forced`.
 
     `one_series_s` are the times of a single pair. They show the interval even where each pair has its own jitter.
@@ -39,7 +39,7 @@ def on_the_beat(file: str, times_s: Ints, one_series_s: Ints, interval_s: int | 
     return np.where(is_moved, regular_s, times_s)
 
 
-def on_the_beat_of(file: str, times_s: Ints, stored_s: Ints, interval_s: int) -> Ints:
+def snap_to_trace(file: str, times_s: Ints, stored_s: Ints, interval_s: int) -> Ints:
     """A delivery's times without their jitter. One or two times show no beat, but the trace that they continue does."""
     shifts_s = (stored_s[-1] - times_s + interval_s // 2) % interval_s - interval_s // 2
     shifts_s[(np.abs(shifts_s) > _jitter_s(interval_s)) | np.isin(times_s, stored_s)] = 0

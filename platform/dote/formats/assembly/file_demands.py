@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class FileDemands:
     """Wide, with a row for each matrix and a column for each pair; or long, with an entry for each value."""
 
     file: str
@@ -39,7 +39,7 @@ class Part:
 
 
 @dataclass
-class Reading:
+class ReadContext:
     """What the readers of one trace share."""
 
     topology: Topology
@@ -62,7 +62,7 @@ class Reading:
 
     def one_matrix(
         self, file: str, demands: Sequence[tuple[str, str, str]], unit_bps: float, time_s: int | None
-    ) -> Part:
+    ) -> FileDemands:
         """From each demand's source, target and value, as text."""
         ends, values = [], []
         for source, target, text in demands:
@@ -75,7 +75,7 @@ class Reading:
         pairs = np.array(ends or [(0, 0)], dtype=np.int16)
         times_s = None if time_s is None else np.broadcast_to(np.int64(time_s), len(pairs))
         nodes = self.topology.nodes
-        return Part(
+        return FileDemands(
             file,
             np.array(values or [0.0]),
             pairs,
@@ -93,7 +93,7 @@ def _value_bps(text: str, unit_bps: float) -> float:
         return value_bps
 
 
-def square_matrices(file: str, demand_bps: Floats, nodes: int, place: Callable[[int], str]) -> Part:
+def square_matrices(file: str, demand_bps: Floats, nodes: int, place: Callable[[int], str]) -> FileDemands:
     """From rows that each hold a whole matrix, with or without its diagonal."""
     cells = np.ones((nodes, nodes), dtype=bool)
     if demand_bps.shape[1] == nodes * (nodes - 1):
@@ -103,4 +103,4 @@ def square_matrices(file: str, demand_bps: Floats, nodes: int, place: Callable[[
     def cell_place(row: int, column: int) -> str:
         return f"{place(row)}, matrix cell [{ends[column, 0]}, {ends[column, 1]}]"
 
-    return Part(file, demand_bps, ends, None, cell_place, is_by_position=True)
+    return FileDemands(file, demand_bps, ends, None, cell_place, is_by_position=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from dote.core.arrays import Floats, Ints, starts_of
 from dote.core.errors import InputError
-from dote.formats.assembly.file_demands import Part
+from dote.formats.assembly.file_demands import FileDemands
 from dote.formats.settings import ReadSettings
 
 log = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 class Placed:
     """A part whose values have their rows and columns in the trace."""
 
-    part: Part
+    part: FileDemands
     rows: Ints
     columns: Ints  # -1 for the diagonal, and for pairs with no path
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from dote.core.arrays import Ints
 from dote.core.errors import InputError
-from dote.formats.assembly.file_demands import Part, Reading
+from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.files.sources import Source
 from dote.formats.files.text import shown
 from dote.formats.readers.link_list import LAYOUT as LINK_LIST
@@ -26,13 +26,13 @@ from dote.formats.tabular.units import unit_bps
 _COLUMNS_PER_COPY = 32
 
 
-def read_part(source: Source, reading: Reading) -> Part:
+def read_part(source: Source, context: ReadContext) -> FileDemands:
     description = "the columns time, source, target and demand, or time and one column SOURCE>TARGET for each pair"
-    layout = Layout(description, lambda headers: _is_long(headers) or _is_wide(headers, reading.names), _is_of_network)
-    table = read_table(source, layout, reading.options)
+    layout = Layout(description, lambda headers: _is_long(headers) or _is_wide(headers, context.names), _is_of_network)
+    table = read_table(source, layout, context.options)
     if not len(table):
         raise source.error(None, "has a header and no rows")
-    return _long(table, reading) if _is_long(table.headers) else _wide(table, reading)
+    return _long(table, context) if _is_long(table.headers) else _wide(table, context)
 
 
 def _is_of_network(headers: Sequence[str]) -> bool:
@@ -75,8 +75,8 @@ def _names_nodes(header: str, names: NodeNames) -> bool:
     return bool(names.pair_readings(header) or names.pair_readings(parse_header(header).name))
 
 
-def _long(table: Table, reading: Reading) -> Part:
-    names = reading.names
+def _long(table: Table, context: ReadContext) -> FileDemands:
+    names = context.names
     if has(table.headers, "source", "target"):
         named = [table.require("source"), table.require("target")]
         ends = np.stack([_looked_up(table, column, names.node) for column in named], axis=1)
@@ -88,18 +88,18 @@ def _long(table: Table, reading: Reading) -> Part:
     assert demand is not None
     unit = table.find("unit")
     time, date = _time_columns(table, [*named, demand, unit])
-    pairs = ends[:, 0].astype(np.int32) * len(reading.topology.nodes) + ends[:, 1]
+    pairs = ends[:, 0].astype(np.int32) * len(context.topology.nodes) + ends[:, 1]
     if time is not None and not has(table.headers, "time") and _numbers_the_rows(table, time, pairs):
         time = None
-    if unit is not None and not _is_settled_by_option(table, unit, reading):
+    if unit is not None and not _is_settled_by_option(table, unit, context):
         table = with_units(table, [demand], unit)
     table.report_unused({*named, demand, unit, time, date})
-    stated_bps = stated_unit_bps(table.file, table.headers[demand], "unit", reading.option_bps)
-    [bare_bps] = _bare_bps(table, [stated_bps], reading)
-    demand_bps = Numbers(table, [demand], reading.options).rates_bps(demand, bare_bps)
-    times_s = None if time is None else table_times(table, time, reading.options, date, pairs)
+    stated_bps = stated_unit_bps(table.file, table.headers[demand], "unit", context.option_bps)
+    [bare_bps] = _bare_bps(table, [stated_bps], context)
+    demand_bps = Numbers(table, [demand], context.options).rates_bps(demand, bare_bps)
+    times_s = None if time is None else table_times(table, time, context.options, date, pairs)
     places = replace(table, columns=[])
-    return Part(table.file, demand_bps, ends, times_s, lambda row, _: places.place(row, demand))
+    return FileDemands(table.file, demand_bps, ends, times_s, lambda row, _: places.place(row, demand))
 
 
 def _looked_up(table: Table, column: int, find: Callable[[str], int | tuple[int, int]]) -> Ints:
@@ -113,12 +113,12 @@ def _looked_up(table: Table, column: int, find: Callable[[str], int | tuple[int,
     return np.array(found, dtype=np.int16)[codes]
 
 
-def _is_settled_by_option(table: Table, unit: int, reading: Reading) -> bool:
+def _is_settled_by_option(table: Table, unit: int, context: ReadContext) -> bool:
     """Whether all rows state one unit that is no rate, such as bytes, for which the option gives the meaning."""
     units = [text for text in table.distinct(unit)[0] if text]
     if len(units) != 1 or unit_bps(units[0]):
         return False
-    if reading.option_bps is None:
+    if context.option_bps is None:
         cause = f"{shown(units[0])} is not a unit of rate. Set unit= to what it means, such as Mbit/s or MB/5min"
         raise InputError.at(table.file, f"column {shown(table.headers[unit])}", cause)
     return True
@@ -130,22 +130,22 @@ def _numbers_the_rows(table: Table, column: int, pairs: Ints) -> bool:
     return len(texts) == len(table) == len(np.unique(pairs)) and all(text.isdigit() and len(text) < 8 for text in texts)
 
 
-def _bare_bps(table: Table, stated_bps: Sequence[float | None], reading: Reading) -> list[float]:
+def _bare_bps(table: Table, stated_bps: Sequence[float | None], context: ReadContext) -> list[float]:
     """For each column, the unit in its name, or else that of the option, or else that in the title."""
-    titled_bps = None if reading.option_bps or all(stated_bps) else title_unit_bps(table, "unit")
-    return [reading.bare_bps(table.file, bps or titled_bps) for bps in stated_bps]
+    titled_bps = None if context.option_bps or all(stated_bps) else title_unit_bps(table, "unit")
+    return [context.bare_bps(table.file, bps or titled_bps) for bps in stated_bps]
 
 
-def _wide(table: Table, reading: Reading) -> Part:
-    columns = _pair_columns(table, reading.names)
+def _wide(table: Table, context: ReadContext) -> FileDemands:
+    columns = _pair_columns(table, context.names)
     if (unit := column_of_units(table)) is not None:
         table = with_units(table, columns, unit)
     time, date = _time_columns(table, [*columns, unit])
     table.report_unused({*columns, time, date, unit})
-    ends, stated_bps = zip(*(_pair_and_unit(table, column, reading) for column in columns), strict=True)
-    units_bps = _bare_bps(table, stated_bps, reading)
-    times_s = None if time is None else table_times(table, time, reading.options, date)
-    numbers = Numbers(table, columns, reading.options)
+    ends, stated_bps = zip(*(_pair_and_unit(table, column, context) for column in columns), strict=True)
+    units_bps = _bare_bps(table, stated_bps, context)
+    times_s = None if time is None else table_times(table, time, context.options, date)
+    numbers = Numbers(table, columns, context.options)
     is_narrow = all(table.columns[column].type == pa.float32() for column in columns)
     demand_bps = np.empty((len(table), len(columns)), dtype=np.float32 if is_narrow else np.float64)
     # A few columns at a time, since writing single ones across the rows misses the processor's cache.
@@ -153,7 +153,7 @@ def _wide(table: Table, reading: Reading) -> Part:
         some = slice(start, start + _COLUMNS_PER_COPY)
         demand_bps[:, some] = np.stack(list(map(numbers.rates_bps, columns[some], units_bps[some]))).T
     places = replace(table, columns=[])
-    return Part(table.file, demand_bps, np.array(ends), times_s, lambda row, i: places.place(row, columns[i]))
+    return FileDemands(table.file, demand_bps, np.array(ends), times_s, lambda row, i: places.place(row, columns[i]))
 
 
 def _pair_columns(table: Table, names: NodeNames) -> list[int]:
@@ -167,12 +167,12 @@ def _pair_columns(table: Table, names: NodeNames) -> list[int]:
     return columns
 
 
-def _pair_and_unit(table: Table, column: int, reading: Reading) -> tuple[tuple[int, int], float | None]:
+def _pair_and_unit(table: Table, column: int, context: ReadContext) -> tuple[tuple[int, int], float | None]:
     header = table.headers[column]
-    is_bare = bool(reading.names.pair_readings(header))
+    is_bare = bool(context.names.pair_readings(header))
     with located(table.file, f"column {shown(header)}"):
-        ends = reading.names.pair(header if is_bare else parse_header(header).name)
-    return ends, None if is_bare else stated_unit_bps(table.file, header, "unit", reading.option_bps)
+        ends = context.names.pair(header if is_bare else parse_header(header).name)
+    return ends, None if is_bare else stated_unit_bps(table.file, header, "unit", context.option_bps)
 
 
 def _time_columns(table: Table, taken: Sequence[int | None]) -> tuple[int | None, int | None]:

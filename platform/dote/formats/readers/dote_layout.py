@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dote.core.arrays import Floats
-from dote.formats.assembly.file_demands import Part, Reading, square_matrices
+from dote.formats.assembly.file_demands import FileDemands, ReadContext, square_matrices
 from dote.formats.assembly.graph import Graph
 from dote.formats.files import limits
 from dote.formats.files.sources import Source
@@ -45,13 +45,13 @@ def _is_number(text: str) -> bool:
     return text.isascii() and "_" not in text
 
 
-def hist_part(source: Source, places: list[str], values: Floats, reading: Reading) -> Part:
-    nodes = len(reading.topology.nodes)
+def hist_part(source: Source, places: list[str], values: Floats, context: ReadContext) -> FileDemands:
+    nodes = len(context.topology.nodes)
     if values.shape[1] != nodes**2:
         cause = f"has {values.shape[1]} values, and a matrix of the topology's {nodes} nodes has {nodes**2}"
         raise source.error(places[0], cause)
     with np.errstate(over="ignore"):
-        values *= reading.bare_bps(source.name, None)
+        values *= context.bare_bps(source.name, None)
     return square_matrices(source.name, values, nodes, places.__getitem__)
 
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from dote.core.arrays import Floats, Ints
 from dote.core.errors import first_few
-from dote.formats.assembly.file_demands import Part, Reading, square_matrices
+from dote.formats.assembly.file_demands import FileDemands, ReadContext, square_matrices
 from dote.formats.files.sources import Source, array_files
 from dote.formats.recognise import PICKLE_ADVICE
 from dote.formats.tabular.names import located
@@ -28,22 +28,22 @@ _TIME_KEYS = "times", "time", "timestamps", "timestamp"
 _NODE_KEYS = "nodes", "node_names", "names"
 
 
-def read_npy(source: Source, reading: Reading) -> Part:
-    return _part(source, _array(source), reading, None)
+def read_npy(source: Source, context: ReadContext) -> FileDemands:
+    return _part(source, _array(source), context, None)
 
 
-def read_npz(source: Source, reading: Reading) -> Part:
+def read_npz(source: Source, context: ReadContext) -> FileDemands:
     arrays = {file.base_name.removesuffix(".npy").lower(): _array(file) for file in array_files(source)}
     tables = [key for key in _DEMAND_KEYS if key in arrays][:1] or [key for key in arrays if arrays[key].ndim > 1]
     if len(tables) != 1:
         raise source.error(None, f"holds the arrays {sorted(arrays)[:8]}. Name the one with the matrices 'demands'")
     stated_bps = unit_bps(" ".join(_texts(arrays["unit"]))) if "unit" in arrays and arrays["unit"].size == 1 else None
-    part = _part(source, arrays.pop(tables[0]), reading, stated_bps)
+    part = _part(source, arrays.pop(tables[0]), context, stated_bps)
     if key := next((key for key in _TIME_KEYS if key in arrays), None):
-        part = replace(part, times_s=_times_s(source, key, arrays.pop(key), len(part.demand_bps), reading))
+        part = replace(part, times_s=_times_s(source, key, arrays.pop(key), len(part.demand_bps), context))
     if key := next((key for key in _NODE_KEYS if key in arrays), None):
         with located(source.name, f"array {key!r}"):
-            order = reading.names.permutation(_texts(arrays.pop(key)))
+            order = context.names.permutation(_texts(arrays.pop(key)))
         part = replace(part, ends=order[part.ends], is_by_position=False)
     if unread := [repr(key) for key in arrays if key != "unit" or not stated_bps]:
         log.warning("%s: these arrays are not read: %s", source.name, first_few(unread))
@@ -65,8 +65,8 @@ def _array(source: Source) -> NDArray[Any]:
     raise source.error(None, PICKLE_ADVICE if dtype.hasobject else f"is too short for an array of shape {shape}")
 
 
-def _part(source: Source, array: NDArray[Any], reading: Reading, stated_bps: float | None) -> Part:
-    nodes = len(reading.topology.nodes)
+def _part(source: Source, array: NDArray[Any], context: ReadContext, stated_bps: float | None) -> FileDemands:
+    nodes = len(context.topology.nodes)
     if array.dtype.kind not in "fiu":
         raise source.no_data(f"holds {array.dtype}, where numbers are needed")
     if array.shape[-2:] == (nodes, nodes) and array.ndim <= 3:
@@ -76,14 +76,14 @@ def _part(source: Source, array: NDArray[Any], reading: Reading, stated_bps: flo
         raise source.no_data(f"has the shape {array.shape}, and T matrices of the topology have {shapes}")
     with np.errstate(over="ignore", invalid="ignore"):
         demand_bps: Floats = np.ascontiguousarray(array, "float32" if array.dtype == np.float32 else "float64")
-        demand_bps *= reading.bare_bps(source.name, stated_bps)
+        demand_bps *= context.bare_bps(source.name, stated_bps)
     return square_matrices(source.name, demand_bps, nodes, lambda row: f"index {row}")
 
 
-def _times_s(source: Source, key: str, times: NDArray[Any], matrices: int, reading: Reading) -> Ints:
+def _times_s(source: Source, key: str, times: NDArray[Any], matrices: int, context: ReadContext) -> Ints:
     if times.shape != (matrices,):
         raise source.error(f"array {key!r}", f"has the shape {times.shape}, and there are {matrices} matrices")
-    return parse_times(_texts(times), reading.options, lambda i, cause: source.error(f"{key}[{i}]", cause))
+    return parse_times(_texts(times), context.options, lambda i, cause: source.error(f"{key}[{i}]", cause))
 
 
 def _texts(array: NDArray[Any]) -> list[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field, replace
 
-from dote.formats.assembly.file_demands import Part, Reading
+from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.graph import Graph
 from dote.formats.files.documents import parse_xml
 from dote.formats.files.sources import Source
@@ -50,21 +50,21 @@ def read_graph(source: Source, options: ReadSettings) -> Graph:
     return graph
 
 
-def read_part(source: Source, reading: Reading) -> Part:
-    instance = _parse(source, reading.options)
+def read_part(source: Source, context: ReadContext) -> FileDemands:
+    instance = _parse(source, context.options)
     if instance.demands is None and not instance.links:
         raise source.error(None, "has neither links nor a section of demands. Is it cut short?")
     if not instance.demands and instance.links:
         raise source.other("is an SNDlib network with no demands")
     unit, time = instance.meta.get("unit"), instance.meta.get("time")
     stated_bps = unit_bps(unit) if unit else None
-    if unit and not stated_bps and not reading.option_bps:
+    if unit and not stated_bps and not context.option_bps:
         raise source.error("unit", f"{shown(unit)} is not a unit of rate. Set unit= to what it means")
-    bare_bps = reading.bare_bps(source.name, stated_bps) if stated_bps or reading.option_bps else _MBIT_BPS
+    bare_bps = context.bare_bps(source.name, stated_bps) if stated_bps or context.option_bps else _MBIT_BPS
     if time and re.fullmatch(r"[0-9]{4}([0-9]{2})?", time):  # a year or a month
         time += "0101"[len(time) - 4 :]
-    time_s = parse_time(time, reading.options, source.name, "time") if time else None
-    part = reading.one_matrix(source.name, instance.demands or [], bare_bps, time_s)
+    time_s = parse_time(time, context.options, source.name, "time") if time else None
+    part = context.one_matrix(source.name, instance.demands or [], bare_bps, time_s)
     interval_s = duration_s(instance.meta.get("granularity", ""))
     return replace(part, interval_s=interval_s, is_beside_links=bool(instance.links))
 

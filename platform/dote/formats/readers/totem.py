@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from xml.etree.ElementTree import Element
 
-from dote.formats.assembly.file_demands import Part, Reading
+from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.graph import Graph
 from dote.formats.files.documents import parse_xml
 from dote.formats.files.sources import Source
@@ -28,8 +28,8 @@ def read_graph(source: Source, options: ReadSettings) -> Graph:
     return graph
 
 
-def read_part(source: Source, reading: Reading) -> Part:
-    root = parse_xml(source, reading.options)
+def read_part(source: Source, context: ReadContext) -> FileDemands:
+    root = parse_xml(source, context.options)
     matrices = root.findall("IntraTM")
     if len(matrices) != 1:
         raise source.error(None, f"has {len(matrices)} IntraTM elements, where one is needed")
@@ -40,9 +40,9 @@ def read_part(source: Source, reading: Reading) -> Part:
     ]
     date = root.findtext("info/date", "").strip()
     time_s = (
-        parse_time(date, reading.options, source.name, "date") if date else time_in_name(source.name, reading.options)
+        parse_time(date, context.options, source.name, "date") if date else time_in_name(source.name, context.options)
     )
-    part = reading.one_matrix(source.name, demands, reading.bare_bps(source.name, _unit_bps(source, root)), time_s)
+    part = context.one_matrix(source.name, demands, context.bare_bps(source.name, _unit_bps(source, root)), time_s)
     return replace(part, interval_s=duration_s(root.findtext("info/duration", "")))
 
 

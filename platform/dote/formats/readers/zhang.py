@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from dote.core.arrays import Floats
-from dote.formats.assembly.file_demands import Part, Reading, square_matrices
+from dote.formats.assembly.file_demands import FileDemands, ReadContext, square_matrices
 from dote.formats.assembly.graph import Graph
 from dote.formats.files.sources import Source
 from dote.formats.files.text import lines_of, shown
@@ -53,14 +53,14 @@ def read_node_order(source: Source, options: ReadSettings) -> list[str]:
     return nodes
 
 
-def week_part(source: Source, places: list[str], values: Floats, reading: Reading) -> Part:
+def week_part(source: Source, places: list[str], values: Floats, context: ReadContext) -> FileDemands:
     with np.errstate(over="ignore"):
-        demand_bps = values[:, ::VALUES_PER_PAIR] * reading.bare_bps(source.name, _UNIT_BPS)
-    part = square_matrices(source.name, demand_bps, len(reading.topology.nodes), places.__getitem__)
+        demand_bps = values[:, ::VALUES_PER_PAIR] * context.bare_bps(source.name, _UNIT_BPS)
+    part = square_matrices(source.name, demand_bps, len(context.topology.nodes), places.__getitem__)
     # The published order is that of the names.
-    reading.listed_order = reading.listed_order or list(reading.topology.nodes)
+    context.listed_order = context.listed_order or list(context.topology.nodes)
     week = re.match(r"X(0[1-9]|1[0-9]|2[0-4])(?![0-9])", source.base_name)
-    if not week or reading.options.start:
+    if not week or context.options.start:
         return replace(part, interval_s=_INTERVAL_S)
     times_s = _WEEK_STARTS[int(week[1]) - 1].astype(np.int64) + _INTERVAL_S * np.arange(len(values))
     return replace(part, times_s=times_s, interval_s=_INTERVAL_S)

@@ -219,7 +219,7 @@ def _loosely(text: str, zone: tzinfo) -> datetime:
         if name and offset_s is None:
             local = parser.parse(text, ignoretz=True)
             readings = [local.replace(tzinfo=zone, fold=fold) for fold in (0, 1)]
-            offsets = [reading.utcoffset() for reading in readings if reading.tzname() == name]
+            offsets = [context.utcoffset() for context in readings if context.tzname() == name]
             if not offsets or offsets[0] is None:
                 raise ValueError(f"{name} can mean several zones")
             return timezone(offsets[0])

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from dote.models.tunnel_ops import Wiring
+from dote.models.tunnel_ops import TunnelOps
 
 # Every link costs a little, which bounds the step and makes idle parts of the network prefer short tunnels.
 PRICE_FLOOR = 1e-7
@@ -20,7 +20,7 @@ LEAST_COST = 1e-30
 LEAST_PEAK = 1e-12
 
 
-class Problem(NamedTuple):
+class BalanceInputs(NamedTuple):
     scenarios: Tensor  # batch × banks × pairs × 16
     background: Tensor  # batch × banks × links × 16: the load of traffic that the rounds cannot move
     prior: Tensor  # batch × tunnels: the logits to start from
@@ -29,27 +29,27 @@ class Problem(NamedTuple):
     schedule: Tensor  # batch × 4 × rounds: step, temperature, momentum, and the round's weight in the result
 
 
-def balance(wiring: Wiring, problem: Problem) -> Tensor:
+def balance(ops: TunnelOps, problem: BalanceInputs) -> Tensor:
     """batch × tunnels: the splits."""
     batch, banks, pairs, width = problem.scenarios.shape
-    prior, leak = problem.prior.T, wiring.per_tunnel(problem.leak.T)
+    prior, leak = problem.prior.T, ops.per_tunnel(problem.leak.T)
     inverse_capacity = problem.inverse_capacity.T[:, :, None]
     demands = [
-        wiring.per_tunnel(bank.transpose(0, 1).reshape(pairs, -1)).view(-1, batch, width)
+        ops.per_tunnel(bank.transpose(0, 1).reshape(pairs, -1)).view(-1, batch, width)
         for bank in problem.scenarios.unbind(1)
     ]
     offset, velocity, result = (torch.zeros_like(prior) for _ in range(3))
-    split = wiring.softmax(prior)
+    split = ops.softmax(prior)
     for number, (step, temperature, momentum, weight) in enumerate(problem.schedule.permute(2, 1, 0)):
         demand = demands[number % banks]
-        loads = wiring.link_sum((split[:, :, None] * demand).flatten(1)).view(-1, batch, width)
+        loads = ops.link_sum((split[:, :, None] * demand).flatten(1)).view(-1, batch, width)
         utilisation = (loads + problem.background[:, number % banks].transpose(0, 1)) * inverse_capacity
         peak = utilisation.amax(dim=0) + LEAST_PEAK
         pressure = torch.softmax(utilisation / (peak * temperature[:, None]), dim=0)
         prices = (pressure + PRICE_FLOOR) * inverse_capacity / peak
-        cost = (wiring.path_sum(prices.flatten(1)).view(-1, batch, width) * demand).sum(dim=2)
+        cost = (ops.path_sum(prices.flatten(1)).view(-1, batch, width) * demand).sum(dim=2)
         velocity = momentum * velocity - step * ((cost + LEAST_COST).log() + leak * offset)
         offset = offset + velocity
-        split = wiring.softmax(prior + offset)
+        split = ops.softmax(prior + offset)
         result = result + weight * split
     return result.T

@@ -9,7 +9,7 @@ from dote.models.base import Model
 from dote.models.price.forecaster import Forecaster
 from dote.models.price.schedule import Schedule
 from dote.models.settings import PriceSettings
-from dote.models.tunnel_ops import Wiring
+from dote.models.tunnel_ops import TunnelOps
 from dote.routing.settings import ObjectiveName
 
 
@@ -20,15 +20,15 @@ class PriceModel(Model):
 
     def __init__(
         self,
-        wiring: Wiring,
+        ops: TunnelOps,
         objective: ObjectiveName,
         history: int,
         options: PriceSettings,
         traits: int,
         temperatures: tuple[float, float],
     ) -> None:
-        super().__init__(wiring, objective, history)
-        self.forecaster = Forecaster(wiring.tunnels, history, traits, options)
+        super().__init__(ops, objective, history)
+        self.forecaster = Forecaster(ops.tunnels, history, traits, options)
         self.schedule = Schedule(options.rounds, *temperatures)
         self.detour_weight = nn.Parameter(torch.zeros(()))
 

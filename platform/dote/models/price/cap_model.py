@@ -12,7 +12,7 @@ from torch.nn.functional import softplus
 
 from dote.models.price.base import PriceModel
 from dote.models.settings import PriceSettings
-from dote.models.tunnel_ops import TINY, Wiring, inverse
+from dote.models.tunnel_ops import TINY, TunnelOps, inverse
 from dote.routing.settings import ObjectiveName
 
 _FILL_ROUNDS = 5
@@ -22,47 +22,47 @@ _INTEGRAL_GAIN = 0.3  # times 1 − momentum; at 1 the prices would oscillate fo
 
 
 class PriceCaps(PriceModel):
-    def __init__(self, wiring: Wiring, objective: ObjectiveName, history: int, options: PriceSettings) -> None:
-        super().__init__(wiring, objective, history, options, traits=3, temperatures=(0.3, 0.1))
+    def __init__(self, ops: TunnelOps, objective: ObjectiveName, history: int, options: PriceSettings) -> None:
+        super().__init__(ops, objective, history, options, traits=3, temperatures=(0.3, 0.1))
 
     def forward(self, windows: Tensor, capacity: Tensor | None = None) -> Tensor:
-        wiring, forecast = self.wiring, self.forecaster(windows, self.usual)
-        capacity = wiring.capacity[:, None] if capacity is None else capacity
-        alive, per_capacity = wiring.alive(capacity).to(windows.dtype), inverse(capacity)
-        served = (wiring.pair_sum(alive) > 0).to(windows.dtype)
-        floors = wiring.floors(capacity)
+        ops, forecast = self.wiring, self.forecaster(windows, self.usual)
+        capacity = ops.capacity[:, None] if capacity is None else capacity
+        alive, per_capacity = ops.alive(capacity).to(windows.dtype), inverse(capacity)
+        served = (ops.pair_sum(alive) > 0).to(windows.dtype)
+        floors = ops.floors(capacity)
         shift, widening, floor = forecast.traits.permute(1, 2, 0)
         # Below a millionth of a link the level changes no decision, and an all-zero window has none.
         median = (forecast.expected.T * (0.5 * shift).exp() + (2 * floor - 7).exp()).log()
         median = median + forecast.level.clamp_min(1e-6).log()
         spread = _LEAST_SPREAD + (0.5 * forecast.variation.T.clamp_max(1) * widening.exp()).clamp_max(3)
 
-        caps = wiring.shares(self.prior().exp() * alive) * wiring.per_tunnel(median.exp())
-        peak = (wiring.link_sum(caps) * per_capacity).amax(dim=0) + TINY
+        caps = ops.shares(self.prior().exp() * alive) * ops.per_tunnel(median.exp())
+        peak = (ops.link_sum(caps) * per_capacity).amax(dim=0) + TINY
         log_caps = (caps / peak + TINY).log()
         share = -peak.log()  # concurrent: the logarithm of the share that all pairs can expect
         log_dual = torch.zeros_like(per_capacity)
         velocity, result = torch.zeros_like(caps), torch.zeros_like(caps)
         caps = caps / peak
         for step, temperature, momentum, weight in self.schedule().T:
-            excess = (wiring.link_sum(wiring.pin(caps, floors)) * per_capacity + 1e-6).log() / temperature
+            excess = (ops.link_sum(ops.pin(caps, floors)) * per_capacity + 1e-6).log() / temperature
             log_dual = (log_dual + _INTEGRAL_GAIN * (1 - momentum) * excess.clamp(-3, 3)).clamp_min(-15)
-            cost = wiring.path_sum((log_dual + excess).clamp(-40, 40).exp())
+            cost = ops.path_sum((log_dual + excess).clamp(-40, 40).exp())
             if floors is not None:  # any cap brings pinned traffic onto the shortest tunnel with it
-                cost = cost * wiring.per_tunnel(1 - wiring.pair_sum(floors))
-                cost = cost + wiring.per_tunnel(wiring.pair_sum(floors * cost))
-            log_total = (wiring.pair_sum(caps) + TINY).log()
+                cost = cost * ops.per_tunnel(1 - ops.pair_sum(floors))
+                cost = cost + ops.per_tunnel(ops.pair_sum(floors * cost))
+            log_total = (ops.pair_sum(caps) + TINY).log()
             if self.objective == "flow":
                 log_worth = -softplus((log_total - median) / spread)
             else:
                 log_worth, share = _worth_of_fairness(log_total, median, spread, share, served)
-            pair_step = wiring.per_tunnel(step / (1 + temperature * (1 + 1 / spread)))
-            move = pair_step * (wiring.per_tunnel(log_worth.clamp(-40, 40)) - cost.log())
+            pair_step = ops.per_tunnel(step / (1 + temperature * (1 + 1 / spread)))
+            move = pair_step * (ops.per_tunnel(log_worth.clamp(-40, 40)) - cost.log())
             velocity = (momentum * velocity + move).clamp(-1, 1)
             log_caps = (log_caps + velocity).clamp(-35, 10)
             caps = log_caps.exp() * alive
             result = result + weight * caps
-        return wiring.trim(wiring.fill(wiring.pin(result, floors), capacity, _FILL_ROUNDS), floors)
+        return ops.trim(ops.fill(ops.pin(result, floors), capacity, _FILL_ROUNDS), floors)
 
 
 def _worth_of_fairness(

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 import torch
 from torch import Tensor, nn
 
-from dote.models.price.balance import Problem, balance
+from dote.models.price.balance import BalanceInputs, balance
 from dote.models.price.base import PriceModel
 from dote.models.price.forecaster import Forecast
 from dote.models.price.scenarios import SLOPES, Spread, draw, stratified_normal
 from dote.models.settings import SCENARIOS_PER_BANK, PriceSettings
-from dote.models.tunnel_ops import Wiring, inverse
+from dote.models.tunnel_ops import TunnelOps, inverse
 
 if TYPE_CHECKING:
-    from dote.models.price.kernels.tree import Tree
+    from dote.models.price.kernels.tree import TunnelTree
 
 _DEAD = -1e6  # a logit that no number of rounds can make up for
 _MOST_LEAK = 0.3
@@ -25,14 +25,14 @@ _MOST_LEAK = 0.3
 class PriceSplits(PriceModel):
     normal: Tensor
 
-    def __init__(self, wiring: Wiring, history: int, options: PriceSettings) -> None:
-        super().__init__(wiring, "mlu", history, options, traits=SLOPES + 3, temperatures=(0.08, 0.018))
+    def __init__(self, ops: TunnelOps, history: int, options: PriceSettings) -> None:
+        super().__init__(ops, "mlu", history, options, traits=SLOPES + 3, temperatures=(0.08, 0.018))
         self.compiled = True  # off, the CPU runs the PyTorch path too
         self.mix = nn.Parameter(torch.randn(options.banks, history, SCENARIOS_PER_BANK // 2) / history**0.5)
-        self.register_buffer("normal", stratified_normal(len(wiring.tunnels.pairs), options.banks), persistent=False)
+        self.register_buffer("normal", stratified_normal(len(ops.tunnels.pairs), options.banks), persistent=False)
 
     @cached_property
-    def tree(self) -> Tree:
+    def tree(self) -> TunnelTree:
         from dote.models.price.kernels.tree import tree_of
 
         return tree_of(self.wiring.tunnels)
@@ -62,22 +62,22 @@ class PriceSplits(PriceModel):
 
     def _problem(
         self, forecast: Forecast, scenarios: Tensor, capacity: Tensor | None, floors: Tensor | None
-    ) -> Problem:
-        wiring, prior = self.wiring, self.prior()
+    ) -> BalanceInputs:
+        ops, prior = self.wiring, self.prior()
         batch, banks, _, width = scenarios.shape
         if capacity is None:
-            capacity = wiring.capacity[:, None]
+            capacity = ops.capacity[:, None]
         else:
-            alive = wiring.alive(capacity)
+            alive = ops.alive(capacity)
             prior = torch.where(alive, prior, _DEAD)
-            scenarios = scenarios * (wiring.pair_sum(alive.to(prior.dtype)) > 0).T[:, None, :, None]
+            scenarios = scenarios * (ops.pair_sum(alive.to(prior.dtype)) > 0).T[:, None, :, None]
         if floors is None:
             background = scenarios.new_zeros(batch, banks, len(capacity), width)
         else:
-            flows = wiring.per_tunnel(scenarios.movedim(2, 0).flatten(1)).unflatten(1, (batch, -1)) * floors[..., None]
-            background = wiring.link_sum(flows.flatten(1)).view(-1, batch, banks, width).movedim(0, 2)
-            scenarios = scenarios * (1 - wiring.pair_sum(floors)).clamp_min(1e-6).T[:, None, :, None]
-        return Problem(
+            flows = ops.per_tunnel(scenarios.movedim(2, 0).flatten(1)).unflatten(1, (batch, -1)) * floors[..., None]
+            background = ops.link_sum(flows.flatten(1)).view(-1, batch, banks, width).movedim(0, 2)
+            scenarios = scenarios * (1 - ops.pair_sum(floors)).clamp_min(1e-6).T[:, None, :, None]
+        return BalanceInputs(
             scenarios,
             background,
             prior.T.expand(batch, -1),

@@ -22,7 +22,7 @@ from dote.models.price.kernels.simd import (
     store,
     total,
 )
-from dote.models.price.kernels.tree import Tree, add_pair_prices, link_loads, tunnel_costs
+from dote.models.price.kernels.tree import TunnelTree, add_pair_prices, link_loads, tunnel_costs
 
 
 class Window(NamedTuple):
@@ -46,7 +46,7 @@ class Tape(NamedTuple):
 
 
 @compiled
-def run_rounds(tree: Tree, window: Window, tape: Tape, result: Floats) -> None:
+def run_rounds(tree: TunnelTree, window: Window, tape: Tape, result: Floats) -> None:
     tunnels, links = len(window.prior), len(window.inverse_capacity)
     scratch = _rows(tree.most_branches)
     pressure, prices, peak = _rows(links), _rows(links), _rows(1)
@@ -76,7 +76,7 @@ def run_rounds(tree: Tree, window: Window, tape: Tape, result: Floats) -> None:
 
 
 @compiled
-def run_rounds_backward(tree: Tree, window: Window, tape: Tape, d_result: Floats, d: Window) -> None:
+def run_rounds_backward(tree: TunnelTree, window: Window, tape: Tape, d_result: Floats, d: Window) -> None:
     """Add to `d` the gradient for all of the window but its capacities. `d_x` is the gradient for x."""
     tunnels, links = len(window.prior), len(window.inverse_capacity)
     scratch = _rows(tree.most_branches)
@@ -178,7 +178,7 @@ def _price_links_backward(
 
 
 @compiled
-def _softmax(tree: Tree, prior: Floats, offset: Floats, split: Floats) -> None:
+def _softmax(tree: TunnelTree, prior: Floats, offset: Floats, split: Floats) -> None:
     for p in range(len(split)):
         split[p] = prior[p] + offset[p]
     for pair in range(len(tree.pair_start) - 1):
@@ -201,7 +201,7 @@ def _softmax(tree: Tree, prior: Floats, offset: Floats, split: Floats) -> None:
 
 
 @compiled
-def _softmax_backward(tree: Tree, split: Floats, gradient: Floats) -> None:
+def _softmax_backward(tree: TunnelTree, split: Floats, gradient: Floats) -> None:
     for pair in range(len(tree.pair_start) - 1):
         first, last = tree.pair_start[pair], tree.pair_start[pair + 1]
         mean = f32(0)
@@ -218,7 +218,7 @@ def _add_rows(rows: Floats, sums: Floats) -> None:
 
 
 @compiled
-def _per_tunnel(tree: Tree, per_pair: Floats) -> Floats:
+def _per_tunnel(tree: TunnelTree, per_pair: Floats) -> Floats:
     values = np.empty(len(tree.leaf), f32)
     for pair in range(len(per_pair)):
         for p in range(tree.pair_start[pair], tree.pair_start[pair + 1]):

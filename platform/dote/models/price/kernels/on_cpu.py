@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import torch
 from torch import Tensor
 
-from dote.models.price.balance import Problem
+from dote.models.price.balance import BalanceInputs
 from dote.models.price.kernels.balance import Tape, Window, run_rounds, run_rounds_backward
 from dote.models.price.kernels.scenarios import WindowSpread, draw_window, draw_window_backward
 from dote.models.price.kernels.simd import WIDTH
-from dote.models.price.kernels.tree import Tree
+from dote.models.price.kernels.tree import TunnelTree
 from dote.models.price.scenarios import Spread
 
 W = TypeVar("W")
@@ -44,7 +44,7 @@ class _Draw(torch.autograd.Function):
         return None, *gradient
 
 
-def fast_balance(tree: Tree, problem: Problem) -> Tensor:
+def fast_balance(tree: TunnelTree, problem: BalanceInputs) -> Tensor:
     if torch.is_grad_enabled() and any(part.requires_grad for part in problem):
         splits: Tensor = _Rounds.apply(tree, *problem)  # type: ignore[no-untyped-call]
         return splits
@@ -53,14 +53,14 @@ def fast_balance(tree: Tree, problem: Problem) -> Tensor:
 
 class _Rounds(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, tree: Tree, *problem: Tensor) -> Tensor:
+    def forward(ctx: Any, tree: TunnelTree, *problem: Tensor) -> Tensor:
         ctx.tree, ctx.windows, ctx.shapes = tree, _windows(Window, problem), [part.shape for part in problem]
         splits, ctx.tapes = _run(tree, ctx.windows, keep_tapes=True)
         return splits
 
     @staticmethod
     def backward(ctx: Any, d_splits: Tensor) -> tuple[Tensor | None, ...]:
-        gradient = Problem._make(torch.zeros(shape) for shape in ctx.shapes)
+        gradient = BalanceInputs._make(torch.zeros(shape) for shape in ctx.shapes)
         d_windows, d_results = _windows(Window, gradient), d_splits.contiguous().numpy()
         windows, tapes = ctx.windows, ctx.tapes
         del ctx.windows, ctx.tapes  # they are large, and the graph may outlive this call
@@ -75,7 +75,7 @@ def _windows(kind: Callable[..., W], batch: Sequence[Tensor]) -> list[W]:
     return [kind(*parts) for parts in zip(*(part.detach().contiguous().numpy() for part in batch), strict=True)]
 
 
-def _run(tree: Tree, windows: list[Window], keep_tapes: bool) -> tuple[Tensor, dict[int, Tape]]:
+def _run(tree: TunnelTree, windows: list[Window], keep_tapes: bool) -> tuple[Tensor, dict[int, Tape]]:
     tunnels, links = len(windows[0].prior), len(windows[0].inverse_capacity)
     rows = windows[0].schedule.shape[1] + 1 if keep_tapes else 1
     splits = torch.empty(len(windows), tunnels)

@@ -11,7 +11,7 @@ from dote.models.price.kernels.simd import compiled, filled, load, store, total
 from dote.network.tunnels import Tunnels
 
 
-class Tree(NamedTuple):
+class TunnelTree(NamedTuple):
     """A branch is a link that extends a prefix. Each source numbers its own from 1, by depth; 0 is its root.
 
     Indices are unsigned, which spares Numba its check for negative ones.
@@ -28,7 +28,7 @@ class Tree(NamedTuple):
     most_branches: int  # of one source, with the root
 
 
-def tree_of(tunnels: Tunnels) -> Tree:
+def tree_of(tunnels: Tunnels) -> TunnelTree:
     source_start = starts_of(np.unique(tunnels.pairs[:, 0], return_counts=True)[1])
     branch_start, parent, link, leaf = _grow(tunnels.links, tunnels.link_start, tunnels.pair_start[source_start])
     is_bare = np.ones(len(link), dtype=bool)
@@ -37,7 +37,7 @@ def tree_of(tunnels: Tunnels) -> Tree:
     bare_start = np.searchsorted(places, branch_start)
     bare = places + 1 - np.repeat(branch_start[:-1], np.diff(bare_start))
     arrays = (branch_start, parent, link, source_start, tunnels.pair_start, leaf, bare, bare_start)
-    return Tree._make([*(array.astype(np.uint32) for array in arrays), int(np.diff(branch_start).max()) + 1])
+    return TunnelTree._make([*(array.astype(np.uint32) for array in arrays), int(np.diff(branch_start).max()) + 1])
 
 
 @compiled
@@ -70,7 +70,7 @@ def _grow(links: Ints, link_start: Ints, tunnel_start: Ints) -> tuple[Ints, Ints
 
 
 @compiled
-def link_loads(tree: Tree, share: Floats, demand: Floats, loads: Floats, scratch: Floats) -> None:
+def link_loads(tree: TunnelTree, share: Floats, demand: Floats, loads: Floats, scratch: Floats) -> None:
     """loads[link] = the sum of share[tunnel] × demand[its pair] over the tunnels that cross it."""
     for link in range(len(loads)):
         store(loads, link, filled(0))
@@ -91,7 +91,7 @@ def link_loads(tree: Tree, share: Floats, demand: Floats, loads: Floats, scratch
 
 
 @compiled
-def tunnel_costs(tree: Tree, prices: Floats, demand: Floats, costs: Floats, scratch: Floats) -> None:
+def tunnel_costs(tree: TunnelTree, prices: Floats, demand: Floats, costs: Floats, scratch: Floats) -> None:
     """costs[tunnel] = the prices along it × demand[its pair], summed over the scenarios."""
     for source in range(len(tree.source_start) - 1):
         _price_branches(tree, source, prices, scratch)
@@ -102,7 +102,7 @@ def tunnel_costs(tree: Tree, prices: Floats, demand: Floats, costs: Floats, scra
 
 
 @compiled
-def add_pair_prices(tree: Tree, prices: Floats, share: Floats, paid: Floats, scratch: Floats) -> None:
+def add_pair_prices(tree: TunnelTree, prices: Floats, share: Floats, paid: Floats, scratch: Floats) -> None:
     """paid[pair] += the sum over its tunnels of share[tunnel] × the prices along it."""
     for source in range(len(tree.source_start) - 1):
         _price_branches(tree, source, prices, scratch)
@@ -114,7 +114,7 @@ def add_pair_prices(tree: Tree, prices: Floats, share: Floats, paid: Floats, scr
 
 
 @compiled
-def _price_branches(tree: Tree, source: int, prices: Floats, scratch: Floats) -> None:
+def _price_branches(tree: TunnelTree, source: int, prices: Floats, scratch: Floats) -> None:
     first, last = tree.branch_start[source], tree.branch_start[source + 1]
     parents, links = tree.parent[first:last], tree.link[first:last]
     store(scratch, 0, filled(0))

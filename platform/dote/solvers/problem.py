@@ -1,0 +1,20 @@
+"""The routings that are allowed and how they are scored, whatever the traffic."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from dote.core.arrays import Floats
+from dote.network.tunnels import Tunnels
+from dote.routing.settings import ObjectiveName
+from dote.solvers.settings import SolverName
+
+
+@dataclass(frozen=True, eq=False)
+class RoutingProblem:
+    """What the optimum and every scheme are held to."""
+
+    tunnels: Tunnels
+    objective: ObjectiveName
+    solver: SolverName = "auto"
+    pinned_share: Floats | None = None
