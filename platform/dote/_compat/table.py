@@ -167,6 +167,7 @@ RENAMED = {
     "dote.objectives.routing": "dote.routing.routing",
     "dote.objectives.scores": "dote.routing.scores",
     "dote.objectives.settings": "dote.routing.settings",
+    "dote.traffic.dataset:content_fingerprint": "dote.traffic.base_dataset:content_fingerprint",
     "dote.traffic.faults": "dote.traffic.screening",
     "dote.training.job:TrainingJob(course)": "inputs",
     "dote.training.job:TrainingJob.course": "inputs",

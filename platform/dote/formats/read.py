@@ -80,10 +80,17 @@ def read_capacities(path: str, topology: Topology, options: ReadSettings) -> dic
 
 def read_demands(path: str, topology: Topology, options: ReadSettings) -> Matrices:
     """In time order, with a column for each of `topology.pairs`. All-zero matrices are kept."""
-    context = ReadContext(topology, options)
+    return read_matrices(path, ReadContext(topology, options))
+
+
+def read_matrices(path: str, context: ReadContext) -> Matrices:
+    """Like `read_demands`, with a context that the caller has made."""
     parts = list(read_all(path, "demands", lambda source: _part(source, context)).values())
     if any(part.is_by_position for part in parts):
-        order = _node_order(path, context)
+        order = node_order(path, context)
+        if context.graph_order == [context.topology.nodes[node] for node in order] != list(context.topology.nodes):
+            message = "%s: the rows of its matrices are taken to be in the graph's order: %s (node_order=)"
+            log.warning(message, path, first_few(context.graph_order))
         parts = [replace(part, ends=order[part.ends]) if part.is_by_position else part for part in parts]
     return assemble(path, parts, context)
 
@@ -125,8 +132,8 @@ def _number_rows_part(source: Source, context: ReadContext) -> FileDemands:
     return (zhang.week_part if is_zhangs else dote_layout.hist_part)(source, places, values, context)
 
 
-def _node_order(path: str, context: ReadContext) -> Ints:
-    """The node of each row of a matrix that names none."""
+def node_order(path: str, context: ReadContext) -> Ints:
+    """Return the node index of each row of a matrix that names no nodes."""
     nodes, choice = context.topology.nodes, context.options.node_order
     if choice not in (None, "sorted"):
         listed = read_one(str(choice), "nodes", lambda source: _listed_nodes(source, context.options))
@@ -135,6 +142,8 @@ def _node_order(path: str, context: ReadContext) -> Ints:
     if choice is None and context.listed_order:
         with located(path, "list of pairs"):
             return context.names.permutation(context.listed_order)
+    if choice is None and context.graph_order:
+        return context.names.permutation(context.graph_order)
     if choice is None and not all(node.isdigit() for node in nodes):
         advice = "Set node_order= to 'sorted', or to a topology file or a list of names that has their order"
         is_numbered = len({re.sub(r"[0-9]+", "0", node) for node in nodes}) == 1

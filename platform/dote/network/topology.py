@@ -2,23 +2,37 @@
 
 from __future__ import annotations
 
+import json
 import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dote.core.arrays import Bools, Floats, Ints, fingerprint
 from dote.core.errors import InputError, did_you_mean, first_few
 
+if TYPE_CHECKING:
+    import pyarrow as pa
+
 Link = tuple[str, str]
+UNLINKED_NODES_KEY = b"dote.unlinked_nodes"  # in the metadata of an Arrow table
 
 
 @dataclass(frozen=True, eq=False)
 class Topology:
-    """Build one with `from_links`, which sorts nodes and links, so that a file's order changes nothing."""
+    """A network's nodes, and its directed links with their capacities.
+
+    Build one with `from_links`, which sorts nodes and links, so that the order of the input changes nothing.
+
+    Attributes:
+        nodes: The names, sorted with r2 before r10.
+        links: links × 2, the indices of source and target.
+        capacity_bps: The capacity of each link, in bit/s.
+    """
 
     nodes: tuple[str, ...]
     links: Ints  # links × 2: the indices of source and target, sorted
@@ -26,7 +40,19 @@ class Topology:
 
     @classmethod
     def from_links(cls, capacity_bps: Mapping[Link, float], nodes: Iterable[str] = ()) -> Topology:
-        """`nodes` adds those that have no link."""
+        """Build a topology from its directed links.
+
+        Args:
+            capacity_bps: The capacity of each (source, target), in bit/s.
+            nodes: Further nodes, which have no link.
+
+        Raises:
+            InputError: There is no link, a link is a loop, or a capacity is not a positive number.
+
+        Example:
+            >>> Topology.from_links({("r10", "r2"): 1e9}).nodes
+            ('r2', 'r10')
+        """
         if not capacity_bps:
             raise InputError("a topology needs at least one link")
         for (source, target), capacity in capacity_bps.items():
@@ -85,6 +111,36 @@ class Topology:
 
     def capacities(self) -> dict[Link, float]:
         return dict(zip(self.link_index, self.capacity_bps.tolist(), strict=True))
+
+    def to_networkx(self) -> Any:
+        """Return a new `networkx.DiGraph` whose edges have `capacity` in bit/s. Its nodes are in the order of `nodes`.
+
+        Example:
+            >>> Topology.from_links({("A", "B"): 1e9}).to_networkx().edges["A", "B"]
+            {'capacity': 1000000000.0}
+        """
+        import networkx  # type: ignore[import-untyped, unused-ignore]
+
+        graph = networkx.DiGraph()
+        graph.add_nodes_from(self.nodes)
+        graph.add_edges_from((*link, {"capacity": bps}) for link, bps in self.capacities().items())
+        return graph
+
+    def to_arrow(self) -> pa.Table:
+        """Return the links as a table of source, target and capacity in bit/s.
+
+        Nodes that have no link are listed in the table's metadata.
+
+        Example:
+            >>> Topology.from_links({("A", "B"): 1e9}).to_arrow().to_pylist()
+            [{'source': 'A', 'target': 'B', 'capacity': 1000000000.0}]
+        """
+        import pyarrow as pa
+
+        sources, targets = zip(*self.link_index, strict=True)
+        unlinked = sorted(set(self.nodes).difference(sources, targets))
+        columns = {"source": sources, "target": targets, "capacity": self.capacity_bps.copy()}
+        return pa.table(columns, metadata={UNLINKED_NODES_KEY: json.dumps(unlinked)} if unlinked else None)
 
     def node(self, name: str) -> int:
         if name not in self.node_index:

@@ -18,12 +18,13 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from dote.core.arrays import Bools, Times, fingerprint, from_iso
+from dote.core.arrays import Bools, Times, from_iso
 from dote.core.conditional import content_of, replace_if
 from dote.core.errors import DoteError, InputError
 from dote.core.manifest import DamagedError, Record, StoredFile, manifest_bytes, read_manifest
 from dote.core.storage import Location, from_ipc
 from dote.network.record import TopologyRecord
+from dote.traffic.base_dataset import BaseDataset
 from dote.traffic.shards import ShardRows
 from dote.traffic.trace import Trace
 
@@ -36,6 +37,8 @@ class ClashError(DoteError):
 
 
 class DatasetManifest(Record, frozen=True):
+    """The content of `manifest.json`: one version's topology, interval and files."""
+
     version: int
     source: str
     interval_s: int
@@ -51,8 +54,10 @@ class DatasetManifest(Record, frozen=True):
         return [*self.shards, self.index, *filter(None, [self.empty])]
 
 
-@dataclass(frozen=True, eq=False)
-class Dataset:
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset(BaseDataset):
+    """One version of a dataset that is stored in a folder. Its matrices are read when they are needed."""
+
     name: str
     folder: Location
     manifest: DatasetManifest
@@ -84,10 +89,6 @@ class Dataset:
     @property
     def version(self) -> int:
         return self.manifest.version
-
-    @property
-    def fingerprint(self) -> str:
-        return content_fingerprint(self.trace)
 
     @cached_property
     def empty_times(self) -> Times:
@@ -187,8 +188,3 @@ def _trace(folder: Location, name: str, manifest: DatasetManifest, index: pa.Tab
     digests = np.frombuffer(index["digest"].chunk(0).buffers()[1], dtype="V16", count=len(index))[kept]
     rows = ShardRows(folder, manifest.shards, shard, row, len(topology.pairs))
     return Trace(f"dataset {name!r}", topology, times, manifest.interval_s, rows, total_bps, digests)
-
-
-def content_fingerprint(trace: Trace) -> str:
-    """The same for the same topology, times and values, however they are named or sharded."""
-    return fingerprint(trace.topology.fingerprint, str(trace.interval_s), trace.times.astype(np.int64), trace.digests)

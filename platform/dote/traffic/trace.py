@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,10 @@ from dote.core.errors import InputError, first_few
 from dote.network.topology import Topology
 from dote.network.tunnels import Tunnels
 
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+INTERVAL_KEY = b"dote.interval_s"  # in the metadata of an Arrow table
 _VALUES_PER_BLOCK = 2**22
 
 
@@ -94,6 +98,34 @@ class Trace:
         """The indices in runs that are small enough to hold in memory."""
         size = max(1, _VALUES_PER_BLOCK // (len(self.topology.pairs) * matrices_each))
         return (indices[start : start + size] for start in range(0, len(indices), size))
+
+    def to_arrow(self) -> pa.Table:
+        """Return a long table of time (UTC), source, target and demand in bit/s, with a row for each time and pair.
+
+        An interval that the times alone do not show is kept in the table's metadata.
+
+        Example:
+            >>> topology = Topology.from_links({("A", "B"): 1e9})
+            >>> matrices = Matrices(np.array(["2024-01-01"], "datetime64[s]"), np.array([[5e6]]))
+            >>> Trace.in_memory(topology, matrices).to_arrow().drop_columns("time").to_pylist()
+            [{'source': 'A', 'target': 'B', 'demand': 5000000.0}]
+        """
+        import pyarrow as pa
+
+        fields = {
+            "time": pa.timestamp("s", "UTC"),
+            "source": pa.string(),
+            "target": pa.string(),
+            "demand": pa.float64(),
+        }
+        is_implied = self.interval_s == usual_interval(self.times)
+        schema = pa.schema(fields, None if is_implied else {INTERVAL_KEY: str(self.interval_s)})
+        names, batches = pa.array(self.topology.nodes), []
+        for block in self.blocks(np.arange(len(self))):
+            ends = [names.take(np.tile(end, len(block))) for end in self.pairs.T]
+            times = np.repeat(self.times[block], len(self.pairs))
+            batches.append(pa.record_batch([times, *ends, self.take(block).reshape(-1)], schema=schema))
+        return pa.Table.from_batches(batches, schema)
 
     def on(self, tunnels: Tunnels, scale: float = 1.0) -> Trace:
         """The trace with a column for each pair of the tunnels, and its demands multiplied by `scale`."""

@@ -48,6 +48,7 @@ class ReadContext:
     option_bps: float | None = field(init=False)
     listed_order: list[str] | None = None  # of the nodes in matrices, where a file beside them lists it
     _has_warned: bool = False
+    graph_order: list[str] | None = None  # of the nodes, where the topology came as a NetworkX graph
 
     def __post_init__(self) -> None:
         self.names = NodeNames(self.topology)

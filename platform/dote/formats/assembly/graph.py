@@ -117,7 +117,7 @@ class Graph:
         return Topology.from_links(capacities, names.values())
 
     def names(self) -> dict[str, str]:
-        """Each id's name. A label that several nodes share gets the id added."""
+        """Return each id's name. A label that several nodes share gets the id added."""
         are_counters = all(re.fullmatch(r"n?-?[0-9]+", id) for id in self.labels)
         if (self.options.node_names or ("label" if are_counters else "id")) == "id" or not any(self.labels.values()):
             return {id: id for id in self.labels}

@@ -27,11 +27,17 @@ _COLUMNS_PER_COPY = 32
 
 
 def read_part(source: Source, context: ReadContext) -> FileDemands:
+    return demands_of(read_table(source, layout_for(context), context.options), context)
+
+
+def layout_for(context: ReadContext) -> Layout:
     description = "the columns time, source, target and demand, or time and one column SOURCE>TARGET for each pair"
-    layout = Layout(description, lambda headers: _is_long(headers) or _is_wide(headers, context.names), _is_of_network)
-    table = read_table(source, layout, context.options)
+    return Layout(description, lambda headers: _is_long(headers) or _is_wide(headers, context.names), _is_of_network)
+
+
+def demands_of(table: Table, context: ReadContext) -> FileDemands:
     if not len(table):
-        raise source.error(None, "has a header and no rows")
+        raise InputError.at(table.file, None, "has a header and no rows")
     return _long(table, context) if _is_long(table.headers) else _wide(table, context)
 
 

@@ -29,7 +29,7 @@ _NODE_KEYS = "nodes", "node_names", "names"
 
 
 def read_npy(source: Source, context: ReadContext) -> FileDemands:
-    return _part(source, _array(source), context, None)
+    return array_demands(source, _array(source), context)
 
 
 def read_npz(source: Source, context: ReadContext) -> FileDemands:
@@ -38,7 +38,7 @@ def read_npz(source: Source, context: ReadContext) -> FileDemands:
     if len(tables) != 1:
         raise source.error(None, f"holds the arrays {sorted(arrays)[:8]}. Name the one with the matrices 'demands'")
     stated_bps = unit_bps(" ".join(_texts(arrays["unit"]))) if "unit" in arrays and arrays["unit"].size == 1 else None
-    part = _part(source, arrays.pop(tables[0]), context, stated_bps)
+    part = array_demands(source, arrays.pop(tables[0]), context, stated_bps)
     if key := next((key for key in _TIME_KEYS if key in arrays), None):
         part = replace(part, times_s=_times_s(source, key, arrays.pop(key), len(part.demand_bps), context))
     if key := next((key for key in _NODE_KEYS if key in arrays), None):
@@ -65,15 +65,19 @@ def _array(source: Source) -> NDArray[Any]:
     raise source.error(None, PICKLE_ADVICE if dtype.hasobject else f"is too short for an array of shape {shape}")
 
 
-def _part(source: Source, array: NDArray[Any], context: ReadContext, stated_bps: float | None) -> FileDemands:
+def array_demands(
+    source: Source, array: NDArray[Any], context: ReadContext, stated_bps: float | None = None
+) -> FileDemands:
+    """Read an array of matrices that name no nodes. The array may be changed in place."""
     nodes = len(context.topology.nodes)
     if array.dtype.kind not in "fiu":
         raise source.no_data(f"holds {array.dtype}, where numbers are needed")
-    if array.shape[-2:] == (nodes, nodes) and array.ndim <= 3:
+    shape = array.shape
+    if shape[-2:] == (nodes, nodes) and array.ndim <= 3:
         array = array.reshape(-1, nodes**2)
     if array.ndim != 2 or array.shape[1] not in (nodes**2, nodes * (nodes - 1)) or not len(array):
         shapes = f"(T, {nodes}, {nodes}), (T, {nodes**2}) or, without the diagonal, (T, {nodes * (nodes - 1)})"
-        raise source.no_data(f"has the shape {array.shape}, and T matrices of the topology have {shapes}")
+        raise source.no_data(f"has the shape {shape}, and T matrices of the topology have {shapes}")
     with np.errstate(over="ignore", invalid="ignore"):
         demand_bps: Floats = np.ascontiguousarray(array, "float32" if array.dtype == np.float32 else "float64")
         demand_bps *= context.bare_bps(source.name, stated_bps)

@@ -1,0 +1,1 @@
+"""Readers of Python objects: NetworkX graphs, arrays, Arrow tables and pandas frames."""
