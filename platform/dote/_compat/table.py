@@ -126,6 +126,8 @@ RENAMED = {
     "dote.formats.parts": "dote.formats.assembly.file_demands",
     "dote.formats.parts:Part": "FileDemands",
     "dote.formats.parts:Reading": "ReadContext",
+    "dote.formats.recognise:Format": "dote._compat.formats:Format",
+    "dote.formats.recognise:recognise": "dote._compat.formats:recognise",
     "dote.formats.records": "dote.formats.tabular.records",
     "dote.formats.repetita": "dote.formats.readers.repetita",
     "dote.formats.routing_table": "dote.formats.readers.routing_table",

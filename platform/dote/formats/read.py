@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Callable
 from dataclasses import replace
 
 from dote.core.arrays import Ints
@@ -12,29 +11,14 @@ from dote.core.errors import InputError, first_few
 from dote.formats.assembly.assemble import assemble
 from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.graph import Graph
-from dote.formats.files.documents import parse_json
 from dote.formats.files.search import read_all, read_one
 from dote.formats.files.sources import OtherContent, Source
 from dote.formats.files.text import lines_of
-from dote.formats.readers import (
-    demand_table,
-    dote_layout,
-    gml,
-    graphml,
-    link_list,
-    node_link,
-    numpy_files,
-    repetita,
-    sndlib,
-    totem,
-    zhang,
-)
 from dote.formats.readers.tunnel_list import read_tunnel_file
-from dote.formats.recognise import Format, recognise
+from dote.formats.recognise import format_of
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.names import NodeNames, located
 from dote.formats.tabular.records import Records, read_records
-from dote.formats.tabular.tables import json_table, read_table
 from dote.network.topology import Link, Topology
 from dote.network.tunnels import Tunnels
 from dote.traffic.trace import Matrices
@@ -100,36 +84,11 @@ def read_tunnels(path: str, topology: Topology, options: ReadSettings | None = N
 
 
 def _graph(source: Source, options: ReadSettings) -> Graph:
-    format = recognise(source)
-    if format not in _GRAPH_READERS:
-        raise source.other(f"is {format.value}, where a topology is needed")
-    return _GRAPH_READERS[format](source, options)
-
-
-def _table_graph(source: Source, options: ReadSettings) -> Graph:
-    return link_list.graph_of(read_table(source, link_list.LAYOUT, options), options)
-
-
-def _json_graph(source: Source, options: ReadSettings) -> Graph:
-    content = parse_json(source, options)
-    if node_link.is_node_link(content):
-        return node_link.graph_of(source, content, options)
-    return link_list.graph_of(json_table(source, content, link_list.LAYOUT), options)
+    return format_of(source, options).topology_in(source, options)
 
 
 def _part(source: Source, context: ReadContext) -> FileDemands:
-    format = recognise(source)
-    if format is Format.ZHANG_PAIRS:
-        context.listed_order = zhang.read_node_order(source, context.options)
-    if format not in _PART_READERS:
-        raise source.other(f"is {format.value}, where demands are needed")
-    return _PART_READERS[format](source, context)
-
-
-def _number_rows_part(source: Source, context: ReadContext) -> FileDemands:
-    places, values = dote_layout.number_rows(source, context.options)
-    is_zhangs = values.shape[1] == zhang.VALUES_PER_PAIR * len(context.topology.nodes) ** 2
-    return (zhang.week_part if is_zhangs else dote_layout.hist_part)(source, places, values, context)
+    return format_of(source, context.options).demands_in(source, context)
 
 
 def node_order(path: str, context: ReadContext) -> Ints:
@@ -159,29 +118,3 @@ def _listed_nodes(source: Source, options: ReadSettings) -> list[str]:
         return list(_graph(source, options).names().values())
     except OtherContent:
         return [line for _, line in lines_of(source, options)]
-
-
-_GRAPH_READERS: dict[Format, Callable[[Source, ReadSettings], Graph]] = {
-    Format.CSV: _table_graph,
-    Format.PARQUET: _table_graph,
-    Format.JSON: _json_graph,
-    Format.GRAPHML: graphml.read_graph,
-    Format.GML: gml.read_graph,
-    Format.SNDLIB_NATIVE: sndlib.read_graph,
-    Format.SNDLIB_XML: sndlib.read_graph,
-    Format.TOTEM_TOPOLOGY: totem.read_graph,
-    Format.ZHANG_TOPOLOGY: zhang.read_graph,
-    Format.REPETITA: repetita.read_graph,
-    Format.COMMA_NUMBERS: dote_layout.read_graph,
-}
-_PART_READERS: dict[Format, Callable[[Source, ReadContext], FileDemands]] = {
-    Format.CSV: demand_table.read_part,
-    Format.PARQUET: demand_table.read_part,
-    Format.JSON: demand_table.read_part,
-    Format.SNDLIB_NATIVE: sndlib.read_part,
-    Format.SNDLIB_XML: sndlib.read_part,
-    Format.TOTEM_MATRIX: totem.read_part,
-    Format.NUMBER_ROWS: _number_rows_part,
-    Format.NPY: numpy_files.read_npy,
-    Format.NPZ: numpy_files.read_npz,
-}

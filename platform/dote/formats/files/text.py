@@ -42,10 +42,15 @@ def utf8_of(source: Source, options: ReadSettings) -> bytes:
 
 
 def lines_of(source: Source, options: ReadSettings) -> Iterator[tuple[str, str]]:
-    """The place and the trimmed text of each line that is not blank or a # comment."""
-    for number, line in enumerate(text_of(source, options).split("\n"), start=1):
+    """Yield the place and the trimmed text of each line that is not blank or a # comment."""
+    return ((f"line {number}", line) for number, line in numbered_lines(text_of(source, options)))
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Yield the number and the trimmed text of each line that is not blank or a # comment."""
+    for number, line in enumerate(text.split("\n"), start=1):
         if (line := line.strip()) and not line.startswith("#"):
-            yield f"line {number}", line
+            yield number, line
 
 
 def shown(value: object, most: int = 60) -> str:

@@ -11,8 +11,11 @@ from dote.core.arrays import Floats
 from dote.formats.assembly.file_demands import FileDemands, ReadContext, square_matrices
 from dote.formats.assembly.graph import Graph
 from dote.formats.files import limits
+from dote.formats.files.signatures import COMMENTS, starts_with
 from dote.formats.files.sources import Source
 from dote.formats.files.text import lines_of, shown
+from dote.formats.kind import FileFormat
+from dote.formats.readers import zhang
 from dote.formats.settings import ReadSettings
 
 _TUNNEL_LINE = re.compile(r"([0-9]+)\s+([0-9]+)\s*:(.*)")
@@ -85,3 +88,20 @@ def tunnel_rows(source: Source, options: ReadSettings) -> Iterator[tuple[str, st
             raise source.error(place, f"{shown(line)} is not of the form '0 2:0-2,0-1-2'")
         for path in filter(str.strip, match[3].split(",")):
             yield place, match[1], match[2], path.split("-")
+
+
+def _read_matrices(source: Source, context: ReadContext) -> FileDemands:
+    """Read a .hist file or one of Zhang's weeks. Only the length of a row tells them apart."""
+    places, values = number_rows(source, context.options)
+    is_zhangs = values.shape[1] == zhang.VALUES_PER_PAIR * len(context.topology.nodes) ** 2
+    return (zhang.week_part if is_zhangs else hist_part)(source, places, values, context)
+
+
+_NUMBER = r"(?:[-+]?[0-9.][-+0-9.e]*+|nan|-?inf)"
+_is_tunnels = starts_with(COMMENTS + r"[0-9]+[ \t]+[0-9]+[ \t]*:[ \t]*(?:[0-9]+-|\n)")
+_is_comma_numbers = starts_with(COMMENTS + rf"{_NUMBER}(?:[ \t]*,[ \t]*{_NUMBER}){{2,}}[ \t,]*[-+]?(?:\n|\Z)")
+_is_number_rows = starts_with(COMMENTS + rf"{_NUMBER}(?:[ \t]+{_NUMBER}){{3,}}[ \t]*[-+]?(?:\n|\Z)")
+
+DOTE_TUNNELS = FileFormat("dote_tunnels", "a list of tunnels", _is_tunnels)
+COMMA_NUMBERS = FileFormat("comma_numbers", "rows of numbers with no header", _is_comma_numbers, read_graph)
+NUMBER_ROWS = FileFormat("number_rows", "rows of numbers", _is_number_rows, read_demands=_read_matrices)

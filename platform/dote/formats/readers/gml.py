@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 
 from dote.formats.assembly.graph import Graph
 from dote.formats.files import limits
+from dote.formats.files.signatures import COMMENTS, starts_with
 from dote.formats.files.sources import Source
 from dote.formats.files.text import shown, text_of
+from dote.formats.kind import FileFormat
 from dote.formats.settings import ReadSettings
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"|[\[\]"\n]|[^\s\[\]"]+')
@@ -64,3 +66,8 @@ def _parse(source: Source, text: str) -> _List:
     if key is not None or len(open_lists) > 1:
         raise source.error(f"line {line}", "the file ends inside a list. Is it cut short?")
     return open_lists[0]
+
+
+_is_gml = starts_with(COMMENTS + r'(?:\w+[ \t]+(?:"[^"]*"|[0-9.]+)\s+)*+graph\s*\[')
+
+GML = FileFormat("gml", "a GML graph", _is_gml, read_graph)

@@ -6,7 +6,9 @@ from xml.etree.ElementTree import Element
 
 from dote.formats.assembly.graph import Graph
 from dote.formats.files.documents import parse_xml
+from dote.formats.files.signatures import has_xml_root
 from dote.formats.files.sources import Source
+from dote.formats.kind import FileFormat
 from dote.formats.settings import ReadSettings
 
 
@@ -36,3 +38,6 @@ def read_graph(source: Source, options: ReadSettings) -> Graph:
         capacity_bps = graph.capacity_among(place, edge.attrib | attributes(edge))
         graph.add_edge(place, edge.get("source"), edge.get("target"), capacity_bps, is_directed)
     return graph
+
+
+GRAPHML = FileFormat("graphml", "a GraphML graph", has_xml_root("graphml"), read_graph)

@@ -17,6 +17,7 @@ from dote.core.arrays import Floats, Ints
 from dote.core.errors import first_few
 from dote.formats.assembly.file_demands import FileDemands, ReadContext, square_matrices
 from dote.formats.files.sources import Source, array_files
+from dote.formats.kind import FileFormat
 from dote.formats.recognise import PICKLE_ADVICE
 from dote.formats.tabular.names import located
 from dote.formats.tabular.times import parse_times
@@ -92,3 +93,9 @@ def _times_s(source: Source, key: str, times: NDArray[Any], matrices: int, conte
 
 def _texts(array: NDArray[Any]) -> list[str]:
     return [item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in array.ravel()]
+
+
+NPY = FileFormat("npy", "a NumPy array", lambda file: file.data[:6] == b"\x93NUMPY", None, read_npy, is_binary=True)
+NPZ = FileFormat(
+    "npz", "a set of NumPy arrays", lambda file: file.data[:4] == b"PK\x03\x04", None, read_npz, is_binary=True
+)

@@ -5,8 +5,10 @@ from __future__ import annotations
 import re
 
 from dote.formats.assembly.graph import Graph
+from dote.formats.files.signatures import COMMENTS, starts_with
 from dote.formats.files.sources import Source
 from dote.formats.files.text import lines_of
+from dote.formats.kind import FileFormat
 from dote.formats.settings import ReadSettings
 
 Lines = list[tuple[str, str]]
@@ -35,3 +37,6 @@ def _rows(source: Source, section: Lines) -> Lines:
     if not count or int(count[1]) != len(rows):
         raise source.error(place, f"says {title[:40]!r}, and {len(rows)} lines follow its header")
     return rows
+
+
+REPETITA = FileFormat("repetita", "a REPETITA graph", starts_with(COMMENTS + r"NODES[ \t]+[0-9]+[ \t]*\n"), read_graph)

@@ -8,9 +8,11 @@ from dataclasses import dataclass, field, replace
 from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.graph import Graph
 from dote.formats.files.documents import parse_xml
+from dote.formats.files.signatures import has_xml_root, starts_with
 from dote.formats.files.sources import Source
 from dote.formats.files.text import lines_of, shown
-from dote.formats.recognise import Format, recognise
+from dote.formats.kind import FileFormat
+from dote.formats.recognise import built_in_format
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.times import parse_time
 from dote.formats.tabular.units import duration_s, rate_option, unit_bps
@@ -70,7 +72,7 @@ def read_part(source: Source, context: ReadContext) -> FileDemands:
 
 
 def _parse(source: Source, options: ReadSettings) -> _Instance:
-    return _parse_xml(source, options) if recognise(source) is Format.SNDLIB_XML else _parse_native(source, options)
+    return (_parse_xml if built_in_format(source) is SNDLIB_XML else _parse_native)(source, options)
 
 
 def _parse_xml(source: Source, options: ReadSettings) -> _Instance:
@@ -120,3 +122,9 @@ def _sections(source: Source, options: ReadSettings) -> dict[str, list[tuple[str
     if depth:
         raise source.error(None, f"ends inside the section {name}. Is it cut short?")
     return sections
+
+
+SNDLIB_NATIVE = FileFormat(
+    "sndlib_native", "an SNDlib file", starts_with(r"\?SNDlib native format"), read_graph, read_part
+)
+SNDLIB_XML = FileFormat("sndlib_xml", "an SNDlib XML file", has_xml_root("network"), read_graph, read_part)

@@ -8,8 +8,10 @@ from xml.etree.ElementTree import Element
 from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.graph import Graph
 from dote.formats.files.documents import parse_xml
+from dote.formats.files.signatures import has_xml_root
 from dote.formats.files.sources import Source
 from dote.formats.files.text import shown
+from dote.formats.kind import FileFormat
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.times import parse_time, time_in_name
 from dote.formats.tabular.units import duration_s, unit_bps
@@ -54,3 +56,7 @@ def _unit_bps(source: Source, root: Element) -> float | None:
                 raise source.error("units", f"{shown(name)} is not a unit of rate")
             return stated_bps
     return None
+
+
+TOTEM_TOPOLOGY = FileFormat("totem_topology", "a TOTEM topology", has_xml_root("domain"), read_graph)
+TOTEM_MATRIX = FileFormat("totem_matrix", "a TOTEM matrix", has_xml_root("trafficmatrixfile"), read_demands=read_part)

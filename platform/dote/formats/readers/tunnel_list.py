@@ -12,7 +12,7 @@ from dote.core.errors import InputError
 from dote.formats.files import limits
 from dote.formats.files.sources import Source
 from dote.formats.readers import dote_layout
-from dote.formats.recognise import Format, recognise
+from dote.formats.recognise import built_in_format
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.headers import has
 from dote.formats.tabular.names import NodeNames
@@ -30,7 +30,7 @@ _LAYOUT = Layout(
 
 
 def read_tunnel_file(source: Source, topology: Topology, options: ReadSettings) -> Tunnels:
-    is_dote_layout = recognise(source) is Format.DOTE_TUNNELS
+    is_dote_layout = built_in_format(source) is dote_layout.DOTE_TUNNELS
     rows = dote_layout.tunnel_rows(source, options) if is_dote_layout else _rows(read_table(source, _LAYOUT, options))
     paths = list(_checked_paths(source, rows, topology))
     if not paths:

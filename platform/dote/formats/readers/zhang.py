@@ -10,8 +10,10 @@ import numpy as np
 from dote.core.arrays import Floats
 from dote.formats.assembly.file_demands import FileDemands, ReadContext, square_matrices
 from dote.formats.assembly.graph import Graph
+from dote.formats.files.signatures import COMMENTS, starts_with
 from dote.formats.files.sources import Source
 from dote.formats.files.text import lines_of, shown
+from dote.formats.kind import FileFormat
 from dote.formats.settings import ReadSettings
 
 VALUES_PER_PAIR = 5  # the measurement, then four estimates of it
@@ -64,3 +66,17 @@ def week_part(source: Source, places: list[str], values: Floats, context: ReadCo
         return replace(part, interval_s=_INTERVAL_S)
     times_s = _WEEK_STARTS[int(week[1]) - 1].astype(np.int64) + _INTERVAL_S * np.arange(len(values))
     return replace(part, times_s=times_s, interval_s=_INTERVAL_S)
+
+
+def _note_node_order(source: Source, context: ReadContext) -> FileDemands:
+    """Keep the order of the nodes for the matrices beside this file, which has no demands of its own."""
+    context.listed_order = read_node_order(source, context.options)
+    raise source.other(f"is {ZHANG_PAIRS.description}, where demands are needed")
+
+
+ZHANG_TOPOLOGY = FileFormat(
+    "zhang_topology", "an Abilene topology", starts_with(COMMENTS + r"router[ \t]*\n"), read_graph
+)
+ZHANG_PAIRS: FileFormat = FileFormat(
+    "zhang_pairs", "an Abilene list of pairs", starts_with(r"#\s*dmd\(s,d\)"), read_demands=_note_node_order
+)

@@ -11,7 +11,7 @@ import pyarrow as pa
 from dote.formats.files import limits
 from dote.formats.files.documents import parse_json
 from dote.formats.files.sources import Source
-from dote.formats.recognise import Format, recognise
+from dote.formats.recognise import built_in_format
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.csv_table import read_csv
 from dote.formats.tabular.headers import has
@@ -20,15 +20,16 @@ from dote.formats.tabular.table import Layout, Table
 
 def read_table(source: Source, layout: Layout, options: ReadSettings) -> Table:
     """Raises `OtherContent` for a file that is no table, or has another header."""
-    match recognise(source):
-        case Format.CSV:
+    format = built_in_format(source)
+    match format.name:
+        case "csv":
             return read_csv(source, layout, options)
-        case Format.JSON:
+        case "json":
             return json_table(source, parse_json(source, options), layout)
-        case Format.PARQUET:
+        case "parquet":
             return _read_parquet(source, layout)
-        case other:
-            raise source.other(f"is {other.value}, where a table with {layout.description} is needed")
+        case _:
+            raise source.other(f"is {format.description}, where a table with {layout.description} is needed")
 
 
 def json_table(source: Source, content: Any, layout: Layout) -> Table:
