@@ -165,7 +165,7 @@ def test_exact_times_are_left_alone(saved, offsets_s):
     assert (read_demands(saved(text), ABC, ReadSettings()).times.astype(np.int64) - 1705104000).tolist() == offsets_s
 
 
-def test_the_interval_puts_a_lone_time_on_the_beat(read):
+def test_the_interval_rounds_a_lone_time(read):
     assert list(read("time,A>B\n2024-01-13T00:05:03,1\n", interval="5min")) == [T1]
 
 

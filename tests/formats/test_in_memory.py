@@ -165,6 +165,8 @@ def test_the_result_and_the_arguments_share_nothing():
         ((triangle(), {"a": 1}), "demands: must be an array .* not dict"),
         ((triangle(), [pd.DataFrame(CUBE[0])]), "demands: must be an array"),
         ((triangle(), [[1, 2], [3]]), "demands: is not an array of numbers"),
+        ((triangle(), [[10**400]]), "demands: holds a number that is too large"),
+        ((nx.Graph([("\ud800", "a")]),), "topology, node .* has a control character"),
         ((triangle(), CUBE > 0), "demands: holds bool"),
         ((triangle(), np.ones((2, 4, 4))), r"demands: has the shape \(2, 4, 4\)"),
         ((triangle(), changed((1, 0, 2), -1)), r"demands, index 1, .*\[0, 2\], pair Zug>Chur: the demand is negative"),

@@ -105,7 +105,7 @@ def test_one_matrix_a_file_takes_its_time_from_the_name(saved, trace_at, tmp_pat
     assert list(trace_at(tmp_path / "made", ABC)) == ["2000-01-01T00:00:00", "2000-01-01T00:05:00"]
 
 
-def test_a_delivery_of_one_matrix_joins_the_stored_beat(saved, fixtures, tmp_path):
+def test_a_delivery_of_one_matrix_is_rounded_to_the_stored_steps(saved, fixtures, tmp_path):
     common = {"workspace": str(tmp_path / "workspace"), "dataset": "wan", "append": True}
     ingest(IngestConfig(topology=str(fixtures / "links.csv"), demands=str(fixtures / "wide.csv"), **common))
     for clock in "00:05:03", "00:09:58", "00:09:58":

@@ -30,7 +30,7 @@ _IMPLAUSIBLE_CHANGE = 1000
 
 
 def read_topology(path: str, options: ReadSettings) -> Topology:
-    """A folder may hold the network in several formats, as long as they agree."""
+    """Read a topology. A folder may hold it in several formats, as long as they agree."""
     graphs = read_all(path, "topology", lambda source: _graph(source, options))
     first, *others = graphs.values()
     if all(len(graph.labels) == len(first.labels) for graph in others):
@@ -41,7 +41,7 @@ def read_topology(path: str, options: ReadSettings) -> Topology:
 
 
 def read_capacities(path: str, topology: Topology, options: ReadSettings) -> dict[Link, float]:
-    """Bit/s for the topology's links that the file lists. A link that is down has 0."""
+    """Read the capacities in bit/s of those links of the topology that the file lists. A link that is down has 0."""
     graph = read_one(path, "links", lambda source: _graph(source, options))
     known, names = NodeNames(topology), graph.names()
     for edge in graph.edges:
@@ -63,7 +63,7 @@ def read_capacities(path: str, topology: Topology, options: ReadSettings) -> dic
 
 
 def read_demands(path: str, topology: Topology, options: ReadSettings) -> Matrices:
-    """In time order, with a column for each of `topology.pairs`. All-zero matrices are kept."""
+    """Read matrices in time order, with a column for each of `topology.pairs`. All-zero matrices are kept."""
     return read_matrices(path, ReadContext(topology, options))
 
 
@@ -113,7 +113,7 @@ def node_order(path: str, context: ReadContext) -> Ints:
 
 
 def _listed_nodes(source: Source, options: ReadSettings) -> list[str]:
-    """A topology file's nodes in its own order, or else one name a line."""
+    """Read the nodes of a topology file in its own order, or else a list with one name a line."""
     try:
         return list(_graph(source, options).names().values())
     except OtherContent:

@@ -1,3 +1,5 @@
+"""The keys that say how input is read."""
+
 from typing import Literal
 
 from dote.core.settings import key, settings
@@ -5,7 +7,7 @@ from dote.core.settings import key, settings
 
 @settings
 class ReadSettings:
-    """What outside files leave unsaid. A message about an ambiguous file names the key that settles it."""
+    """Units, defaults and choices that the input does not state. An error about ambiguous input names its key."""
 
     unit: str | None = key("unit of bare demand numbers, such as Mbit/s or bytes/5min; default bit/s", default=None)
     capacity: str | None = key("capacity of the links that state none, such as 10G", default=None)

@@ -26,7 +26,7 @@ as_index = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(function: F, **options: Any) -> F:
-    """Compile on first use. Kernels release the GIL and run on plain threads, which get on with PyTorch and Ray."""
+    """Compile on first use. Kernels release the GIL and run on plain threads, which work alongside PyTorch and Ray."""
     options |= {"nogil": True, "no_cfunc_wrapper": True}
     try:
         # Numba watches only the kernel's own file, though functions and constants of others are compiled into it.

@@ -30,7 +30,7 @@ def achievable_mlu(topology: Topology, demand_bps: Floats) -> float:
 
 
 def _remix(shares: Floats, routings: Floats) -> Floats:
-    """Lower the log-sum-exp of the mix, by moving traffic from the dearest routing in use to the cheapest."""
+    """Lower the log-sum-exp of the mix, by moving traffic from the costliest routing in use to the cheapest."""
     for _ in range(_MOVES_PER_ROUND):
         mix = shares @ routings
         cost = routings @ np.exp(mix - mix.max())

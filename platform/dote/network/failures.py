@@ -13,7 +13,7 @@ from dote.network.topology import Link, Topology
 def link_capacities(
     topology: Topology, failed: Iterable[Link] = (), capacities: Mapping[Link, float] | None = None
 ) -> Floats:
-    """links, in bit/s. A failure takes down both directions; a capacity is set for the direction named."""
+    """Return each link's capacity in bit/s. A failure takes down both directions; a capacity sets the one named."""
     capacity_bps = topology.capacity_bps.copy()
     for link, bps in (capacities or {}).items():
         source, target = _as_link(link)

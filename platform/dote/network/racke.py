@@ -1,4 +1,4 @@
-"""Tunnels from Räcke's oblivious routing: a weighted mix of random trees that between them spare every link."""
+"""Tunnels from Räcke's oblivious routing: a weighted mix of random trees that together keep every link's load low."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ def racke_search(topology: Topology, k: int) -> Search:
 
 
 def weighted_trees(topology: Topology) -> tuple[list[DecompositionTree], Floats]:
-    """Trees, each drawn to avoid the links that those before it loaded, until their weights sum to 1."""
+    """Draw trees until their weights sum to 1. Each avoids the links that the earlier ones loaded."""
     if len(topology.nodes) > MOST_NODES:
         raise InputError(
             f"tunnels=racke handles up to {MOST_NODES:,} nodes, and the topology has {len(topology.nodes):,}; "
@@ -154,7 +154,7 @@ def _first_copy(paths: Ints, lengths: Ints, newest: int) -> int:
 
 @kernel
 def _choose(weight: Floats, lengths: Ints, distinct: int, k: int, chosen: Ints) -> int:
-    """Write the k heaviest paths' indices, shortest first, and return their number. It spends their weights."""
+    """Write the k heaviest paths' indices, shortest first, and return their number. Their weights are overwritten."""
     count = distinct if distinct < k else k
     for taken in range(count):
         best = 0

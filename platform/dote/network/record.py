@@ -7,6 +7,8 @@ from dote.network.topology import Topology
 
 
 class TopologyRecord(Record, frozen=True):
+    """A topology's nodes and links, by name."""
+
     nodes: list[str]
     links: list[tuple[str, str, float]]  # source, target, capacity in bit/s
 

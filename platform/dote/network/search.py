@@ -27,7 +27,7 @@ _TARGETS_PER_BLOCK = 64
 
 
 def find_tunnels(topology: Topology, options: TunnelSettings) -> Tunnels:
-    """Tunnels for all of `topology.pairs`, each pair's shortest first. The same topology gives the same tunnels."""
+    """Find tunnels for all of `topology.pairs`, each pair's shortest first. The result is repeatable."""
     if options.kind in ("file", "learned"):
         raise ValueError(f"tunnels={options.kind} are not searched for")
     most_out, most_in = (np.bincount(ends, minlength=len(topology.nodes)) for ends in topology.links.T)

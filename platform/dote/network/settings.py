@@ -1,3 +1,5 @@
+"""The keys that choose the tunnels."""
+
 from typing import Literal
 
 from dote.core.identity import identified
@@ -7,6 +9,8 @@ from dote.core.settings import key, settings
 @identified("TunnelSettings", "kind k path")
 @settings
 class TunnelSettings:
+    """How each pair's tunnels are chosen."""
+
     kind: Literal["ksp", "disjoint", "racke", "learned", "file"] = key(
         "how tunnels are chosen; set it with tunnels=NAME", default="ksp"
     )

@@ -1,4 +1,9 @@
-"""Compiled searches by hop count: the k shortest paths, and link-disjoint paths."""
+"""Compiled searches by hop count: the k shortest paths, and link-disjoint paths.
+
+The libraries search one pair at a time, and are too slow for all pairs. For 8 paths a pair on Cogentco (197 nodes),
+this takes 0.6 CPU seconds, `scipy.sparse.csgraph.yen` 21 and NetworkX 113. Disjoint paths take 0.1, and 6.8 with
+NetworkX. `benchmarks/libraries.py paths` measures this, with the libraries' times scaled up from 200 pairs.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +25,7 @@ class _Graph(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    """Marks hold the number of the search that set them, so they never need clearing."""
+    """Working arrays. A mark holds the number of the search that set it, so marks never need clearing."""
 
     seen: Ints  # nodes: a mark
     banned: Ints  # links: a mark
@@ -41,7 +46,7 @@ class _Prefixes(NamedTuple):
 
 
 def shortest_search(topology: Topology, hops_to: Ints, k: int) -> Search:
-    """`hops_to` is targets × nodes: the fewest hops from a node to a target, or NO_PATH."""
+    """Build the search for the k shortest paths. `hops_to` is targets × nodes: the fewest hops, or NO_PATH."""
     graph = _graph(topology)
 
     def search(source: int, targets: Ints, links: Ints, hops: Ints) -> tuple[int, int]:
@@ -52,7 +57,7 @@ def shortest_search(topology: Topology, hops_to: Ints, k: int) -> Search:
 
 
 def disjoint_search(topology: Topology, hops_to: Ints, k: int) -> Search:
-    """A path uses up both directions of its links, because they fail together."""
+    """Build the search for link-disjoint paths. A path uses up both directions of its links, as they fail together."""
     graph, index = _graph(topology), topology.link_index
     opposite = np.array([index.get((target, source), link) for (source, target), link in index.items()])
 

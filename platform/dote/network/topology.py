@@ -155,7 +155,7 @@ class Topology:
         return self.link_index[source, target]
 
     def changes_to(self, other: Topology) -> list[str]:
-        """How the other topology differs from this one, in words. Empty when they are the same."""
+        """List in words how the other topology differs from this one. The list is empty when they are the same."""
         ours, theirs = self.capacities(), other.capacities()
         changes = {
             "nodes added": [node for node in other.nodes if node not in self.node_index],

@@ -31,7 +31,7 @@ class Tunnels:
 
     @classmethod
     def from_paths(cls, topology: Topology, paths: Iterable[Sequence[str]]) -> Tunnels:
-        """From node sequences. A pair's tunnels keep their order, and a repeated one counts once."""
+        """Build tunnels from node sequences. A pair's tunnels keep their order, and a repeated one counts once."""
         distinct = dict.fromkeys(tuple(path) for path in paths)
         if not distinct:
             raise InputError("there are no tunnels")
@@ -93,7 +93,7 @@ class Tunnels:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Covers the topology too."""
+        """A hash of the tunnels and their topology."""
         return fingerprint(self.topology.fingerprint, self.links, self.link_start)
 
     @cached_property
@@ -106,7 +106,7 @@ class Tunnels:
         return pa.table({"source": source, "target": target, "path": pc.binary_join(paths, ">")})
 
     def pair_sum(self, per_tunnel: Floats) -> Floats:
-        """... × tunnels to ... × pairs."""
+        """Sum over each pair's tunnels, from ... × tunnels to ... × pairs."""
         return np.add.reduceat(per_tunnel, self.pair_start[:-1], axis=-1)
 
     def path_max(self, per_link: Floats) -> Floats:
@@ -128,11 +128,11 @@ class Tunnels:
         return np.logical_and.reduceat((capacity_bps > 0)[self.links], self.link_start[:-1])
 
     def keep(self, kept: Bools) -> Tunnels:
-        """Only these tunnels. A pair that keeps none drops out of `pairs`."""
+        """Return only these tunnels. A pair that keeps none drops out of `pairs`."""
         return Tunnels(self.topology, self.links[np.repeat(kept, self.hops)], starts_of(self.hops[kept]))
 
     def first(self, count: int) -> Tunnels:
-        """At most `count` tunnels of each pair."""
+        """Return at most `count` tunnels of each pair."""
         require_count("count", count)
         return self.keep(np.arange(len(self)) - self.pair_start[self.pair_of] < count)
 

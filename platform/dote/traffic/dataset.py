@@ -82,7 +82,7 @@ class Dataset(BaseDataset):
 
     @classmethod
     def of(cls, folder: Location, name: str, manifest: DatasetManifest, index: pa.Table | None = None) -> Dataset:
-        """The index is read from the folder, unless it is given."""
+        """Build a dataset from its manifest. The index is read from the folder, unless it is given."""
         index = from_ipc(manifest.index.get(folder)) if index is None else index
         return cls(name, folder, manifest, index, _trace(folder, name, manifest, index, slice(None)))
 

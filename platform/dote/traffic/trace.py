@@ -45,14 +45,14 @@ class Matrices:
 
 
 class Rows(Protocol):
-    """Where a trace's numbers live: an array, or shards."""
+    """The storage of a trace's matrices: an array, or shards."""
 
     def __getitem__(self, indices: Ints, /) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """No matrix of a trace is all zero: such a time is absent, like any other gap."""
+    """Demand matrices in time order, on one topology. An all-zero matrix is left out, and its time is a gap."""
 
     name: str
     topology: Topology
@@ -81,7 +81,7 @@ class Trace:
         return self.topology.pairs if self.columns is None else self.topology.pairs[self.columns]
 
     def take(self, indices: Ints, dtype: type[np.floating[Any]] = np.float64) -> Floats:
-        """The shape of `indices` × pairs, in bit/s, as a new array."""
+        """Return the matrices at `indices` as a new array in bit/s, with a last axis for the pairs."""
         demand_bps = self.rows[indices.reshape(-1)]
         if self.columns is not None:
             demand_bps = demand_bps[:, self.columns]
@@ -95,7 +95,7 @@ class Trace:
         return self.take(targets[:, None] + np.arange(-history, 0), dtype)
 
     def blocks(self, indices: Ints, matrices_each: int = 1) -> Iterator[Ints]:
-        """The indices in runs that are small enough to hold in memory."""
+        """Split the indices into runs whose matrices are small enough to hold in memory."""
         size = max(1, _VALUES_PER_BLOCK // (len(self.topology.pairs) * matrices_each))
         return (indices[start : start + size] for start in range(0, len(indices), size))
 
@@ -146,7 +146,7 @@ class Trace:
 
 
 def summarise(demand_bps: Floats) -> tuple[Floats, NDArray[Any]]:
-    """Each matrix's total and hash, which are the same in either float width."""
+    """Return each matrix's total and hash, which are the same for float32 and float64."""
     total_bps = np.empty(len(demand_bps))
     digests = np.empty(len(demand_bps), dtype="V16")
     for i, matrix in enumerate(demand_bps):

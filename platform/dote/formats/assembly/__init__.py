@@ -1,1 +1,1 @@
-"""From what the readers found to a topology and its matrices."""
+"""Building a topology and its matrices from what the readers found."""

@@ -1,4 +1,4 @@
-"""One trace from the parts that its files hold."""
+"""Joining the demands of several files, called parts, into one trace."""
 
 from __future__ import annotations
 
@@ -62,7 +62,7 @@ def _without_design_matrices(parts: list[FileDemands]) -> list[FileDemands]:
 
 
 def _file_order(file: str) -> list[tuple[list[tuple[int, str]], str]]:
-    """2.hist comes before 10.hist, and train before test."""
+    """Return a sort key that puts 2.hist before 10.hist, and train before test."""
     return [natural_order(step) for step in _with_splits_numbered(file).split("/")]
 
 
@@ -81,7 +81,7 @@ def _stated_interval_s(parts: list[FileDemands]) -> int | None:
 def _timed_by_name(
     path: str, parts: list[FileDemands], interval_s: int | None, options: ReadSettings
 ) -> list[FileDemands]:
-    """A collector that writes one matrix a file often puts the time in the file's name alone."""
+    """Take the times from the files' names, where each file holds one matrix and no time."""
     if options.start or any(part.times_s is not None or (part.is_wide and len(part.demand_bps) > 1) for part in parts):
         return parts
     times_s = [time_s for part in parts if (time_s := time_in_name(part.file, options)) is not None]
@@ -94,7 +94,7 @@ def _timed_by_name(
 
 
 def _without_copies(parts: list[FileDemands]) -> list[FileDemands]:
-    """With no times to show it, an archive beside its unpacked files would make the trace twice as long."""
+    """Drop repeated files that have no times, such as an archive beside its unpacked files."""
     kept: dict[tuple[str, ...], FileDemands] = {}
     for part in parts:
         is_series = part.is_wide and len(part.demand_bps) > 1
@@ -107,7 +107,7 @@ def _without_copies(parts: list[FileDemands]) -> list[FileDemands]:
 
 
 def _timed(path: str, parts: list[FileDemands], interval_s: int | None, options: ReadSettings) -> list[FileDemands]:
-    """The parts, one after another."""
+    """Give the parts times, one part after another."""
     if timed := [part.file for part in parts if part.times_s is not None]:
         untimed = next(part.file for part in parts if part.times_s is None)
         raise InputError.at(untimed, None, f"has no times, so it cannot be joined to {timed[0]}, which has")
@@ -148,7 +148,7 @@ def _one_series_s(parts: list[FileDemands], written: list[Ints]) -> Ints:
 
 
 def _checked(item: Placed, topology: Topology, options: ReadSettings, is_gap: Bools) -> Placed:
-    """Refuses bad values and stranded demand, turns empty cells into zeros, and marks the gaps that they make."""
+    """Refuse bad values and demand with no path, turn empty cells into zeros, and mark the gaps that they make."""
     part, values = item.part, item.part.demand_bps
     is_between_nodes = part.ends[:, 0] != part.ends[:, 1]
     if not (values.min() >= 0 and values.max() < np.inf):

@@ -1,4 +1,4 @@
-"""Taking a collector's jitter out of the times."""
+"""Rounding a collector's times to a regular interval."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _MOVED = "%s: %d times are moved by up to %d s, to be a regular %d s apart"
 
 
 def snap_to_interval(file: str, times_s: Ints, one_series_s: Ints, interval_s: int | None, forced: bool) -> Ints:
-    """Each of the sorted, distinct times, moved to the nearest regular one if that is close, or if `forced`.
+    """Move each of the sorted, distinct times to the nearest regular one, if that is close or if `forced`.
 
     `one_series_s` are the times of a single pair. They show the interval even where each pair has its own jitter.
     """
@@ -33,14 +33,14 @@ def snap_to_interval(file: str, times_s: Ints, one_series_s: Ints, interval_s: i
     is_moved = (shifts_s > 0) & (forced | (shifts_s <= jitter_s))
     if is_moved.any():
         log.warning(_MOVED, file, is_moved.sum(), shifts_s[is_moved].max(), interval_s)
-    if off_beat := int(((shifts_s > 0) & ~is_moved).sum()):
-        message = "%s: %d times are off the %d s beat of the others, which makes gaps. interval= moves them onto it"
-        log.warning(message, file, off_beat, interval_s)
+    if irregular := int(((shifts_s > 0) & ~is_moved).sum()):
+        message = "%s: %d times are off the %d s interval and leave gaps. Set interval= to round them"
+        log.warning(message, file, irregular, interval_s)
     return np.where(is_moved, regular_s, times_s)
 
 
 def snap_to_trace(file: str, times_s: Ints, stored_s: Ints, interval_s: int) -> Ints:
-    """A delivery's times without their jitter. One or two times show no beat, but the trace that they continue does."""
+    """Remove the jitter from appended times, by the interval of the stored trace that they continue."""
     shifts_s = (stored_s[-1] - times_s + interval_s // 2) % interval_s - interval_s // 2
     shifts_s[(np.abs(shifts_s) > _jitter_s(interval_s)) | np.isin(times_s, stored_s)] = 0
     if not shifts_s.any() or (np.diff(times_s + shifts_s) <= 0).any():
@@ -54,12 +54,12 @@ def _jitter_s(interval_s: int) -> float:
 
 
 def _is_regular(times_s: Ints, one_series_s: Ints) -> bool:
-    beat_s = int(np.gcd.reduce(np.diff(times_s)))
-    return beat_s >= _MOST_JITTER_S or beat_s == _typical_step_s(one_series_s)
+    step_s = int(np.gcd.reduce(np.diff(times_s)))
+    return step_s >= _MOST_JITTER_S or step_s == _typical_step_s(one_series_s)
 
 
 def _typical_step_s(times_s: Ints) -> int:
-    """The lower median, since gaps make steps only longer."""
+    """Return the lower median of the steps, since gaps only make steps longer."""
     return int(np.quantile(np.diff(times_s), 0.5, method="lower"))
 
 
@@ -71,7 +71,7 @@ def _likely_interval_s(times_s: Ints) -> int:
 
 
 def _phase_s(times_s: Ints, interval_s: int, jitter_s: float) -> int:
-    """Where in the interval the beat falls: at its start, on a whole minute, or else where most times do."""
+    """Return the times' offset within the interval: 0, a whole minute, or else the commonest offset."""
     phases_s = times_s % interval_s
     distinct_s, counts = np.unique(phases_s, return_counts=True)
     commonest_s = int(distinct_s[counts.argmax()])

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class FileDemands:
-    """Wide, with a row for each matrix and a column for each pair; or long, with an entry for each value."""
+    """One file's demands: wide (a row for each matrix, a column for each pair) or long (an entry for each value)."""
 
     file: str
     demand_bps: Floats  # rows × columns, or entries; NaN where a cell is empty
@@ -31,7 +31,7 @@ class FileDemands:
     place: Callable[[int, int], str]  # of a row and a column; an entry's index is both
     interval_s: int | None = None
     is_by_position: bool = False  # `ends` count the rows and columns of a matrix, whose nodes have no names
-    is_beside_links: bool = False  # the one matrix of a network's file, which is no part of a trace beside it
+    is_beside_links: bool = False  # from a topology's file; left out where other files hold demands
 
     @property
     def is_wide(self) -> bool:
@@ -40,7 +40,7 @@ class FileDemands:
 
 @dataclass
 class ReadContext:
-    """What the readers of one trace share."""
+    """The topology, options and state that the readers of one trace share."""
 
     topology: Topology
     options: ReadSettings
@@ -64,7 +64,7 @@ class ReadContext:
     def one_matrix(
         self, file: str, demands: Sequence[tuple[str, str, str]], unit_bps: float, time_s: int | None
     ) -> FileDemands:
-        """From each demand's source, target and value, as text."""
+        """Make one matrix from each demand's source, target and value, given as text."""
         ends, values = [], []
         for source, target, text in demands:
             try:
@@ -95,7 +95,7 @@ def _value_bps(text: str, unit_bps: float) -> float:
 
 
 def square_matrices(file: str, demand_bps: Floats, nodes: int, place: Callable[[int], str]) -> FileDemands:
-    """From rows that each hold a whole matrix, with or without its diagonal."""
+    """Make demands from rows that each hold a whole matrix, with or without its diagonal."""
     cells = np.ones((nodes, nodes), dtype=bool)
     if demand_bps.shape[1] == nodes * (nodes - 1):
         np.fill_diagonal(cells, False)

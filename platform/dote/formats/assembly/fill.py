@@ -1,4 +1,4 @@
-"""Putting values in their cells of a trace, and making one of those that share a cell."""
+"""Putting values in their cells of a trace, and merging duplicates."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Placed:
 def filled(
     path: str, placed: list[Placed], shape: tuple[int, int], options: ReadSettings, cell_name: Callable[[int], str]
 ) -> Floats:
-    """Rows that one part has to itself are copied whole. The rest go cell by cell, where duplicates are found."""
+    """Build matrices × pairs. A row that only one part has is copied whole; other cells are checked for duplicates."""
     first = placed[0]
     if len(placed) == 1 and first.part.demand_bps.shape == shape:
         is_in_order = (first.rows == np.arange(shape[0])).all() and (first.columns == np.arange(shape[1])).all()
@@ -75,7 +75,7 @@ def _put(
     options: ReadSettings,
     clash: Callable[[int, int, int], InputError],
 ) -> None:
-    """Write the values, and make one of those that share a cell."""
+    """Write the values, and merge those that share a cell."""
     is_taken = np.zeros(len(target), dtype=bool)
     is_taken[cells] = True
     if not (repeats := len(cells) - np.count_nonzero(is_taken)):

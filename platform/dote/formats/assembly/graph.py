@@ -30,6 +30,8 @@ def lists_both_ways(links: Sequence[tuple[object, object]]) -> bool:
 
 @dataclass(frozen=True)
 class Edge:
+    """One edge as its file lists it, with its place there for messages."""
+
     place: str
     source: str  # a node's id
     target: str
@@ -39,6 +41,8 @@ class Edge:
 
 @dataclass
 class Graph:
+    """The nodes and edges that a reader has found. `topology` checks them and makes a `Topology`."""
+
     file: str
     options: ReadSettings
     lists_nodes: bool = True  # if not, an edge brings its nodes with it
@@ -136,7 +140,7 @@ class Graph:
         return names
 
     def capacities(self, names: Mapping[str, str]) -> dict[Link, float]:
-        """Of each directed link. Self-loops are dropped, and parallel links add up."""
+        """Return the capacity of each directed link. Self-loops are dropped, and parallel links add up."""
         edges = self._edges_between_nodes(names)
         default_bps = self._default_bps(edges, names)
         parts: dict[Link, list[float]] = {}
@@ -182,7 +186,7 @@ class Graph:
         name = clean_name(text)
         if not name:
             raise InputError.at(self.file, place, f"the {what} has no name")
-        if len(name) > _MOST_NAME_LENGTH or re.search(r"[\x00-\x1f\x7f-\x9f]", name):
+        if len(name) > _MOST_NAME_LENGTH or re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", name):
             cause = f"the {what} {shown(name)} has a control character, or over {_MOST_NAME_LENGTH} characters"
             raise InputError.at(self.file, place, cause)
         return name

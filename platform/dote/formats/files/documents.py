@@ -34,7 +34,7 @@ def parse_xml(source: Source, options: ReadSettings) -> Element:
 
 
 def parse_json(source: Source, options: ReadSettings) -> Any:
-    """Numbers stay as they are written, as text. JSON Lines gives a list."""
+    """Parse JSON, keeping numbers as text. JSON Lines gives a list."""
 
     def without_repeats(members: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(found := dict(members)) < len(members):

@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 
 def read_all(path: str, what: str, read: Callable[[Source], T]) -> dict[str, T]:
-    """By file name. A file of other content is passed over, unless its name shows that it belongs with the rest."""
+    """Read each file, by name. A file of other content is skipped, unless it is named like those that were read."""
     found: dict[str, T] = {}
     passed_over: dict[str, OtherContent] = {}
     with closing(sources(path)) as files:
@@ -53,5 +53,5 @@ def read_one(path: str, what: str, read: Callable[[Source], T]) -> T:
 
 
 def _pattern(name: str) -> str:
-    """The same for 1.hist and 12.hist.gz."""
+    """Return the name with its numbers masked, so that 1.hist and 12.hist.gz are alike."""
     return re.sub(r"[0-9]+", "0", Source(name, b"").base_name)

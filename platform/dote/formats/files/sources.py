@@ -36,11 +36,11 @@ _OPENING_BYTES = 2**14  # opening a file costs about as much as reading so many 
 
 
 class OtherContent(InputError):
-    """The file is not what is being looked for. In a folder, that is no fault."""
+    """The file does not hold what is being looked for. In a folder, it is skipped."""
 
 
 class Unrecognised(OtherContent):
-    """The file is nothing that belongs beside what is looked for, so it may have been meant to be read."""
+    """The file is of no kind that is expected there. In a folder, it is skipped with a warning."""
 
 
 class NoData(Unrecognised):
@@ -49,6 +49,8 @@ class NoData(Unrecognised):
 
 @dataclass(frozen=True, eq=False)
 class Source:
+    """One file's name and its bytes, after unpacking."""
+
     name: str  # for messages; a member of an archive is ARCHIVE/MEMBER
     data: bytes
 
@@ -67,7 +69,7 @@ class Source:
 
 
 def sources(path: str) -> Generator[Source]:
-    """Close it when leaving early, since a long reading shows its progress."""
+    """Yield each file behind a path. Close the generator when leaving early, to end its progress display."""
     sizes = {name: _OPENING_BYTES + (os.path.getsize(name) if os.path.isfile(name) else 0) for name in file_names(path)}
     total_bytes, read_bytes, percent = sum(sizes.values()), 0, 0
     is_long = total_bytes > _PROGRESS_FROM_BYTES
@@ -97,7 +99,7 @@ def _read(name: str) -> bytes:
 
 
 def _is_npz(names: list[str]) -> bool:
-    """Numbered arrays, such as 1.npy and 2.npy, are a series of files. NumPy's own arr_0 and arr_1 are not."""
+    """Tell an .npz from a zip of numbered files such as 1.npy and 2.npy. NumPy's own arr_0 and arr_1 are an .npz."""
     patterns = {re.sub(r"[0-9]+", "0", name) for name in names}
     is_series = len(names) > len(patterns) == 1 and patterns != {"arr_0.npy"}
     return bool(names) and not is_series and all(name.endswith(".npy") and "/" not in name for name in names)
@@ -115,7 +117,7 @@ class _Unpacker:
 
     @property
     def share_read(self) -> float:
-        """Of an archive's own bytes. A file that is not packed is read at once."""
+        """The share of an archive's bytes that has been read. A file that is not packed is read at once."""
         return self._outermost.tell() / len(self._packed.data) if self._unpacked_bytes else 1.0
 
     def files(self) -> Iterator[Source]:
@@ -137,7 +139,7 @@ class _Unpacker:
             yield from self._files(member, depth + 1)
 
     def _members(self, source: Source) -> Iterator[Source] | None:
-        """None for a file that is not packed."""
+        """Return the members of an archive or a compressed file, or None for a file that is not packed."""
         stream: IO[bytes] = self._outermost if source is self._packed else io.BytesIO(source.data)
         if source.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             archive = zipfile.ZipFile(stream)

@@ -51,7 +51,10 @@ def _copied(argument: str, values: Any) -> NDArray[Any]:
     if array.dtype.kind not in "fiuO":
         raise InputError.at(argument, None, f"holds {array.dtype}, where numbers are needed")
     is_narrow = array.dtype == np.float32 and not np.ma.is_masked(array)
-    return np.array(array if is_narrow else float_array(argument, array), order="C")
+    try:
+        return np.array(array if is_narrow else float_array(argument, array), order="C")
+    except OverflowError:
+        raise InputError.at(argument, None, "holds a number that is too large for a float") from None
 
 
 def _by_pair(argument: str, array: NDArray[Any], context: ReadContext, has_own_pairs: bool) -> FileDemands:

@@ -60,7 +60,7 @@ def _only_rate(headers: Sequence[str]) -> int | None:
 
 
 def _is_wide(headers: Sequence[str], names: NodeNames) -> bool:
-    """Judged by the first columns. A row of a list of tunnels has a pair in it too, but beside its nodes."""
+    """Check whether the first columns name pairs. A row of tunnels, which names nodes too, does not count."""
     first = headers[:20]
     pairs = sum(_is_pair(header, names) for header in first)
     nodes = sum(names.find(header) is not None for header in first)
@@ -137,7 +137,7 @@ def _numbers_the_rows(table: Table, column: int, pairs: Ints) -> bool:
 
 
 def _bare_bps(table: Table, stated_bps: Sequence[float | None], context: ReadContext) -> list[float]:
-    """For each column, the unit in its name, or else that of the option, or else that in the title."""
+    """Return each column's unit: the one in its name, or else the option's, or else the one in the title."""
     titled_bps = None if context.option_bps or all(stated_bps) else title_unit_bps(table, "unit")
     return [context.bare_bps(table.file, bps or titled_bps) for bps in stated_bps]
 
@@ -163,7 +163,7 @@ def _wide(table: Table, context: ReadContext) -> FileDemands:
 
 
 def _pair_columns(table: Table, names: NodeNames) -> list[int]:
-    """Where pairs are written like A_B, a column A_X is a pair with an unknown node, and no column to pass over."""
+    """Find the pair columns. Where pairs are written like A_B, A_X is one too, so that its unknown node is reported."""
     columns = [i for i, header in enumerate(table.headers) if _is_pair(header, names)]
     if not any(_has_arrow(table.headers[i]) for i in columns):
         for i in sorted(set(range(len(table.headers))) - set(columns)):

@@ -59,7 +59,7 @@ def hist_part(source: Source, places: list[str], values: Floats, context: ReadCo
 
 
 def read_graph(source: Source, options: ReadSettings) -> Graph:
-    """From a capacity matrix, or from lines of source, target and capacity."""
+    """Read a capacity matrix, or lines of source, target and capacity."""
     places, values = number_rows(source, options, ",")
     # Three links are no matrix: the last one's capacity would be on the diagonal.
     is_matrix = len(values) == values.shape[1] and (len(values) > 3 or not values.diagonal().any())

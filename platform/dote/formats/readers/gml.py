@@ -1,4 +1,9 @@
-"""GML, as Topology Zoo writes it. NetworkX refuses its repeated labels and parallel edges."""
+"""GML, as Topology Zoo writes it.
+
+`networkx.read_gml` refuses 5 of 7 Zoo files that were tried for repeated labels, and with `label="id"` 4 for parallel
+edges. It reads all 7 as we do once `multigraph 1` is written into them, but takes 2.5 times as long and keeps no line
+numbers for errors about a node or a capacity. `benchmarks/libraries.py gml` measures this.
+"""
 
 from __future__ import annotations
 

@@ -52,7 +52,7 @@ def read_npz(source: Source, context: ReadContext) -> FileDemands:
 
 
 def _array(source: Source) -> NDArray[Any]:
-    """Checks the header against the file's size first, since NumPy allocates whatever a header claims."""
+    """Load an array. Its header is checked against the file's size first, as NumPy allocates what a header claims."""
     stream, npy = io.BytesIO(source.data), np.lib.format
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -18,7 +18,7 @@ _SUM_TOLERANCE = 0.02  # for splits that a spreadsheet has rounded
 
 
 def read_splits(path: str, tunnels: Tunnels, options: ReadSettings | None = None) -> Floats:
-    """tunnels, from the columns path and split, as `route` writes them. A tunnel that is not listed had split 0."""
+    """Read each tunnel's split from the columns path and split, as `route` writes them. An unlisted tunnel has 0."""
     records = read_records(path, {"path": str, "split": float}, options=options)
     place_of = {name: place for place, name in enumerate(tunnels.labels["path"].to_pylist())}
     split = np.zeros(len(tunnels))
@@ -49,7 +49,7 @@ def read_splits(path: str, tunnels: Tunnels, options: ReadSettings | None = None
 
 
 def _respelled(path: str, names: NodeNames) -> str:
-    """As `route` would write it. A path of another network stays as it is, and is harmless if it carries nothing."""
+    """Spell a path as `route` does. A path of another network stays as it is."""
     try:
         return ">".join(names.path(path))
     except InputError:
@@ -57,7 +57,7 @@ def _respelled(path: str, names: NodeNames) -> str:
 
 
 def read_shares(path: str, tunnels: Tunnels, default: float) -> Floats:
-    """pairs, from the columns source, target and share. A pair that is not listed has the default."""
+    """Read each pair's share from the columns source, target and share. An unlisted pair has the default."""
     records = read_records(path, {"source": str, "target": str, "share": float})
     place_of = {pair: place for place, pair in enumerate(tunnels.topology.named(tunnels.pairs))}
     shares = np.full(len(place_of), default, dtype=np.float64)

@@ -42,7 +42,7 @@ def read_graph(source: Source, options: ReadSettings) -> Graph:
 
 
 def read_node_order(source: Source, options: ReadSettings) -> list[str]:
-    """From the file `demands`, which lists the pairs of a matrix row by row."""
+    """Read the order of the nodes from the file `demands`, which lists the pairs of a matrix row by row."""
     pairs: list[tuple[str, str]] = []
     for place, line in lines_of(source, options):
         match = re.fullmatch(r"([^,\s]+),([^,\s]+)\s+([0-9]{1,9})", line)

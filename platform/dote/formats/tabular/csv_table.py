@@ -1,4 +1,9 @@
-"""CSV as spreadsheets and people save it: any separator, titles above the header, empty rows."""
+"""CSV as spreadsheets and people save it: any separator, titles above the header, empty rows.
+
+`pyarrow.csv` parses the rows. This module adds what it lacks: finding the encoding, separator and header, fitting rows
+of another width, and line numbers. With its defaults it reads 2 of 10 usual forms of one file correctly, and we read
+all 10. A million plain rows take 0.09 CPU seconds either way. `benchmarks/libraries.py csv` measures this.
+"""
 
 from __future__ import annotations
 
@@ -58,7 +63,7 @@ def read_csv(source: Source, layout: Layout, options: ReadSettings) -> Table:
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    """Without the empty ones at the end."""
+    """Split a line into cells, without the empty ones at its end."""
     try:
         cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
     except csv.Error:
@@ -86,7 +91,7 @@ def _find_header(source: Source, data: bytes, layout: Layout) -> _Header:
 
 
 def _lines_of_row(lines: list[bytes]) -> int:
-    """More than one where a quoted cell has a line break, as in a spreadsheet's wrapped heading."""
+    """Count the lines of a row: more than one where a quoted cell has a line break."""
     quotes = accumulate(line.count(b'"') for line in lines)
     return next((count for count, so_far in enumerate(quotes, start=1) if so_far % 2 == 0), 1)
 
@@ -103,7 +108,7 @@ def _with_units_row(header: _Header, next_line: bytes) -> _Header:
 
 
 def _read_rows(source: Source, data: bytes, start: int, header: _Header) -> tuple[list[pa.ChunkedArray], Ints]:
-    """Arrow reads the rows that are as wide as the first one, and the few others are fitted in."""
+    """Read the rows and their line numbers. Arrow reads those as wide as the first, and the others are fitted in."""
     width = len(header.cells)
     first_row = re.compile(rb"(?m)^[ \t]*\S.*").search(data, start)
     if not first_row:
@@ -167,7 +172,7 @@ def _width_cause(width: int, header: _Header) -> str:
 
 
 def _line_numbers(source: Source, table: pa.Table, lines: Ints, data: bytes) -> Ints:
-    """Counts in the line breaks inside quoted cells."""
+    """Correct the line numbers for line breaks inside quoted cells."""
     if b'"' not in data or not len(table):
         return lines
     breaks = np.zeros(len(table), dtype=np.int64)

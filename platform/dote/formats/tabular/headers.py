@@ -53,6 +53,8 @@ _VOLUME = re.compile(r"[kmgt]i?b|[kmgt]?(bytes|octets)", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Header:
+    """A column's name, split from the unit or time zone that is noted in it."""
+
     name: str  # as written, without the note
     note: str  # a unit or a time zone, or empty
 
@@ -84,7 +86,7 @@ def parse_header(text: str) -> Header:
 
 
 def columns_for(headers: Sequence[str], role: str) -> list[int]:
-    """The columns with the best name for the role. More than one is a fault of the file."""
+    """Find the columns with the best name for the role. More than one means that the file is ambiguous."""
     wanted = parse_header(role)
     exact = [i for i, header in enumerate(headers) if header.strip().casefold() == role.casefold()]
     keys = _keys(tuple(headers))
@@ -94,7 +96,7 @@ def columns_for(headers: Sequence[str], role: str) -> list[int]:
 
 @lru_cache(maxsize=4)
 def _keys(headers: tuple[str, ...]) -> list[str]:
-    """Kept, since a table may have a column for each of half a million pairs, and is searched for several roles."""
+    """Return each header's key. Cached, since a table may have half a million columns and is searched several times."""
     return [parse_header(header).key for header in headers]
 
 

@@ -22,7 +22,7 @@ _PATH_MARKS = "=>", ",", ";", "|", "/", "-", "\u2013", "_", " "
 
 
 def clean_name(text: str) -> str:
-    """One spelling for names that look the same."""
+    """Normalise Unicode and white space, so that names that look the same are equal."""
     return " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "").split())
 
 
@@ -51,7 +51,7 @@ class NodeNames:
         self._free_marks = [mark for mark in _PATH_MARKS if not any(mark[0] in name for name in topology.nodes)]
 
     def find(self, text: str) -> int | None:
-        """Letter case counts only where it tells two nodes apart."""
+        """Return the node's index, or None. Letter case counts only where it tells two nodes apart."""
         if text in self._index:
             return self._index[text]
         return self._index.get(clean_name(text), self._loose_index.get(loose_name(text)))
@@ -136,7 +136,7 @@ class NodeNames:
         return None
 
     def _path_readings(self, parts: list[str]) -> list[list[str]]:
-        """Ways to join the parts into nodes that follow links. Two for each first and last node show ambiguity."""
+        """List the ways to join the parts into a path along links, at most two for each first and last node."""
         nodes, links = self._topology.nodes, self._topology.link_index
         ending_at: list[list[list[str]]] = [[[]]]
         for end in range(1, len(parts) + 1):

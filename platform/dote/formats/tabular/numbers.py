@@ -45,13 +45,13 @@ class Numbers:
         self._table, self._columns, self._options = table, columns, options
 
     def plain(self, column: int) -> Floats:
-        """25% is 0.25, as is 25 in a column named like "share (%)"."""
+        """Read numbers that have no unit. 25% is 0.25, as is 25 in a column named like "share (%)"."""
         if parse_header(self._table.headers[column]).note.lower() not in ("%", "percent"):
             return self._read(column, None)
         return self._read(column, None) / np.where(pc.ends_with(self._table.text(column), "%").to_numpy(), 1, 100)
 
     def rates_bps(self, column: int, bare_bps: float) -> Floats:
-        """`bare_bps` is the unit of the cells that state none. A float32 column stays float32."""
+        """Read rates in bit/s. `bare_bps` is the unit of the cells that state none. A float32 column stays float32."""
         return self._read(column, bare_bps)
 
     def _read(self, column: int, bare_bps: float | None) -> Floats:
@@ -70,7 +70,7 @@ class Numbers:
         return np.array(parsed, dtype=np.float64)[codes]
 
     def _without_units(self, column: int) -> Floats | None:
-        """The fast way, for a column of nothing but bare numbers and empty cells."""
+        """Read a column of bare numbers and empty cells quickly, or return None if it holds anything else."""
         cells = self._table.columns[column]
         if _is_numeric(cells):
             return np.asarray(cells.cast(pa.float32() if cells.type == pa.float32() else pa.float64(), False))
@@ -88,7 +88,7 @@ class Numbers:
 
     @cached_property
     def _mark(self) -> str:
-        """From the first cell that settles it. The option counts only in doubt, as it applies to every file."""
+        """The decimal mark, from the first cell that shows it. The option applies to every file, so it comes second."""
         table, doubt = self._table, None
         for column in self._columns:
             if _is_numeric(table.columns[column]):
@@ -109,7 +109,7 @@ class Numbers:
 
 
 def parse_number(text: str, mark: str = ".", bare_bps: float | None = None) -> float | None:
-    """None for text that is no number. A unit is allowed only with `bare_bps`, and a percentage only without."""
+    """Parse a number, or return None. A unit is allowed only with `bare_bps`, and a percentage only without."""
     text = unicodedata.normalize("NFKC", text).replace("−", "-").strip()
     if text.lower() in _NO_VALUE:
         return np.nan

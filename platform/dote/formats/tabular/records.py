@@ -19,7 +19,7 @@ from dote.formats.tabular.tables import read_table
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """`records["split"][row]` is a value. An optional column has None where it is empty or absent."""
+    """A side table's values, as `records["split"][row]`. An optional column has None where it is empty or absent."""
 
     table: Table
     values: Mapping[str, list[Any]]

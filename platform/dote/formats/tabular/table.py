@@ -36,6 +36,8 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """Named columns, with each row's number in its file for messages."""
+
     file: str
     headers: list[str]
     columns: list[pa.ChunkedArray]  # text, except from Parquet
@@ -68,7 +70,7 @@ class Table:
         return column
 
     def text(self, column: int) -> pa.ChunkedArray:
-        """Trimmed, and empty where there is no value."""
+        """Return the column as trimmed text, which is empty where there is no value."""
         try:
             return pc.utf8_trim_whitespace(self.columns[column].cast(pa.string())).fill_null("")
         except pa.ArrowException:

@@ -19,7 +19,7 @@ from dote.formats.tabular.table import Layout, Table
 
 
 def read_table(source: Source, layout: Layout, options: ReadSettings) -> Table:
-    """Raises `OtherContent` for a file that is no table, or has another header."""
+    """Read a CSV, JSON or Parquet table. Raise `OtherContent` for a file that is no table, or has another header."""
     format = built_in_format(source)
     match format.name:
         case "csv":
@@ -43,7 +43,7 @@ def json_table(source: Source, content: Any, layout: Layout) -> Table:
 
 
 def _json_columns(content: Any) -> dict[str, list[Any]] | None:
-    """From a list of objects, which an object may wrap, or an object of equally long lists, or one flat object."""
+    """Find the columns in a list of objects (which an object may wrap), an object of lists, or one flat object."""
     if isinstance(content, dict) and content and all(isinstance(column, dict) for column in content.values()):
         index = dict.fromkeys(key for column in content.values() for key in column)
         if all(column.keys() == index.keys() for column in content.values()):  # as pandas writes a table

@@ -90,7 +90,7 @@ def _dated(table: Table, column: int, date_column: int) -> pa.ChunkedArray:
 
 
 def time_in_name(file: str, options: ReadSettings) -> int | None:
-    """From a name such as matrix-20240113-0005.csv."""
+    """Return the time in a name such as matrix-20240113-0005.csv, or None."""
     named = _IN_NAME.search(PurePosixPath(file).name)
     second = named and _from_text(f"{named[1]}-{named[3]}-{named[4]}{named[5]}", zone_of(options), True, 0)
     return None if second is None else round(second)
@@ -113,7 +113,7 @@ def parse_times(
     unit_s: float | None = None,
     fold: int = 0,
 ) -> Ints:
-    """The texts are read together, because one 13/01/2024 settles the order of day and month for all.
+    """Parse the texts together, because one 13/01/2024 settles the order of day and month for all.
 
     `unit_s` is that of small numbers. `fold=1` gives the later reading of a local time that occurs twice.
     """
@@ -141,7 +141,7 @@ def parse_times(
 
 
 def _since_start(numbers: Floats, options: ReadSettings, unit_s: float | None) -> Floats:
-    """Numbers too small for epoch times are in their column's unit, or count intervals, or else are seconds."""
+    """Read numbers too small for epoch times: in their column's unit, or as a count of intervals, or as seconds."""
     steps = np.diff(np.unique(numbers))
     if not unit_s and len(steps) and steps.min() == 1 and not (numbers % 1).any():
         step_s = duration_option("interval", options.interval) or DEFAULT_INTERVAL_S
@@ -155,7 +155,7 @@ def _since_start(numbers: Floats, options: ReadSettings, unit_s: float | None) -
 
 
 def _starts_of_periods(texts: Sequence[str]) -> Sequence[str]:
-    """In 00:00-01:00 and 01:00-02:00, what looks like an offset is the end of the period."""
+    """Take the start of periods such as 00:00-01:00 and 01:00-02:00, whose ends look like zone offsets."""
     found = [period for text in texts if (period := _PERIOD.fullmatch(text))]
     lengths_min = {(60 * (int(p[4]) - int(p[2])) + int(p[5]) - int(p[3])) % 1440 for p in found}
     are_periods = len(found) == len(texts) and len(lengths_min) == 1 and len({p.group(4, 5) for p in found}) > 1
@@ -212,7 +212,7 @@ def _as_iso(year: str, month: str, day: str, rest: str) -> str:
 
 
 def _loosely(text: str, zone: tzinfo) -> datetime:
-    """Month names, AM and PM. The date must be whole, and a zone must be UTC, an offset or a name of `zone`."""
+    """Parse month names, AM and PM. The date must be whole, and a zone must be UTC, an offset or a name of `zone`."""
     from dateutil import parser
 
     def known_zone(name: str | None, offset_s: int | None) -> tzinfo | None:

@@ -24,7 +24,7 @@ _LONGEST_S = 100 * 366 * 86400
 
 
 def parse_rate(text: str) -> float:
-    """Bit/s, from "1e10", "10G", "2.5Gbps", "9920 Mbit/s" or "100 bytes/5min". A unit alone is one of it."""
+    """Convert "1e10", "10G", "2.5Gbps", "9920 Mbit/s" or "100 bytes/5min" to bit/s. A unit alone counts as 1 of it."""
     number, unit = _split(text)
     factor = unit_bps(unit)
     if factor is None or not text.strip() or not math.isfinite(number * factor):
@@ -33,7 +33,7 @@ def parse_rate(text: str) -> float:
 
 
 def parse_duration(text: str) -> int:
-    """Seconds, from "300", "5min", "1h", "30d" or "2w"."""
+    """Convert "300", "5min", "1h", "30d" or "2w" to seconds."""
     seconds = duration_s(text)
     if seconds is None:
         raise InputError(f"{text!r} is not a duration of whole seconds, such as 300, 5min, 1h, 30d or 2w")
@@ -48,7 +48,7 @@ def duration_s(text: str) -> int | None:
 
 
 def unit_bps(unit: str) -> float | None:
-    """One of the unit in bit/s, or None for what is no unit of rate. "MB" is none: it lacks a time."""
+    """Return the unit's size in bit/s, or None if it is not a unit of rate. "MB" is not, since it lacks a time."""
     match = _RATE_UNIT.fullmatch(re.sub(r"(?i)^gig(?=e?$)", "G", "".join(unit.split())))
     if not match:
         return None

@@ -35,7 +35,7 @@ def zone_of(options: ReadSettings) -> tzinfo:
 
 
 def with_zone_of_header(file: str, header: str, options: ReadSettings) -> ReadSettings:
-    """The zone in a column's name wins over the option. One that can mean several, such as CST, needs the option."""
+    """Return the options with the zone in the column's name. An ambiguous one, such as CST, needs `timezone=`."""
     note = parse_header(header).note
     if _EXACT_ZONE.fullmatch(note):
         try:
@@ -52,7 +52,7 @@ def with_zone_of_header(file: str, header: str, options: ReadSettings) -> ReadSe
 
 
 def in_order_of_rows(first_s: Ints, second_s: Ints, series: Ints) -> Ints:
-    """Each row's time, from its two readings. Rows in time order show where the clock was turned back.
+    """Choose between the two readings of each local time. Rows in time order show where the clock was turned back.
 
     `series` tells the pairs of a long table apart. Rows in no order keep the first reading.
     """
