@@ -19,7 +19,10 @@ def test_one_of_two_writers_wins_wherever_the_first_is_paused(shared, old):
         if old:
             file.write(old)
         with before_step(step, lambda: replace_if(file, old, b"second")) as second:  # noqa: B023
-            first = replace_if(file, old, b"first")
+            try:
+                first = replace_if(file, old, b"first")
+            except DoteError:  # paused just after its conditional write, it cannot know that this stands
+                first = True
         if not second:
             break
         assert first != second[0]
