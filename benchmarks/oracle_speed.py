@@ -17,7 +17,7 @@ from dote.cluster.runtime import ray_runtime
 from dote.cluster.settings import ClusterSettings
 from dote.core.arrays import Floats, Ints
 from dote.network.tunnels import Tunnels
-from dote.routing.settings import ObjectiveName
+from dote.routing.objective import Objective
 from dote.solvers.commodities import Commodities
 from dote.solvers.direct import DirectLp
 from dote.solvers.oracle import Oracle
@@ -53,7 +53,7 @@ def cold_direct_lp(trace: Trace, tunnels: Tunnels, indices: Ints) -> dict[str, f
 
 
 def oracle_over_trace(
-    trace: Trace, tunnels: Tunnels, matrices: int = 2000, objective: ObjectiveName = "mlu", solver: SolverName = "auto"
+    trace: Trace, tunnels: Tunnels, matrices: int = 2000, objective: Objective = "mlu", solver: SolverName = "auto"
 ) -> dict[str, float]:
     """One oracle over the first consecutive matrices. Building it and its first, cold solve are timed apart."""
     start = time.perf_counter()
@@ -79,7 +79,7 @@ def two_actors_against_one(
     trace: Trace,
     tunnels: Tunnels,
     matrices: int = 10_000,
-    objective: ObjectiveName = "mlu",
+    objective: Objective = "mlu",
     solver: SolverName = "auto",
 ) -> dict[str, float]:
     """The same runs of matrices on one actor and on two, at one thread each, with no cache.
@@ -119,7 +119,7 @@ def two_actors_against_one(
 
 
 def _warm_worker(
-    tunnels: Tunnels, objective: ObjectiveName, solver: SolverName, first_bps: Floats
+    tunnels: Tunnels, objective: Objective, solver: SolverName, first_bps: Floats
 ) -> Callable[[Floats], tuple[float, float, float]]:
     """A worker whose results are clock times: when it was ready, and when the task began and ended."""
     worker = OracleWorker(tunnels, objective, solver)

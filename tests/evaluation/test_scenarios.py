@@ -8,19 +8,21 @@ import torch
 from dote.baselines.lp import LastMatrixLp
 from dote.cluster.scenarios import JobRunner
 from dote.cluster.settings import ClusterSettings
+from dote.core.cache import Cache
 from dote.evaluation.named_scheme import NamedScheme
 from dote.evaluation.scenarios.failures import run_failures
-from dote.evaluation.scenarios.jobs import ResultCache, ScenarioInputs
+from dote.evaluation.scenarios.jobs import ScenarioInputs
 from dote.evaluation.scenarios.noise import run_noise
 from dote.evaluation.scenarios.outages import outages_of
 from dote.evaluation.scenarios.stress import run_stress
-from dote.evaluation.scenarios.variations import Variation, rescaled
+from dote.evaluation.scenarios.variations import Variation
 from dote.evaluation.settings import FailureSettings, NoiseSettings, StressSettings
 from dote.models.base import Model
 from dote.models.tunnel_ops import TunnelOps
 from dote.network.failures import link_capacities
 from dote.network.tunnels import Tunnels
 from dote.policy.policy import Policy
+from dote.routing.rescale import rescale
 from dote.routing.routing import Routing
 from dote.solvers.problem import RoutingProblem
 from support import both_ways, figure_2, trace_of
@@ -52,7 +54,7 @@ def fixed(name, weights, tunnels=FAN, capped=False, **options):
 def inputs(tmp_path):
     def inputs(demand, *schemes, objective="mlu", tunnels=FAN, pinned_share=None):
         trace = trace_of(tunnels, np.array(demand, dtype=float))
-        runner = JobRunner(ResultCache(tmp_path), 1, ClusterSettings())
+        runner = JobRunner(Cache(tmp_path), 1, ClusterSettings())
         problem = RoutingProblem(tunnels, objective, "highs", pinned_share)
         return ScenarioInputs(problem, trace, np.arange(1, len(trace)), schemes, 0, runner)
 
@@ -129,7 +131,7 @@ def test_pinned_traffic_binds_the_rivals_and_the_oracle_alike(inputs):
 
 def test_pinned_traffic_moves_whole_to_the_shortest_tunnel_left():
     routing = Routing(FAN, np.array([0.6, 0.1, 0.3, 1]))
-    after = rescaled(routing, link_capacities(FAN.topology, [("A", "D")]), np.ones(2), np.array([0.6, 0]))
+    after = rescale(routing, link_capacities(FAN.topology, [("A", "D")]), np.array([0.6, 0]))
     assert after.split == pytest.approx([0, 0.7, 0.3, 1])
 
 
@@ -159,7 +161,7 @@ def test_the_cache_tells_apart_all_that_changes_a_result(inputs, tmp_path):
     ]
     means = [run_noise(variant, NoiseSettings()).figures[-1].ratio.mean for variant in variants]
     for place, variant in enumerate(variants):
-        alone = replace(variant, run=JobRunner(ResultCache(tmp_path / str(place)), 1, ClusterSettings()))
+        alone = replace(variant, run=JobRunner(Cache(tmp_path / str(place)), 1, ClusterSettings()))
         assert run_noise(alone, NoiseSettings()).figures[-1].ratio.mean == pytest.approx(means[place])
     assert np.diff(np.sort(means)).min() > 0.01
 

@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
 
+from dote.baselines.equal import Fixed
 from dote.network.failures import link_capacities
 from dote.network.search import find_tunnels
 from dote.network.settings import TunnelSettings
 from dote.network.tunnels import Tunnels
-from dote.routing.limits import churn, pinned, restrict, stretch
+from dote.routing.limits import churn, restrict, stretch
+from dote.routing.pinning import pinned
+from dote.routing.rescale import rescale
 from dote.routing.routing import Routing
 from dote.routing.settings import RouterLimits
 from support import both_ways, figure_2, random_topology
@@ -87,3 +90,18 @@ def test_all_limits_hold_at_once(seed):
     assert 0 < churn(result, previous, demand_bps) <= 0.1
     assert (result.split[tunnels.pair_start[:-1]] >= 0.15 - 1e-9).all()
     assert (tunnels.link_sum(result.cap_bps) <= tunnels.topology.capacity_bps * (1 + 1e-12)).all()
+
+
+def test_pinned_traffic_moves_whole_under_a_failure_and_a_second_rescale_changes_nothing():
+    """0.5 is pinned. The other 0.5 is split 0.05, 0.3 and 0.15, and the first tunnel fails."""
+    tunnels = Tunnels.from_paths(both_ways(["AZ", "AB", "BZ", "AC", "CD", "DZ"]), ["AZ", "ABZ", "ACDZ"])
+    before, share = Routing(tunnels, np.array([0.55, 0.3, 0.15])), np.array([0.5])
+    capacity_bps, expected = link_capacities(tunnels.topology, [("A", "Z")]), [0, 0.5 + 1 / 3, 1 / 6]
+    after = rescale(before, capacity_bps, share)
+    assert after.split == pytest.approx(expected)
+    assert rescale(after, capacity_bps, share).split == pytest.approx(expected)
+    fixed = Fixed(tunnels, "mlu", before.split, pinned_share=share)
+    assert fixed.decide(np.ones((1, 1, 1)), capacity_bps).split == pytest.approx(expected)
+    wanted = Routing(tunnels, np.array([0, 0.5, 0.5]))
+    frozen = restrict(wanted, RouterLimits(max_churn=0), np.ones(1), before, capacity_bps, share)
+    assert frozen.split[2] <= 1 / 6 + 1e-4

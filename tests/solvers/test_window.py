@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 from dote.network.failures import link_capacities
 from dote.network.search import find_tunnels
 from dote.network.settings import TunnelSettings
-from dote.routing.limits import pinned_splits
+from dote.routing.pinning import pinned_splits
 from dote.routing.routing import Routing
 from dote.routing.scores import score
 from dote.solvers.commodities import Commodities

@@ -3,12 +3,12 @@ import pytest
 import torch
 
 from dote.core.errors import InputError
-from dote.evaluation.scenarios.variations import rescaled
 from dote.models.factory import footprint
 from dote.models.settings import MlpSettings, PriceSettings
 from dote.models.tunnel_ops import TunnelOps
 from dote.network.failures import link_capacities
 from dote.network.tunnels import Tunnels
+from dote.routing.rescale import rescale
 from dote.routing.scores import score
 from dote.training.failures import random_failures
 from dote.training.loop import DivergedError
@@ -39,7 +39,7 @@ def test_the_loss_is_the_logarithm_of_the_score_that_evaluation_gives(objective,
     outputs = model(model.tensor(TRACE.windows(targets, 4)))
     capacity = model.tensor(capacity_bps[:, None]) if failed else None
     losses = window_losses(model.wiring, objective, outputs, model.tensor(demand_bps).T, 0, capacity).detach().numpy()
-    routing = rescaled(policy.decide(TRACE.windows(targets, 4)), capacity_bps, demand_bps, pinned_share)
+    routing = rescale(policy.decide(TRACE.windows(targets, 4)), capacity_bps, pinned_share, demand_bps)
     exact = score(objective, routing, demand_bps)
     expected = {
         "mlu": exact * model.wiring.unit_bps / demand_bps.mean(axis=1),
@@ -184,7 +184,7 @@ def test_the_loss_under_failures_is_that_of_the_routing_that_would_be_in_service
     def loss(target, capacity_bps):
         window_bps = TRACE.windows(np.array([target]), 4)
         routing = policy.decide(window_bps, capacity_bps if is_known else None)
-        routing = routing if is_known else rescaled(routing, capacity_bps, window_bps[:, -1], share)
+        routing = routing if is_known else rescale(routing, capacity_bps, share, window_bps[:, -1])
         demand_bps = TRACE.take(np.array([target])) * (TUNNELS.pair_sum(routing.split) > 0)
         return np.log(score("mlu", routing, demand_bps)[0] * policy.model.wiring.unit_bps / demand_bps.mean())
 

@@ -16,7 +16,8 @@ from dote.evaluation.scoring import Summary
 from dote.models.factory import build_model, footprint
 from dote.models.settings import MlpSettings
 from dote.network.tunnels import Tunnels
-from dote.routing.limits import pinned, restrict
+from dote.routing.limits import restrict
+from dote.routing.pinning import pinned
 from dote.routing.routing import Routing
 from dote.routing.scores import score
 from dote.routing.settings import RouterLimits

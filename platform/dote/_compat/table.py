@@ -1,11 +1,12 @@
 """Released names, and what they are called today.
 
-A key is a released name, in one of four forms:
+A key is a released name, in one of these forms:
 
     MODULE                      the module that it moved to
     MODULE:NAME                 the new name in that module, or MODULE:NAME in another
     MODULE:CLASS.MEMBER         the new name in that class, or MODULE:NAME of a function that stands in for it
     MODULE:CALLABLE(ARGUMENT)   the argument's new name
+    MODULE:CALLABLE(+ARGUMENT)  for a new argument, MODULE:NAME of a function that derives it from the released ones
 """
 
 RENAMED = {
@@ -74,6 +75,7 @@ RENAMED = {
     "dote.evaluation.jobs:Bench(rules)": "problem",
     "dote.evaluation.jobs:Bench.contenders": "schemes",
     "dote.evaluation.jobs:Bench.rules": "problem",
+    "dote.evaluation.jobs:ResultCache": "dote.core.cache:Cache",
     "dote.evaluation.jobs:Rules": "dote.solvers.problem:RoutingProblem",
     "dote.evaluation.linkmap": "dote.evaluation.reporting.linkmap",
     "dote.evaluation.measuring:Measured": "Measurements",
@@ -102,9 +104,11 @@ RENAMED = {
     "dote.evaluation.variations:Variation.matrices(bench)": "inputs",
     "dote.evaluation.variations:VariationWorker(entrants)": "schemes",
     "dote.evaluation.variations:VariationWorker(rules)": "problem",
+    "dote.evaluation.variations:rescaled": "dote._compat.adapters:rescaled",
     "dote.evaluation.variations:run_variations(bench)": "inputs",
     "dote.evaluation.variations:run_variations(entrants)": "schemes",
     "dote.evaluation.verdict": "dote.evaluation.reporting.verdict",
+    "dote.evaluation.verdict:MEASURES": "dote.routing.objective:LABELS",
     "dote.formats.assemble": "dote.formats.assembly.assemble",
     "dote.formats.assemble:assemble(reading)": "context",
     "dote.formats.clock": "dote.formats.assembly.clock",
@@ -172,11 +176,17 @@ RENAMED = {
     "dote.network.racke:Tree": "DecompositionTree",
     "dote.objectives": "dote.routing",
     "dote.objectives.limits": "dote.routing.limits",
+    "dote.objectives.limits:keeping_pinned": "dote.routing.pinning:keeping_pinned",
+    "dote.objectives.limits:pinned": "dote.routing.pinning:pinned",
+    "dote.objectives.limits:pinned_splits": "dote.routing.pinning:pinned_splits",
     "dote.objectives.merging": "dote.routing.merging",
     "dote.objectives.routing": "dote.routing.routing",
     "dote.objectives.scores": "dote.routing.scores",
+    "dote.objectives.scores:lower_is_better": "dote._compat.adapters:lower_is_better",
     "dote.objectives.settings": "dote.routing.settings",
     "dote.traffic.dataset:content_fingerprint": "dote.traffic.base_dataset:content_fingerprint",
+    "dote.objectives.settings:ObjectiveName": "dote._compat.adapters:ObjectiveName",
+    "dote.solvers.cache:Entries": "dote.core.cache:Rows",
     "dote.traffic.faults": "dote.traffic.screening",
     "dote.training.job:TrainingJob(course)": "inputs",
     "dote.training.job:TrainingJob.course": "inputs",

@@ -1,41 +1,30 @@
-"""Costly fits on the local disk, keyed by content."""
+"""A baseline's fit in the cache, with the time that it took."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import safetensors.numpy
-from numpy.typing import NDArray
-from safetensors import SafetensorError
 
-from dote.core.arrays import fingerprint
-from dote.core.storage import Location
-
-Arrays = dict[str, NDArray[Any]]
-
-_FORMAT = "rival 2"  # raise it when a fit starts to give other results
+from dote.core.cache import Arrays, Cache
 
 
-def cached(folder: Path, name: str, key: str, fit: Callable[[], Arrays]) -> tuple[Arrays, float]:
-    """The fit's arrays, and the seconds that it first took. A missing or damaged entry is fitted again."""
-    entry = Location.of(folder / f"{name}-{fingerprint(_FORMAT, key)[:32]}.safetensors")
-    with suppress(OSError, SafetensorError, KeyError):
-        stored = safetensors.numpy.load(entry.read().to_pybytes())
-        if np.array_equal(stored.pop("checksum"), _checksum(stored)):
-            return stored, float(stored.pop("preparation_s"))
-    start = time.perf_counter()
-    arrays = {label: np.asarray(values, order="C") for label, values in fit().items()}
-    preparation_s = time.perf_counter() - start
-    stored = arrays | {"preparation_s": np.array(preparation_s)}
-    entry.write(safetensors.numpy.save(stored | {"checksum": _checksum(stored)}))
-    return arrays, preparation_s
+def cached(folder: Cache | Path, name: str, key: str, fit: Callable[[], Arrays]) -> tuple[Arrays, float]:
+    """Return the arrays of `fit`, and the seconds that it first took.
 
+    Args:
+        folder: The cache.
+        name: The scheme's name.
+        key: A text that differs whenever the inputs of `fit` do. The version of its module's code is added.
+        fit: Computes the arrays. It is called only if they are not in the cache.
+    """
 
-def _checksum(arrays: Arrays) -> NDArray[np.uint8]:
-    parts = [fingerprint(label, f"{values.dtype}{values.shape}", values) for label, values in arrays.items()]
-    return np.frombuffer(bytes.fromhex(fingerprint(*sorted(parts))), dtype=np.uint8)
+    def timed() -> Arrays:
+        start = time.perf_counter()
+        return fit() | {"preparation_s": np.array(time.perf_counter() - start)}
+
+    stored = Cache.of(folder).of_kind(name, getattr(fit, "func", fit).__module__).fetch(key, timed)
+    arrays = {label: np.asarray(values, order="C") for label, values in stored.items()}
+    return arrays, float(arrays.pop("preparation_s"))

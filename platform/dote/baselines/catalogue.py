@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 
 from dote.baselines import headroom, hops, linear, nonlinear, oblivious, rl, window
-from dote.baselines.cache import Arrays, cached
+from dote.baselines.cache import cached
 from dote.baselines.equal import Equal
 from dote.baselines.fit_data import FitData
 from dote.baselines.fitting import FitInputs, FittedBaseline
@@ -21,15 +21,20 @@ from dote.baselines.scheme import Forecasting
 from dote.baselines.settings import BaselineName, ForecastName
 from dote.core.arguments import checked_choice
 from dote.core.arrays import fingerprint
+from dote.core.cache import Arrays
 from dote.core.errors import InputError
 from dote.network.racke import MOST_NODES
 from dote.network.tunnels import Tunnels
-from dote.routing.settings import ObjectiveName, checked_objective
+from dote.routing.objective import Objective
 from dote.solvers.settings import SolverName
 
 __all__ = ["STRONGEST", "fit_baseline", "unsupported_reason"]
 
-STRONGEST: dict[ObjectiveName, BaselineName] = {"mlu": "window", "flow": "window", "concurrent": "headroom"}
+STRONGEST: dict[Objective, BaselineName] = {
+    Objective.MLU: "window",
+    Objective.FLOW: "window",
+    Objective.CONCURRENT: "headroom",
+}
 
 _FORECASTERS: dict[ForecastName, tuple[Callable[[FitData, int], Arrays], Callable[..., Forecasting]]] = {
     "linear": (linear.fit_linear, linear.PairLinear),
@@ -41,13 +46,13 @@ _FORECASTERS: dict[ForecastName, tuple[Callable[[FitData, int], Arrays], Callabl
 
 
 def unsupported_reason(
-    name: BaselineName, tunnels: Tunnels, objective: ObjectiveName, solver: SolverName = "auto", history: int = 12
+    name: BaselineName, tunnels: Tunnels, objective: Objective, solver: SolverName = "auto", history: int = 12
 ) -> str | None:
     """Why the scheme does not apply, as a sentence that names it, or None if it does. It fits nothing."""
     checked_choice("scheme", name, BaselineName)
-    checked_objective(objective)
+    Objective(objective)
     reason, nodes = None, len(tunnels.topology.nodes)
-    if name in ("oblivious", "cope", "rl") and objective != "mlu":
+    if name in ("oblivious", "cope", "rl") and objective != Objective.MLU:
         reason = f"is defined for objective=mlu only, and here objective={objective}"
     elif name in ("oblivious", "cope"):
         reason = oblivious.size_reason(tunnels, solver)

@@ -9,15 +9,15 @@ import numpy as np
 from dote.baselines.lp import floored
 from dote.core.arrays import Floats
 from dote.network.tunnels import Tunnels
-from dote.routing.limits import keeping_pinned
+from dote.routing.objective import HasObjective, Objective
+from dote.routing.rescale import rescale
 from dote.routing.routing import Routing, fill_spare_capacity
-from dote.routing.settings import ObjectiveName, checked_objective
 
 
 @dataclass(frozen=True, eq=False)
-class Equal:
+class Equal(HasObjective):
     tunnels: Tunnels
-    objective: ObjectiveName
+    objective: Objective
     history: int = 1
 
     def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
@@ -26,19 +26,19 @@ class Equal:
 
 
 @dataclass(frozen=True, eq=False)
-class Fixed:
+class Fixed(HasObjective):
     """A cap, where there are any, is the tunnel's part of the last demand, scaled to fill its path."""
 
     tunnels: Tunnels
-    objective: ObjectiveName
+    objective: Objective
     weights: Floats  # tunnels
     history: int = 1
     pinned_share: Floats | None = None  # pairs: what the weights hold already
 
     def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
-        routing = Routing.from_weights(self.tunnels, self.weights, capacity_bps)
-        routing = keeping_pinned(routing, self.pinned_share, capacity_bps)
-        if checked_objective(self.objective) == "mlu":
+        limit_bps = self.tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
+        routing = rescale(Routing.from_weights(self.tunnels, self.weights), limit_bps, self.pinned_share)
+        if not self.objective.has_caps:
             return routing
         wanted_bps = routing.split * floored(windows_bps[:, -1])[:, self.tunnels.pair_of]
         return Routing(self.tunnels, routing.split, fill_spare_capacity(self.tunnels, wanted_bps, capacity_bps))

@@ -9,26 +9,27 @@ from pathlib import Path
 from dote.baselines.scheme import Baseline
 from dote.baselines.settings import BaselineSettings
 from dote.core.arrays import Floats, Ints, fingerprint
+from dote.core.cache import Cache
 from dote.network.tunnels import Tunnels
-from dote.routing.settings import ObjectiveName
+from dote.routing.objective import HasObjective, Objective
 from dote.solvers.settings import SolverName
 from dote.traffic.trace import Trace
 from dote.traffic.windows import TimeSplit
 
 
 @dataclass(frozen=True, eq=False)
-class FitInputs:
+class FitInputs(HasObjective):
     trace: Trace  # on the tunnels, and scaled
     split: TimeSplit  # for this history; no later matrix is read
     tunnels: Tunnels
-    objective: ObjectiveName
+    objective: Objective
     history: int
     solver: SolverName
     seed: int
     options: BaselineSettings
     optima: Callable[[Ints], Floats]  # of the matrices at these indices
     racke_tunnels: Callable[[], Tunnels]
-    cache: Path
+    cache: Cache | Path
     pinned_share: Floats | None = None
 
     @property

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from dote.baselines.cache import Arrays, cached
+from dote.baselines.cache import cached
 from dote.baselines.equal import Fixed
 from dote.baselines.fit_data import FitData
 from dote.baselines.fitting import FitInputs, FittedBaseline
 from dote.baselines.oblivious import cope_split, oblivious_split, worst_ratio
 from dote.core.arrays import Floats, fingerprint, spread
+from dote.core.cache import Arrays
+from dote.routing.objective import Objective
 from dote.routing.routing import Routing
 from dote.routing.scores import score
 
@@ -47,7 +49,7 @@ def fit_cope(inputs: FitInputs) -> FittedBaseline:
 
 
 def _fitted(inputs: FitInputs, arrays: Arrays, preparation_s: float, note: str) -> FittedBaseline:
-    scheme = Fixed(inputs.tunnels, "mlu", arrays["split"], pinned_share=inputs.pinned_share)
+    scheme = Fixed(inputs.tunnels, Objective.MLU, arrays["split"], pinned_share=inputs.pinned_share)
     return FittedBaseline(scheme, preparation_s, False, note, holds_pinned=True)
 
 
@@ -69,4 +71,4 @@ def _bound(arrays: Arrays) -> str:
 def _best_on_validation(inputs: FitInputs, data: FitData, splits: list[Floats]) -> int:
     times = spread(data.validation, _SAMPLED_MATRICES)
     demand_bps = data.trace.take(times) / inputs.unscaled_optima(times)[:, None]
-    return int(np.argmin([score("mlu", Routing(inputs.tunnels, split), demand_bps).mean() for split in splits]))
+    return int(np.argmin([score(Objective.MLU, Routing(inputs.tunnels, split), demand_bps).mean() for split in splits]))

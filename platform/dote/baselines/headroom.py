@@ -11,6 +11,7 @@ from dote.baselines.lp import ForecastLp
 from dote.baselines.tuning import Choice, tuned
 from dote.core.arrays import Floats
 from dote.network.tunnels import Tunnels
+from dote.routing.objective import Objective
 
 MOST_TUNNELS = 500_000
 
@@ -33,7 +34,7 @@ def fit_headroom(inputs: FitInputs) -> FittedBaseline:
         return ForecastLp(*problem, Headroom(alpha, beta), int(matrices), inputs.pinned_share)
 
     # The worst served pair needs wide margins. The other objectives pay for them, so their search starts with none.
-    is_wide, history = inputs.objective == "concurrent", inputs.history
+    is_wide, history = inputs.objective == Objective.CONCURRENT, inputs.history
     spans = sorted({-(-history // part) for part in (history, 4, 2, 1)})
     choices = {
         "alpha": Choice((0, 0.03, 0.1, 0.25, 0.5, 1, 2), 0.25 if is_wide else 0),

@@ -13,8 +13,8 @@ from dote.core.arrays import Floats, Ints, starts_of
 from dote.core.errors import InputError
 from dote.network.topology import Topology
 from dote.network.tunnels import Tunnels
+from dote.routing.objective import Objective
 from dote.routing.routing import Routing
-from dote.routing.settings import ObjectiveName
 
 MOST_HOPS = 100_000_000
 
@@ -27,7 +27,7 @@ class HopByHop:
 
     history = 1
 
-    def __init__(self, topology: Topology, pairs: Ints, objective: ObjectiveName, *, multipath: bool) -> None:
+    def __init__(self, topology: Topology, pairs: Ints, objective: Objective, *, multipath: bool) -> None:
         self.objective, self.multipath = objective, multipath
         self.tunnels, share = _NextHops.of(topology, topology.capacity_bps, multipath).paths(pairs)
         self._usual = self._latest = Fixed(self.tunnels, objective, share)

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dote.baselines.cache import Arrays
 from dote.baselines.fit_data import FitData
 from dote.core.arrays import Floats, Ints, spread
+from dote.core.cache import Arrays
 
 MOST_NUMBERS = 250_000_000  # in a fit's largest array
 

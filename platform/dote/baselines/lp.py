@@ -9,9 +9,9 @@ import numpy as np
 from dote.baselines.scheme import Forecasting
 from dote.core.arrays import Floats
 from dote.network.tunnels import Tunnels
-from dote.routing.limits import keeping_pinned
+from dote.routing.objective import Objective
+from dote.routing.pinning import keeping_pinned
 from dote.routing.routing import Routing, fill_spare_capacity
-from dote.routing.settings import ObjectiveName
 from dote.solvers.oracle import Oracle
 from dote.solvers.settings import SolverName
 
@@ -27,13 +27,13 @@ class ForecastLp:
     def __init__(
         self,
         tunnels: Tunnels,
-        objective: ObjectiveName,
+        objective: Objective,
         solver: SolverName,
         forecaster: Forecasting,
         history: int,
         pinned_share: Floats | None = None,
     ) -> None:
-        self.tunnels, self.objective, self.solver = tunnels, objective, solver
+        self.tunnels, self.objective, self.solver = tunnels, Objective(objective), solver
         self.forecaster, self.history, self.pinned_share = forecaster, history, pinned_share
         self._oracle: Oracle | None = None
 
@@ -47,7 +47,7 @@ class ForecastLp:
     def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
         tunnels, oracle = self.tunnels, self._oracle_for(capacity_bps)
         routings = [oracle.routing(forecast_bps) for forecast_bps in floored(self.forecast(windows_bps))]
-        if self.objective == "mlu":
+        if not self.objective.has_caps:
             return Routing(tunnels, np.stack([routing.split for routing in routings]))
         caps_bps = [np.asarray(routing.cap_bps) for routing in routings]
         return with_spare_capacity(tunnels, caps_bps, capacity_bps, self.pinned_share)
@@ -61,7 +61,7 @@ class ForecastLp:
 
 class LastMatrixLp(ForecastLp):
     def __init__(
-        self, tunnels: Tunnels, objective: ObjectiveName, solver: SolverName, pinned_share: Floats | None = None
+        self, tunnels: Tunnels, objective: Objective, solver: SolverName, pinned_share: Floats | None = None
     ) -> None:
         super().__init__(tunnels, objective, solver, LastValue(), 1, pinned_share)
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dote.baselines.cache import Arrays
 from dote.baselines.fit_data import FitData
 from dote.core.arrays import Floats, Ints, starts_of
+from dote.core.cache import Arrays
 from dote.network.compiled import kernel
 
 _EXAMPLES = 100_000

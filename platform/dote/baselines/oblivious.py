@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from dote.baselines.interior import Block, BlockLp, RowPool, minimise
 from dote.core.arrays import Bools, Floats, Ints
 from dote.network.tunnels import Tunnels
-from dote.routing.limits import pinned_splits
+from dote.routing.pinning import pinned_splits
 from dote.routing.routing import Routing
 from dote.solvers.backend import Matrix
 from dote.solvers.lp import LinearProgram, gurobi_refusal

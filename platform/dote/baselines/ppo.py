@@ -13,10 +13,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from dote.baselines.cache import Arrays
 from dote.baselines.fit_data import FitData
 from dote.baselines.rl import DEPTH, WIDTH, observations
 from dote.core.arrays import Floats, Ints, spread
+from dote.core.cache import Arrays
 from dote.core.progress import progress
 from dote.models.tunnel_ops import TunnelOps
 from dote.network.tunnels import Tunnels

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dote.baselines.cache import Arrays
 from dote.core.arrays import Floats
+from dote.core.cache import Arrays
 from dote.network.tunnels import Tunnels
 from dote.routing.routing import Routing
 

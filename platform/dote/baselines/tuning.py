@@ -8,12 +8,14 @@ from functools import cache
 
 import numpy as np
 
-from dote.baselines.cache import Arrays, cached
+from dote.baselines.cache import cached
 from dote.baselines.fit_data import FitData
 from dote.baselines.fitting import FitInputs, FittedBaseline
 from dote.baselines.scheme import Baseline
 from dote.core.arrays import Ints, fingerprint, spread
-from dote.routing.scores import lower_is_better, score
+from dote.core.cache import Arrays
+from dote.core.versions import code_version
+from dote.routing.scores import score
 
 _TUNNELS = 2**19  # times × tunnels, which bounds the work for one candidate
 _FEWEST_TIMES, _MOST_TIMES = 8, 96
@@ -34,7 +36,7 @@ def tuned(
     times = spread(FitData.of(inputs, inputs.history).validation, count)
     read = inputs.trace.digests[times[:, None] + np.arange(-inputs.history, 1)]
     problem = inputs.objective, inputs.trace.scale, inputs.history, inputs.solver, choices
-    key = fingerprint(inputs.routes_key, repr(problem), read)
+    key = fingerprint(inputs.routes_key, repr(problem), read, code_version(build.__module__))
     arrays, preparation_s = cached(inputs.cache, name, key, lambda: _validated(inputs, times, choices, build))
     settings = {label: float(arrays[label]) for label in choices}
     chosen = ", ".join(f"{label} {value:g}" for label, value in settings.items())
@@ -61,7 +63,7 @@ def descend(choices: Mapping[str, Choice], loss: Callable[..., float]) -> dict[s
 
 def _validated(inputs: FitInputs, times: Ints, choices: Mapping[str, Choice], build: Callable[..., Baseline]) -> Arrays:
     trace, optima = inputs.trace, inputs.optima(times)
-    sign = 1 if lower_is_better(inputs.objective) else -1
+    sign = inputs.objective.sign
 
     def loss(**settings: float) -> float:
         scheme = build(**settings)

@@ -12,8 +12,8 @@ from dote.baselines.lp import floored, with_spare_capacity
 from dote.baselines.tuning import Choice, tuned
 from dote.core.arrays import Floats
 from dote.network.tunnels import Tunnels
+from dote.routing.objective import HasObjective, Objective
 from dote.routing.routing import Routing
-from dote.routing.settings import ObjectiveName
 from dote.solvers.commodities import Commodities
 from dote.solvers.settings import SolverName
 from dote.solvers.window_flow import WindowFlow
@@ -31,11 +31,11 @@ _LP_SHARE = Choice((0.25, 0.5, 0.75, 1), 0.5)
 
 
 @dataclass(eq=False)
-class WindowLp:
+class WindowLp(HasObjective):
     """A decision depends on its window alone, and not on earlier ones."""
 
     tunnels: Tunnels
-    objective: ObjectiveName  # mlu or flow
+    objective: Objective  # mlu or flow
     solver: SolverName
     weight: Floats  # the matrices that it reads, oldest first
     pinned_share: Floats | None = None
@@ -54,7 +54,7 @@ class WindowLp:
         tunnels = self.tunnels
         limit_bps = tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
         solved = [self._solve(window_bps, limit_bps) for window_bps in floored(windows_bps[:, -self.history :])]
-        if self.objective == "mlu":
+        if not self.objective.has_caps:
             return Routing.from_weights(tunnels, np.stack(solved), capacity_bps)
         return with_spare_capacity(tunnels, solved, capacity_bps, self.pinned_share)
 
@@ -78,7 +78,9 @@ class WindowLp:
         if self._kept is None or not np.array_equal(self._kept[0], capacity_bps):
             commodities = Commodities.of(self.tunnels, capacity_bps, self.pinned_share)
             lp = (
-                WindowMlu(commodities, self.solver) if self.objective == "mlu" else WindowFlow(commodities, self.solver)
+                WindowMlu(commodities, self.solver)
+                if self.objective == Objective.MLU
+                else WindowFlow(commodities, self.solver)
             )
             self._kept = capacity_bps.copy(), commodities, lp
         return self._kept[1:]
@@ -90,12 +92,12 @@ def fit_window(inputs: FitInputs) -> FittedBaseline:
         problem = inputs.tunnels, inputs.objective, inputs.solver
         return WindowLp(*problem, weight[weight >= _LEAST_WEIGHT], inputs.pinned_share, lp_share)
 
-    choices = {"decay": _DECAY, "lp_share": _LP_SHARE} if inputs.objective == "mlu" else {"decay": _DECAY}
+    choices = {"decay": _DECAY, "lp_share": _LP_SHARE} if inputs.objective == Objective.MLU else {"decay": _DECAY}
     return tuned("window", inputs, choices, build)
 
 
-def unsupported_reason(tunnels: Tunnels, objective: ObjectiveName) -> str | None:
-    if objective == "concurrent":
+def unsupported_reason(tunnels: Tunnels, objective: Objective) -> str | None:
+    if objective == Objective.CONCURRENT:
         return "is defined for objective=mlu and objective=flow only; headroom does its work under objective=concurrent"
     if len(tunnels) > MOST_TUNNELS:
         return f"takes at most {MOST_TUNNELS:,} tunnels, and there are {len(tunnels):,}"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import EnumType
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -23,7 +24,13 @@ class Key:
     @property
     def choices(self) -> list[str]:
         inner = [get_args(kind)[0] if get_origin(kind) is tuple else kind for kind in self.types]
-        return [choice for kind in inner if get_origin(kind) is Literal for choice in get_args(kind)]
+        return [choice for kind in inner for choice in _choices(kind)]
+
+
+def _choices(kind: Any) -> list[str]:
+    if isinstance(kind, EnumType):
+        return list(map(str, kind))
+    return list(get_args(kind)) if get_origin(kind) is Literal else []
 
 
 def keys_of(config: Any) -> dict[str, Key]:

@@ -13,9 +13,10 @@ import numpy as np
 from dote.cluster.actors import run_tasks
 from dote.cluster.settings import ClusterSettings
 from dote.core.arrays import Floats, Ints
+from dote.core.cache import Cache
 from dote.core.progress import progress
 from dote.network.tunnels import Tunnels
-from dote.routing.settings import ObjectiveName
+from dote.routing.objective import Objective
 from dote.solvers.cache import OptimaCache
 from dote.solvers.settings import SolverName
 from dote.traffic.trace import Trace
@@ -49,11 +50,11 @@ class OracleWorker:
 def solve_optima(
     trace: Trace,
     tunnels: Tunnels,
-    objective: ObjectiveName,
+    objective: Objective,
     indices: Ints,
     *,
     solver: SolverName,
-    cache_dir: Path,
+    cache_dir: Cache | Path,
     workers: int | None,
     cluster: ClusterSettings,
     capacity_bps: Floats | None = None,

@@ -10,8 +10,9 @@ from typing import Any
 
 from dote.cluster.actors import run_tasks
 from dote.cluster.settings import ClusterSettings
+from dote.core.cache import Cache
 from dote.core.progress import progress
-from dote.evaluation.scenarios.jobs import Job, ResultCache, Results
+from dote.evaluation.scenarios.jobs import Job, Results
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +21,7 @@ log = logging.getLogger(__name__)
 class JobRunner:
     """Each result is stored as it arrives, so the same call goes on from where an interrupted one stopped."""
 
-    cache: ResultCache
+    cache: Cache
     workers: int | None
     cluster: ClusterSettings
 

@@ -1,7 +1,8 @@
 from dote.cluster.settings import ClusterSettings
 from dote.core.settings import key, settings
 from dote.network.settings import TunnelSettings
-from dote.routing.settings import ObjectiveName, PinnedSettings
+from dote.routing.objective import Objective
+from dote.routing.settings import PinnedSettings
 from dote.solvers.settings import SolverName
 from dote.tracking.settings import TrackingSettings
 
@@ -28,6 +29,6 @@ class CommonConfig:
 class ProblemConfig(CommonConfig):
     dataset: str | None = key(DATASET_HELP, default=None)
     tunnels: TunnelSettings = key("", default_factory=TunnelSettings)
-    objective: ObjectiveName = key("what a routing is scored on", default="mlu")
+    objective: Objective = key("what a routing is scored on", default=Objective.MLU)
     scale: float = key("multiplies all demands", default=1.0, ge=1e-15, le=1e15)
     pinned: PinnedSettings = key("", default_factory=PinnedSettings)

@@ -10,7 +10,8 @@ from dote.config.common import (
 from dote.core.settings import key, settings
 from dote.evaluation.settings import DriftSettings, FailureSettings, NoiseSettings, ScenarioName, StressSettings
 from dote.network.settings import TunnelSettings
-from dote.routing.settings import ObjectiveName, RouterLimits
+from dote.routing.objective import Objective
+from dote.routing.settings import RouterLimits
 
 SchemeName = Literal["policy", "all", "auto", BaselineName]
 
@@ -57,7 +58,7 @@ class EvaluateConfig(ScoringConfig):
     policy: str | None = key(POLICY_HELP, default=None)
     dataset: str | None = key(f"{DATASET_HELP}; the policy's when unset", default=None)
     tunnels: TunnelSettings | None = key("", default=None)
-    objective: ObjectiveName | None = key("the policy's, or mlu where there is no policy", default=None)
+    objective: Objective | None = key("the policy's, or mlu where there is no policy", default=None)
     scale: float | None = key("multiplies all demands; as in training when unset", default=None, ge=1e-15, le=1e15)
     history: int | None = key("how many past matrices a rival reads; the policy's, or 12", default=None, ge=1)
     previous: str | None = key("the routing that max_churn starts from, as route wrote it", default=None)

@@ -13,9 +13,9 @@ from dote.core.arrays import Floats, Ints, spread
 from dote.core.progress import Advance
 from dote.evaluation.named_scheme import NamedScheme
 from dote.routing.limits import churn, stretch
+from dote.routing.objective import Objective
 from dote.routing.routing import Routing
 from dote.routing.scores import score, share_met, utilisation
-from dote.routing.settings import ObjectiveName
 from dote.traffic.trace import Trace
 from dote.traffic.windows import routable
 
@@ -104,7 +104,7 @@ class Measurements:
 
 def measure(
     named: NamedScheme,
-    objective: ObjectiveName,
+    objective: Objective,
     least_hops: Ints,
     matrices: Trace | Excerpt,
     plan: DecisionTimes,
@@ -135,21 +135,21 @@ def measure(
 
 
 def _figures(
-    named: NamedScheme, objective: ObjectiveName, least_hops: Ints, routing: Routing, matrices_bps: Floats
+    named: NamedScheme, objective: Objective, least_hops: Ints, routing: Routing, matrices_bps: Floats
 ) -> Measurements:
     demand_bps = matrices_bps[:, -1]
     used = utilisation(routing, demand_bps)
     # A scheme's own shortest tunnels may be detours already.
     own_least_hops = routing.tunnels.least_hops[routing.tunnels.pair_start[:-1]]
     figures = {
-        "score": used.max(axis=1) if objective == "mlu" else score(objective, routing, demand_bps),
+        "score": used.max(axis=1) if objective == Objective.MLU else score(objective, routing, demand_bps),
         "stretch": stretch(routing, demand_bps) * (demand_bps @ own_least_hops) / (demand_bps @ least_hops),
         "utilisation": used.astype(np.float32),
     }
     if isinstance(named.scheme, Forecasting):
         error_bps = named.scheme.forecast(matrices_bps[:, :-1]) - demand_bps
         figures["forecast"] = np.stack([(error_bps**2).mean(axis=1), demand_bps.mean(axis=1)], axis=1)
-    if objective == "concurrent":
+    if objective == Objective.CONCURRENT:
         met, asked = share_met(routing, demand_bps), demand_bps > 0
         figures["profile"] = np.array([np.quantile(met[row, has], PROFILE_SHARES) for row, has in enumerate(asked)])
         figures["met"] = np.array([[(met * asked).sum(axis=0), asked.sum(axis=0)]])

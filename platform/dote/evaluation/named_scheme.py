@@ -8,7 +8,8 @@ import numpy as np
 
 from dote.baselines.scheme import Scheme
 from dote.core.arrays import Floats
-from dote.routing.limits import pinned, restrict
+from dote.routing.limits import restrict
+from dote.routing.pinning import pinned
 from dote.routing.routing import Routing
 from dote.routing.settings import RouterLimits
 

@@ -15,8 +15,7 @@ from dote.evaluation.measuring import Measurements
 from dote.evaluation.named_scheme import POLICY, NamedScheme, Restricted
 from dote.evaluation.scoring import Summary, ratios
 from dote.network.tunnels import Tunnels
-from dote.routing.scores import lower_is_better
-from dote.routing.settings import ObjectiveName
+from dote.routing.objective import HasObjective, Objective
 from dote.traffic.shards import TIME_TYPE
 from dote.traffic.trace import Trace
 from dote.traffic.windows import first_test_index, routable
@@ -82,8 +81,8 @@ class Details:
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluation:
-    objective: ObjectiveName
+class Evaluation(HasObjective):
+    objective: Objective
     tunnels: Tunnels  # those of the optimum
     times: Times
     interval_s: int  # between scored times, where there is no gap
@@ -126,7 +125,7 @@ class Evaluation:
 
     def gap(self, ratio: float) -> float:
         """How much worse than the optimum. Below 0 for a scheme that beats it on other tunnels."""
-        return ratio - 1 if lower_is_better(self.objective) else 1 - ratio
+        return self.objective.sign * (ratio - 1)
 
     def to_arrow(self) -> pa.Table:
         """time, scheme, score, optimum and ratio, with a row for each scheme and time."""

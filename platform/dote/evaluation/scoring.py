@@ -9,8 +9,8 @@ import numpy as np
 from dote.baselines.scheme import Scheme
 from dote.core.arrays import Floats, Ints
 from dote.core.progress import Advance
-from dote.routing.scores import lower_is_better, score
-from dote.routing.settings import ObjectiveName
+from dote.routing.objective import HasObjective, Objective
+from dote.routing.scores import score
 from dote.traffic.trace import Trace
 
 # Deciding takes far more memory per window than the window itself.
@@ -18,11 +18,11 @@ _MATRICES_PER_DECISION = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Scorer:
+class Scorer(HasObjective):
     """From batch × (history + 1) × pairs to the scheme's score on each last matrix, which it is not shown."""
 
     scheme: Scheme
-    objective: ObjectiveName
+    objective: Objective
     capacity_bps: Floats | None = None
 
     def __call__(self, matrices_bps: Floats) -> Floats:
@@ -57,9 +57,11 @@ class Summary:
     count: int
 
     @classmethod
-    def of(cls, objective: ObjectiveName, ratio: Floats) -> Summary:
+    def of(cls, objective: Objective, ratio: Floats) -> Summary:
         shares = np.array([0.5, 0.9, 0.99, 1])
-        p50, p90, p99, worst = np.quantile(ratio, shares if lower_is_better(objective) else 1 - shares).tolist()
+        p50, p90, p99, worst = np.quantile(
+            ratio, shares if Objective(objective).lower_is_better else 1 - shares
+        ).tolist()
         return cls(float(ratio.mean()), p50, p90, p99, worst, len(ratio))
 
     @property

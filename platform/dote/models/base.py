@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from dote.core.arrays import Floats, Ints, spread
 from dote.models.tunnel_ops import TunnelOps
-from dote.routing.settings import ObjectiveName
+from dote.routing.objective import Objective
 from dote.traffic.trace import Trace
 
 # A demand beyond this many typical links changes no decision, and its square would overflow float32.
@@ -25,9 +25,9 @@ class Model(nn.Module, ABC):
     # deviation of that share, and the mean and root-mean-square of its change from one matrix to the next.
     usual: Tensor
 
-    def __init__(self, ops: TunnelOps, objective: ObjectiveName, history: int) -> None:
+    def __init__(self, ops: TunnelOps, objective: Objective, history: int) -> None:
         super().__init__()
-        self.wiring, self.objective, self.history = ops, objective, history
+        self.wiring, self.objective, self.history = ops, Objective(objective), history
         self.register_buffer("usual", torch.ones(4, len(ops.tunnels.pairs)))
 
     @abstractmethod

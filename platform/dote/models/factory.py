@@ -16,18 +16,18 @@ from dote.models.price.split_model import PriceSplits
 from dote.models.settings import SCENARIOS_PER_BANK, MlpSettings, ModelSettings
 from dote.models.tunnel_ops import TunnelOps
 from dote.network.tunnels import Tunnels
-from dote.routing.settings import ObjectiveName, checked_objective
+from dote.routing.objective import Objective
 
 
 def build_model(
     tunnels: Tunnels,
-    objective: ObjectiveName,
+    objective: Objective,
     history: int,
     options: ModelSettings,
     seed: int = 0,
     pinned_share: Floats | None = None,
 ) -> Model:
-    checked_objective(objective)
+    Objective(objective)
     require_count("history", history)
     if pinned_share is not None:
         checked_array("pinned_share", pinned_share, len(tunnels.pairs), most=1)
@@ -36,7 +36,7 @@ def build_model(
         torch.default_generator.manual_seed(seed)
         if isinstance(options, MlpSettings):
             return (PublishedMlp if options.published else Mlp)(ops, objective, history, options)
-        if objective == "mlu":
+        if objective == Objective.MLU:
             return PriceSplits(ops, history, options)
         return PriceCaps(ops, objective, history, options)
 
@@ -52,8 +52,8 @@ class Footprint:
     window_s: float
 
 
-def footprint(pairs: int, tunnels: int, objective: ObjectiveName, history: int, options: ModelSettings) -> Footprint:
-    checked_objective(objective)
+def footprint(pairs: int, tunnels: int, objective: Objective, history: int, options: ModelSettings) -> Footprint:
+    Objective(objective)
     if isinstance(options, MlpSettings):
         parameters = sum(
             (above + 1) * below for above, below in pairwise(layer_sizes(pairs, tunnels, history, options))
@@ -66,7 +66,7 @@ def footprint(pairs: int, tunnels: int, objective: ObjectiveName, history: int, 
         return Footprint(parameters, fixed_bytes, window_values * value_bytes, 1.5e-3 + 2e-9 * parameters, window_s)
     parameters = options.width * (2 * history + 20 + (options.depth - 2) * options.width)
     forecast_values = pairs * (8 * history + 4 * options.depth * options.width)
-    if objective == "mlu":
+    if objective == Objective.MLU:
         scenario_values = 4 * pairs * options.banks * SCENARIOS_PER_BANK
         values = forecast_values + scenario_values + 3 * options.rounds * tunnels
         window_s = 1.5e-9 * (forecast_values + scenario_values) + 3.8e-8 * options.rounds * tunnels

@@ -11,7 +11,7 @@ from torch.nn.functional import linear
 from dote.models.base import Model
 from dote.models.settings import MlpSettings
 from dote.models.tunnel_ops import TINY, TunnelOps
-from dote.routing.settings import ObjectiveName
+from dote.routing.objective import Objective
 
 _FILL_ROUNDS = 4
 _INPUT_GAIN, _OUTPUT_GAIN, _BIAS_GAIN = 16, 0.25, 10
@@ -25,10 +25,10 @@ class Mlp(Model):
 
     lag_gain: Tensor  # history × 1
 
-    def __init__(self, ops: TunnelOps, objective: ObjectiveName, history: int, options: MlpSettings) -> None:
+    def __init__(self, ops: TunnelOps, objective: Objective, history: int, options: MlpSettings) -> None:
         super().__init__(ops, objective, history)
         self.layers = _layers(ops, history, options)
-        self.level = nn.Parameter(torch.zeros(options.width)) if objective == "flow" else None
+        self.level = nn.Parameter(torch.zeros(options.width)) if objective == Objective.FLOW else None
         gain = min(1.0, _INPUT_GAIN / self.layers[0].in_features ** 0.5)
         self.register_buffer("lag_gain", 2 * gain / torch.arange(history, 0, -1)[:, None].sqrt(), persistent=False)
         with torch.no_grad():
@@ -52,11 +52,11 @@ class Mlp(Model):
         weight, bias = last
         logits = torch.addmm(bias.unsqueeze(1), weight, hidden.relu().t(), beta=_BIAS_GAIN, alpha=_OUTPUT_GAIN)
         weights = _without_dead(ops, logits.to(windows.dtype).clamp(-18, 18).exp_(), capacity)
-        if self.objective == "mlu" and ops.pinned is None:
+        if not self.objective.has_caps and ops.pinned is None:
             return weights
         capacity = ops.capacity[:, None] if capacity is None else capacity
         floors = ops.floors(capacity)
-        if self.objective == "mlu":
+        if not self.objective.has_caps:
             return ops.pin(weights, floors)
         recent = (shares[:, -1] + shares.mean(dim=1)) / 2 + 0.01
         caps = ops.pin(weights * ops.per_tunnel(recent.T), floors)
@@ -66,7 +66,7 @@ class Mlp(Model):
 class PublishedMlp(Model):
     """As its authors ran it: raw Gbit/s in, sigmoids out, float64, and one factor that makes all caps fit."""
 
-    def __init__(self, ops: TunnelOps, objective: ObjectiveName, history: int, options: MlpSettings) -> None:
+    def __init__(self, ops: TunnelOps, objective: Objective, history: int, options: MlpSettings) -> None:
         super().__init__(ops, objective, history)
         self.layers = _layers(ops, history, options)
         self.double()
@@ -80,7 +80,7 @@ class PublishedMlp(Model):
         weights = self.wiring.pin(
             weights, self.wiring.floors(self.wiring.capacity[:, None] if capacity is None else capacity)
         )
-        if self.objective == "mlu":
+        if not self.objective.has_caps:
             return weights
         caps = weights * self.wiring.capacity.max()
         return caps / (self.wiring.link_sum(caps) / self.wiring.capacity[:, None]).amax(dim=0).clamp_min(1)

@@ -11,17 +11,18 @@ from dote.config.common import CommonConfig, ProblemConfig
 from dote.core.arrays import Floats, Ints, fingerprint
 from dote.network.tunnels import Tunnels
 from dote.pipeline.tunnels import tunnels_for
-from dote.routing.settings import ObjectiveName, PinnedSettings
+from dote.routing.objective import HasObjective, Objective
+from dote.routing.settings import PinnedSettings
 from dote.traffic.dataset import Dataset
 from dote.traffic.trace import Trace
 from dote.workspace.workspace import Workspace
 
 
 @dataclass(frozen=True, eq=False)
-class TraceProblem:
+class TraceProblem(HasObjective):
     dataset: Dataset
     tunnels: Tunnels
-    objective: ObjectiveName
+    objective: Objective
     trace: Trace
     pinned_share: Floats | None = None
 
@@ -30,7 +31,7 @@ class TraceProblem:
         cls,
         dataset: Dataset,
         tunnels: Tunnels,
-        objective: ObjectiveName,
+        objective: Objective,
         scale: float,
         pinned_share: Floats | None = None,
     ) -> TraceProblem:

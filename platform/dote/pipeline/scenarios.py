@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from dote.cluster.scenarios import JobRunner
 from dote.config.evaluate import ScoringConfig
 from dote.core.arrays import Ints
+from dote.core.cache import Cache
 from dote.evaluation.findings import Findings
 from dote.evaluation.named_scheme import POLICY
 from dote.evaluation.results import Evaluation
 from dote.evaluation.scenarios.failures import run_failures
-from dote.evaluation.scenarios.jobs import ResultCache, ScenarioInputs
+from dote.evaluation.scenarios.jobs import ScenarioInputs
 from dote.evaluation.scenarios.noise import run_noise
 from dote.evaluation.scenarios.outages import Outage, outages_of
 from dote.evaluation.scenarios.periods import drift_of
@@ -38,7 +39,7 @@ def run_scenarios(
     config: ScoringConfig,
 ) -> Findings:
     schemes = [entry for name, entry in evaluation.schemes.items() if name not in evaluation.restricted]
-    runner = JobRunner(ResultCache(Workspace.of(config).cache("scenarios")), config.workers, config.cluster)
+    runner = JobRunner(Cache(Workspace.of(config).cache("scenarios")), config.workers, config.cluster)
     inputs = ScenarioInputs(routing_problem, trace, targets, schemes, config.seed, runner)
     failures = run_failures(inputs, outages, (config.failures or FailureSettings()).times) if outages else None
     noise = run_noise(inputs, config.noise or NoiseSettings()) if config.runs("noise") else None

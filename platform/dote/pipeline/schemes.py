@@ -23,8 +23,9 @@ from dote.network.tunnels import Tunnels
 from dote.pipeline.problem import TraceProblem
 from dote.pipeline.tunnels import tunnels_for
 from dote.policy.policy import Policy
+from dote.routing.objective import Objective
 from dote.routing.routing import Routing
-from dote.routing.settings import ObjectiveName, RouterLimits
+from dote.routing.settings import RouterLimits
 from dote.solvers.problem import RoutingProblem
 from dote.traffic.trace import Trace
 from dote.traffic.windows import TimeSplit, first_test_index
@@ -48,7 +49,7 @@ class BaselineSelection:
         cls,
         config: ScoringConfig,
         tunnels: Tunnels,
-        objective: ObjectiveName,
+        objective: Objective,
         history: int,
         trace: Trace | None = None,
         last_seen: np.datetime64 | None = None,

@@ -20,8 +20,8 @@ from dote.models.settings import ModelSettings
 from dote.network.failures import link_capacities
 from dote.network.topology import Link, Topology
 from dote.network.tunnels import Tunnels
+from dote.routing.objective import Objective
 from dote.routing.routing import Routing
-from dote.routing.settings import ObjectiveName
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ class Policy:
         return self.tunnels.topology
 
     @property
-    def objective(self) -> ObjectiveName:
+    def objective(self) -> Objective:
         return self.model.objective
 
     @property
@@ -96,7 +96,7 @@ class Policy:
         weights = outputs.cpu().numpy().T.astype(np.float64, order="C")
         if not np.isfinite(weights.sum()):
             raise DoteError("the policy's output is not finite, so its weights are damaged. Use another policy")
-        if self.objective == "mlu":
+        if not self.objective.has_caps:
             return Routing.from_weights(self.tunnels, weights, capacity_bps)
         return Routing.from_caps(self.tunnels, weights * self.model.wiring.unit_bps, capacity_bps)
 

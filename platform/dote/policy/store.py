@@ -14,14 +14,14 @@ from dote.models.settings import ModelSettings
 from dote.network.record import TopologyRecord
 from dote.network.tunnels import Tunnels
 from dote.policy.policy import Lineage, Policy
-from dote.routing.settings import ObjectiveName
+from dote.routing.objective import Objective
 
 FORMAT_VERSION = 1
 MANIFEST = "policy.json"
 
 
 class PolicyManifest(Record, frozen=True):
-    objective: ObjectiveName
+    objective: Objective
     history: int
     model: ModelSettings
     lineage: Lineage

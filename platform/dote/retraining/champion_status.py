@@ -18,7 +18,7 @@ from dote.policy.policy import Policy
 from dote.retraining.drift import MeanRatio, demand_shift
 from dote.retraining.gate_result import GateResult
 from dote.retraining.health import DAY_S, Health
-from dote.routing.settings import ObjectiveName
+from dote.routing.objective import Objective
 from dote.traffic.dataset import Dataset
 from dote.traffic.trace import Trace
 from dote.traffic.windows import routable
@@ -86,7 +86,7 @@ class ChampionStatus:
         return max(0.0, float(age.astype(np.int64)) / DAY_S)
 
     def problem(
-        self, tunnels: Tunnels, objective: ObjectiveName, scale: float, pinned_share: Floats | None
+        self, tunnels: Tunnels, objective: Objective, scale: float, pinned_share: Floats | None
     ) -> TraceProblem:
         return TraceProblem(self.dataset, tunnels, objective, self.trace.on(tunnels, scale), pinned_share)
 

@@ -11,8 +11,7 @@ from matplotlib.axes import Axes
 from dote.core.arrays import Floats, Ints, Times
 from dote.evaluation.bootstrap import resampled_means
 from dote.evaluation.reporting.charts import date_axis, new_chart
-from dote.routing.scores import lower_is_better
-from dote.routing.settings import ObjectiveName
+from dote.routing.objective import Objective
 from dote.traffic.trace import Trace
 
 _STANDARD_ERRORS = 2
@@ -27,9 +26,9 @@ class MeanRatio:
     def of(cls, ratio: Floats, blocks: int) -> MeanRatio:
         return cls(float(ratio.mean()), float(resampled_means(ratio, blocks).std()))
 
-    def loss_since(self, before: MeanRatio, objective: ObjectiveName) -> float:
+    def loss_since(self, before: MeanRatio, objective: Objective) -> float:
         """By how much the ratio has worsened beyond what chance explains. 0 if it has not."""
-        worse = self.mean - before.mean if lower_is_better(objective) else before.mean - self.mean
+        worse = Objective(objective).sign * (self.mean - before.mean)
         return max(0.0, worse - _STANDARD_ERRORS * math.hypot(self.error, before.error))
 
 

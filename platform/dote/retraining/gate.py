@@ -14,9 +14,9 @@ from dote.evaluation.scoring import Summary
 from dote.network.failures import link_capacities
 from dote.network.topology import Link
 from dote.policy.policy import Policy
+from dote.routing.objective import Objective
 from dote.routing.routing import Routing
-from dote.routing.scores import lower_is_better, score
-from dote.routing.settings import ObjectiveName
+from dote.routing.scores import score
 
 _ROUNDING = 1e-5
 
@@ -30,7 +30,7 @@ class GateCheck:
 
 
 def mean_check(
-    objective: ObjectiveName, ours: Floats, theirs: Floats, margin: float, confidence: float, blocks: int
+    objective: Objective, ours: Floats, theirs: Floats, margin: float, confidence: float, blocks: int
 ) -> GateCheck:
     """Of ratios at the same times. The figure is the gain that the bootstrap vouches for."""
     gain = _gain(objective, ours, theirs)
@@ -42,14 +42,14 @@ def mean_check(
     return _check("mean", least > margin, least, detail)
 
 
-def tail_check(objective: ObjectiveName, ours: Floats, theirs: Floats, tolerance: float) -> GateCheck:
+def tail_check(objective: Objective, ours: Floats, theirs: Floats, tolerance: float) -> GateCheck:
     our_tail, their_tail = (np.array(Summary.of(objective, ratio).p99) for ratio in (ours, theirs))
     gain = float(_gain(objective, our_tail, their_tail))
     detail = f"its 99th percentile is {our_tail:.4f} against the champion's {their_tail:.4f}"
     return _check("tail", gain >= -tolerance - _ROUNDING, gain, detail)
 
 
-def last_check(objective: ObjectiveName, ours: Floats, last: Floats) -> GateCheck:
+def last_check(objective: Objective, ours: Floats, last: Floats) -> GateCheck:
     gain = float(_gain(objective, ours, last).mean())
     detail = f"its mean ratio is {ours.mean():.4f} against {last.mean():.4f} for `last`, the LP on the last matrix"
     return _check("last", gain >= -_ROUNDING, gain, detail)
@@ -115,8 +115,8 @@ def links_to_fail(policy: Policy, most: int) -> list[Link]:
     return [links[place] for place in np.random.default_rng(0).permutation(len(links))[:most]]
 
 
-def _gain(objective: ObjectiveName, ours: Floats, theirs: Floats) -> Floats:
-    return theirs - ours if lower_is_better(objective) else ours - theirs
+def _gain(objective: Objective, ours: Floats, theirs: Floats) -> Floats:
+    return Objective(objective).sign * (theirs - ours)
 
 
 def _check(name: str, passed: bool, figure: float, detail: str) -> GateCheck:

@@ -1,4 +1,4 @@
-"""A routing made fit to install: few tunnels, integer weights, little change, and pinned traffic in its place."""
+"""A routing made fit to install: few tunnels, integer weights and little change."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ import numpy as np
 from dote.core.arrays import Floats, checked_array
 from dote.core.errors import InputError
 from dote.network.tunnels import Tunnels
-from dote.routing.routing import Routing, fill_spare_capacity
+from dote.routing.pinning import pinned_splits
+from dote.routing.rescale import rescale
+from dote.routing.routing import Routing, fitted_caps
 from dote.routing.settings import RouterLimits
 
 _BISECTIONS = 16
@@ -42,9 +44,9 @@ def restrict(
 
     split = installable(routing.split)
     if previous is not None and limits.max_churn is not None:
-        surviving = previous.split * tunnels.alive(limit_bps)
-        before = _normalised(tunnels, _or_else(tunnels, surviving, routing.split))
-        before = keeping_pinned(Routing(tunnels, before), pinned_share, capacity_bps).split
+        has_survivor = tunnels.pair_sum(previous.split * tunnels.alive(limit_bps))[tunnels.pair_of] > 0
+        rescaled = rescale(Routing(tunnels, previous.split), limit_bps, pinned_share)
+        before = np.where(has_survivor, rescaled.split, routing.split)
         # Pairs move at slightly different paces, or with one tunnel each they would all switch together or not at all.
         pace = np.linspace(0.8, 1.25, len(tunnels.pairs))[tunnels.pair_of]
         if churn(Routing(tunnels, split), previous, demand_bps) > limits.max_churn:
@@ -61,32 +63,7 @@ def restrict(
     if np.array_equal(split, routing.split):
         return routing
     wanted_bps = split * tunnels.pair_sum(routing.cap_bps)[tunnels.pair_of]
-    return Routing(tunnels, split, _fitted(tunnels, wanted_bps, capacity_bps))
-
-
-def pinned(routing: Routing, share: Floats, capacity_bps: Floats | None = None) -> Routing:
-    """With this share of each pair's demand on its shortest live tunnel, and the rest split as before."""
-    tunnels = routing.tunnels
-    floor = pinned_splits(tunnels, share, capacity_bps)
-    split = floor + (1 - share)[tunnels.pair_of] * routing.split
-    if routing.cap_bps is None:
-        return Routing(tunnels, split)
-    cap_bps = _fitted(tunnels, split * tunnels.pair_sum(routing.cap_bps)[..., tunnels.pair_of], capacity_bps)
-    # Splits follow caps, so the other tunnels give up what would leave the shortest less than its share.
-    shortest_bps, others_bps = tunnels.pair_sum(cap_bps * (floor > 0)), tunnels.pair_sum(cap_bps * (floor == 0))
-    is_short = others_bps * share > shortest_bps * (1 - share)
-    kept = np.divide(shortest_bps * (1 - share), others_bps * share, out=np.ones_like(others_bps), where=is_short)
-    return Routing.from_caps(tunnels, np.where(floor > 0, cap_bps, cap_bps * kept[..., tunnels.pair_of]), capacity_bps)
-
-
-def keeping_pinned(routing: Routing, share: Floats | None, capacity_bps: Floats | None = None) -> Routing:
-    """For a routing that was made with its pinned traffic in it: only a split below the pinned share is raised."""
-    if share is None:
-        return routing
-    tunnels = routing.tunnels
-    floor = pinned_splits(tunnels, share, capacity_bps)
-    rest = _normalised(tunnels, np.maximum(routing.split - floor, 0))
-    return Routing(tunnels, floor + (1 - share)[tunnels.pair_of] * rest, routing.cap_bps)
+    return Routing(tunnels, split, fitted_caps(tunnels, wanted_bps, capacity_bps))
 
 
 def churn(routing: Routing, previous: Routing, demand_bps: Floats) -> Floats:
@@ -108,19 +85,6 @@ def _traffic_mean(per_pair: Floats, demand_bps: Floats) -> Floats:
     return np.asarray((per_pair * weights).sum(axis=-1) / weights.sum(axis=-1))
 
 
-def pinned_splits(tunnels: Tunnels, share: Floats, capacity_bps: Floats | None = None) -> Floats:
-    """tunnels: the split that pinned traffic alone gives each."""
-    share = checked_array("pinned_share", share, len(tunnels.pairs), most=1)
-    alive = tunnels.alive(tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps)
-    is_shortest = tunnels.ranks(np.where(alive, -tunnels.hops, -np.inf)) == 0
-    return np.asarray((is_shortest & alive) * share[tunnels.pair_of])
-
-
-def _or_else(tunnels: Tunnels, weights: Floats, otherwise: Floats) -> Floats:
-    """`otherwise` for the pairs whose weights are all 0."""
-    return np.where((tunnels.pair_sum(weights) > 0)[tunnels.pair_of], weights, otherwise)
-
-
 def _rounded(tunnels: Tunnels, split: Floats, weights: int, floor: Floats) -> Floats:
     """By largest remainders, except that a pinned share is never rounded down."""
     exact = split * weights
@@ -128,13 +92,3 @@ def _rounded(tunnels: Tunnels, split: Floats, weights: int, floor: Floats) -> Fl
     missing = np.round(tunnels.pair_sum(exact - whole))
     priority = np.where(split > 0, exact - whole + (whole < floor * weights - 1e-9), -1)
     return np.asarray((whole + (tunnels.ranks(priority) < missing[tunnels.pair_of])) / weights)
-
-
-def _normalised(tunnels: Tunnels, weights: Floats) -> Floats:
-    total = tunnels.pair_sum(weights)
-    return np.asarray(weights / np.where(total > 0, total, 1)[..., tunnels.pair_of])
-
-
-def _fitted(tunnels: Tunnels, wanted_bps: Floats, capacity_bps: Floats | None) -> Floats:
-    filled = Routing.from_caps(tunnels, fill_spare_capacity(tunnels, wanted_bps, capacity_bps), capacity_bps)
-    return np.asarray(filled.cap_bps)

@@ -38,13 +38,10 @@ class Routing:
         return cls(tunnels, _shares(tunnels, cap_bps, alive), cap_bps)
 
     def after_failure(self, capacity_bps: Floats) -> Routing:
-        """Give a dead tunnel's split to the pair's others, and drop its cap, so that the caps still fit the links.
+        """Rescale around the links whose capacity is 0. `rescale` also takes the demand and pinned traffic."""
+        from dote.routing.rescale import rescale
 
-        To score a routing under a failure, use `rescale`, which knows the demand and the pinned traffic.
-        """
-        if self.cap_bps is None:
-            return Routing.from_weights(self.tunnels, self.split, capacity_bps)
-        return Routing.from_caps(self.tunnels, self.cap_bps, capacity_bps)
+        return rescale(self, capacity_bps)
 
     @property
     def unroutable(self) -> list[Link]:
@@ -68,6 +65,12 @@ def fill_spare_capacity(tunnels: Tunnels, cap_bps: Floats, capacity_bps: Floats 
         if fullest.min() > 1 - 1e-4 and fullest.max() < 1 + 1e-9:
             break
     return cap_bps
+
+
+def fitted_caps(tunnels: Tunnels, wanted_bps: Floats, capacity_bps: Floats | None) -> Floats:
+    """Shrink or grow the wanted caps until they just fit the links."""
+    filled = Routing.from_caps(tunnels, fill_spare_capacity(tunnels, wanted_bps, capacity_bps), capacity_bps)
+    return np.asarray(filled.cap_bps)
 
 
 def _fullest_link(tunnels: Tunnels, cap_bps: Floats, limit_bps: Floats) -> Floats:

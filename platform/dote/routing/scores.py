@@ -8,21 +8,19 @@ from __future__ import annotations
 import numpy as np
 
 from dote.core.arrays import Floats
+from dote.routing.objective import Objective
 from dote.routing.routing import Routing
-from dote.routing.settings import ObjectiveName, checked_objective
 
 
-def lower_is_better(objective: ObjectiveName) -> bool:
-    return checked_objective(objective) == "mlu"
-
-
-def score(objective: ObjectiveName, routing: Routing, demand_bps: Floats, capacity_bps: Floats | None = None) -> Floats:
+def score(objective: Objective, routing: Routing, demand_bps: Floats, capacity_bps: Floats | None = None) -> Floats:
     """[batch]: the largest link utilisation, the total flow in bit/s, or the share that every pair gets."""
-    if checked_objective(objective) == "mlu":
-        return np.asarray(utilisation(routing, demand_bps, capacity_bps).max(axis=-1))
-    if objective == "flow":
-        return np.asarray(tunnel_flows(routing, demand_bps).sum(axis=-1))
-    return np.asarray(share_met(routing, demand_bps).min(axis=-1))
+    match Objective(objective):
+        case Objective.MLU:
+            return np.asarray(utilisation(routing, demand_bps, capacity_bps).max(axis=-1))
+        case Objective.FLOW:
+            return np.asarray(tunnel_flows(routing, demand_bps).sum(axis=-1))
+        case Objective.CONCURRENT:
+            return np.asarray(share_met(routing, demand_bps).min(axis=-1))
 
 
 def tunnel_flows(routing: Routing, demand_bps: Floats) -> Floats:

@@ -1,13 +1,4 @@
-from typing import Literal
-
-from dote.core.arguments import checked_choice
 from dote.core.settings import key, settings
-
-ObjectiveName = Literal["mlu", "flow", "concurrent"]
-
-
-def checked_objective(objective: ObjectiveName) -> ObjectiveName:
-    return checked_choice("objective", objective, ObjectiveName)
 
 
 @settings

@@ -25,8 +25,8 @@ _TARGET_GAP = 1e-8
 # The weight of the best prices so far against the master's, tried in turn until a column improves.
 _SMOOTHING = (0.7, 0.35, 0.0)
 # More groups take fewer rounds of a larger master. Flow fills more links than the MLU does, and needs more.
-_LINKS_PER_GROUP = {"mlu": 16, "flow": 6}
-_MOST_GROUPS = {"mlu": 24, "flow": 64}
+_LINKS_PER_GROUP = {False: 16, True: 6}  # by whether the objective is flow
+_MOST_GROUPS = {False: 24, True: 64}
 
 
 class Pricer(Protocol):
@@ -110,9 +110,9 @@ class ColumnGeneration:
     def __init__(self, commodities: Commodities, is_flow: bool, solver: SolverName) -> None:
         self.commodities, self.is_flow = commodities, is_flow
         self.tree = pricing.prefix_tree(commodities)
-        kind, links = "flow" if is_flow else "mlu", len(commodities.capacity_bps)
+        links = len(commodities.capacity_bps)
         sources = len(self.tree.commodity_start) - 1
-        self._groups = np.arange(min(sources, _MOST_GROUPS[kind], 1 + links // _LINKS_PER_GROUP[kind]))
+        self._groups = np.arange(min(sources, _MOST_GROUPS[is_flow], 1 + links // _LINKS_PER_GROUP[is_flow]))
         self.group_start = np.linspace(0, sources, len(self._groups) + 1).round().astype(np.int64)
         widest = np.diff(self.tree.commodity_start[self.group_start]).max()
         is_narrow = np.diff(commodities.option_start).max() <= np.iinfo(np.int16).max

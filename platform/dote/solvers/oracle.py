@@ -11,8 +11,8 @@ import numpy as np
 from dote.core.arguments import checked_choice
 from dote.core.arrays import Floats, checked_array
 from dote.network.tunnels import Tunnels
+from dote.routing.objective import Objective
 from dote.routing.routing import Routing
-from dote.routing.settings import ObjectiveName, checked_objective
 from dote.solvers.backend import SolverError
 from dote.solvers.commodities import CERTIFIED_GAP, Answer, Commodities
 from dote.solvers.direct import DirectLp
@@ -40,12 +40,12 @@ class Oracle:
     def __init__(
         self,
         tunnels: Tunnels,
-        objective: ObjectiveName,
+        objective: Objective,
         solver: SolverName = "auto",
         capacity_bps: Floats | None = None,
         pinned_share: Floats | None = None,
     ) -> None:
-        self.tunnels, self.objective = tunnels, checked_objective(objective)
+        self.tunnels, self.objective = tunnels, Objective(objective)
         self.solver = checked_choice("solver", solver, SolverName)
         usual_bps = tunnels.topology.capacity_bps
         self.capacity_bps = checked_array(
@@ -59,13 +59,13 @@ class Oracle:
     def optimum(self, demand_bps: Floats) -> Optimum:
         """Starts from the last call's solution, so it is fastest on consecutive matrices."""
         demand_bps = checked_array("demand_bps", demand_bps, len(self.tunnels.pairs))
-        if self.objective == "concurrent" and demand_bps[self._cut_off].any():
+        if self.objective == Objective.CONCURRENT and demand_bps[self._cut_off].any():
             return Optimum(0.0, 0.0)
         answer = self._solve(self._offered(demand_bps), warm=True)
-        if self.objective == "flow":
+        if self.objective == Objective.FLOW:
             return Optimum(answer.value, max(answer.value, answer.bound))
         mlu = Optimum(answer.value, min(answer.value, answer.bound))
-        return mlu if self.objective == "mlu" else Optimum(1 / max(1, mlu.value), 1 / max(1, mlu.bound))
+        return mlu if self.objective == Objective.MLU else Optimum(1 / max(1, mlu.value), 1 / max(1, mlu.bound))
 
     def routing(self, demand_bps: Floats, *, warm: bool = False) -> Routing:
         """An optimal routing. Its caps, if any, are the optimal flows.
@@ -76,11 +76,11 @@ class Oracle:
         commodities = self._commodities
         offered_bps = self._offered(checked_array("demand_bps", demand_bps, len(self.tunnels.pairs)))
         answer = self._solve(offered_bps, warm=warm)
-        if self.objective == "mlu":
+        if not self.objective.has_caps:
             weights = commodities.per_tunnel(answer.shares() * commodities.portion[commodities.commodity_of])
             return Routing.from_weights(self.tunnels, weights, self.capacity_bps)
         flow_bps = commodities.per_tunnel(answer.shares() * offered_bps[commodities.commodity_of])
-        if self.objective == "concurrent":
+        if self.objective == Objective.CONCURRENT:
             flow_bps = flow_bps / max(1, answer.value)
         return Routing.from_caps(self.tunnels, flow_bps, self.capacity_bps)
 
@@ -88,7 +88,7 @@ class Oracle:
         """pairs to commodities. Demand that could never be carried changes no flow, and would only cost precision."""
         commodities = self._commodities
         offered_bps = demand_bps[commodities.pair] * commodities.portion
-        return np.minimum(offered_bps, commodities.most_bps) if self.objective == "flow" else offered_bps
+        return np.minimum(offered_bps, commodities.most_bps) if self.objective == Objective.FLOW else offered_bps
 
     def _solve(self, offered_bps: Floats, *, warm: bool) -> Answer:
         if not offered_bps.any():
@@ -103,11 +103,11 @@ class Oracle:
 
     @cached_property
     def _generation(self) -> ColumnGeneration:
-        return ColumnGeneration(self._commodities, self.objective == "flow", self.solver)
+        return ColumnGeneration(self._commodities, self.objective == Objective.FLOW, self.solver)
 
     @cached_property
     def _direct(self) -> DirectLp:
-        return DirectLp(self._commodities, self.objective == "flow", self.solver)
+        return DirectLp(self._commodities, self.objective == Objective.FLOW, self.solver)
 
 
 def _certified(answer: Answer) -> Answer:

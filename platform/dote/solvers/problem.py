@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 from dote.core.arrays import Floats
 from dote.network.tunnels import Tunnels
-from dote.routing.settings import ObjectiveName
+from dote.routing.objective import HasObjective, Objective
 from dote.solvers.settings import SolverName
 
 
 @dataclass(frozen=True, eq=False)
-class RoutingProblem:
+class RoutingProblem(HasObjective):
     """What the optimum and every scheme are held to."""
 
     tunnels: Tunnels
-    objective: ObjectiveName
+    objective: Objective
     solver: SolverName = "auto"
     pinned_share: Floats | None = None

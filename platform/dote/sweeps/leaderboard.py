@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 
 from dote.config.train import LearningConfig
 from dote.evaluation.reporting.charts import new_chart
-from dote.routing.scores import lower_is_better
 from dote.sweeps.tuning import SweepOutcome
 
 _MOST_ARCHITECTURES = 8
@@ -35,7 +34,7 @@ def score_chart(outcome: SweepOutcome) -> Axes:
     series = defaultdict(list)
     for trial, config in scored:
         series[config.model.kind if is_crowded else _architecture(config)].append((config.history, trial))
-    better = "lower" if lower_is_better(outcome.policy.objective) else "higher"
+    better = "lower" if outcome.policy.objective.lower_is_better else "higher"
     axes = new_chart("History H (matrices)", f"Validation ratio ({better} is better)", height=4)
     for name, points in series.items():
         best = {history: trial.score for history, trial in reversed(points)}

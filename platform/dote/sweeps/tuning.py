@@ -24,7 +24,6 @@ from dote.network.settings import TunnelSettings
 from dote.pipeline.problem import TraceProblem
 from dote.pipeline.training import TrainingSetup, log_curve, rated_targets, require_workers
 from dote.policy.policy import Lineage, Policy
-from dote.routing.scores import lower_is_better
 from dote.sweeps.space import Params, Space, spelled
 from dote.sweeps.trial_log import Trial, TrialLog
 from dote.tracking.runs import Run
@@ -157,7 +156,7 @@ class _TrialScorer:
     def __call__(self, model: Model) -> float:
         scorer = Scorer(Policy(model, self.options, self.lineage), model.objective)
         ratio = float(ratios(scores_at(scorer, self.trace, self.targets), self.optima).mean())
-        return ratio if lower_is_better(model.objective) else -ratio
+        return model.objective.sign * ratio
 
 
 class _Trials:

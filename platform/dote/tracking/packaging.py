@@ -39,7 +39,7 @@ def save_model(policy: Policy, folder: Path) -> None:
             input_example=example,
             # A local label, as in 2.13.0+cpu, names a build that the usual index does not have.
             pip_requirements=[f"{name}=={version(name).partition('+')[0]}" for name in _LIBRARIES],
-            metadata={"history": policy.history, "objective": policy.objective, "demand_unit": "bit/s"},
+            metadata={"history": policy.history, "objective": str(policy.objective), "demand_unit": "bit/s"},
         )
 
 
@@ -55,7 +55,7 @@ def _interface(policy: Policy) -> tuple[Any, Any]:
     inputs: list[Any] = (
         [ColSpec("double", name) for name in names] if is_named else [TensorSpec(example.dtype, (-1, len(names)))]
     )
-    numbers = ["split"] if policy.objective == "mlu" else ["split", "cap_bps"]
+    numbers = ["split", "cap_bps"] if policy.objective.has_caps else ["split"]
     outputs: list[Any] = [ColSpec("string", name) for name in ("source", "target", "path")]
     outputs += [ColSpec("double", name) for name in numbers]
     failed = ParamSpec("failed", "string", [], (-1,))

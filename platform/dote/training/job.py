@@ -13,16 +13,16 @@ from dote.models.base import Model
 from dote.models.factory import build_model
 from dote.models.settings import ModelSettings
 from dote.network.tunnels import Tunnels
-from dote.routing.settings import ObjectiveName
+from dote.routing.objective import HasObjective, Objective
 from dote.training.loop import Trainer, TrainingInputs
 from dote.training.process_group import ProcessGroup
 from dote.training.state import TrainingState, Weights, snapshot
 
 
 @dataclass(frozen=True, eq=False)
-class TrainingJob:
+class TrainingJob(HasObjective):
     tunnels: Tunnels
-    objective: ObjectiveName
+    objective: Objective
     history: int
     options: ModelSettings
     inputs: TrainingInputs

@@ -6,12 +6,12 @@ import torch
 from torch import Tensor
 
 from dote.models.tunnel_ops import TINY, TunnelOps, inverse
-from dote.routing.settings import ObjectiveName, checked_objective
+from dote.routing.objective import Objective
 
 
 def window_losses(
     ops: TunnelOps,
-    objective: ObjectiveName,
+    objective: Objective,
     outputs: Tensor,
     demand: Tensor,
     smoothing: float = 0,
@@ -21,28 +21,38 @@ def window_losses(
     """batch, lower being better, for a model's outputs (tunnels × batch) and the demand that came (pairs × batch).
 
     With `capacity`, a pair that is cut off is left out. Unless the model `is_told` of the failed links, its outputs
-    are rescaled around them by the rule of `objectives.rescale`.
+    are rescaled around them by the rule of `routing.rescale`.
     """
-    checked_objective(objective)
+    objective = Objective(objective)
     if capacity is not None:
         alive = ops.alive(capacity)
         demand = demand * (ops.pair_sum(alive.to(demand.dtype)) > 0)
         if is_told:
             outputs = (outputs + 1e-15) * alive
-        elif objective == "mlu":
-            outputs = _rescaled_splits(ops, outputs, capacity)
-        else:
+        elif objective.has_caps:
             outputs = _rescaled_caps(ops, outputs, demand, capacity)
-    if objective == "mlu":
-        demand = demand / (demand.mean(dim=0) + TINY)
-        loads = ops.link_sum(outputs * ops.per_tunnel(demand / ops.pair_sum(outputs).clamp_min(TINY)))
-        return _log_maximum(loads * inverse(ops.capacity[:, None] if capacity is None else capacity), smoothing)
-    # Splits follow caps, so a pair's flow is the lesser of its demand and its caps' total.
-    caps = ops.pair_sum(outputs)
-    if objective == "flow":
-        return -(torch.minimum(caps, demand).sum(dim=0) / (demand.sum(dim=0) + TINY) + 1e-12).log()
-    # This goes on rewarding headroom once all demand fits, where the score itself is flat at 1.
-    return _log_maximum(demand / (caps + 1e-12), smoothing)
+        else:
+            outputs = _rescaled_splits(ops, outputs, capacity)
+    return _LOSSES[objective](ops, outputs, demand, smoothing, ops.capacity[:, None] if capacity is None else capacity)
+
+
+def _mlu_loss(ops: TunnelOps, weights: Tensor, demand: Tensor, smoothing: float, capacity: Tensor) -> Tensor:
+    demand = demand / (demand.mean(dim=0) + TINY)
+    loads = ops.link_sum(weights * ops.per_tunnel(demand / ops.pair_sum(weights).clamp_min(TINY)))
+    return _log_maximum(loads * inverse(capacity), smoothing)
+
+
+def _flow_loss(ops: TunnelOps, caps: Tensor, demand: Tensor, smoothing: float, capacity: Tensor) -> Tensor:
+    """Splits follow caps, so a pair's flow is the lesser of its demand and its caps' total."""
+    return -(torch.minimum(ops.pair_sum(caps), demand).sum(dim=0) / (demand.sum(dim=0) + TINY) + 1e-12).log()
+
+
+def _concurrent_loss(ops: TunnelOps, caps: Tensor, demand: Tensor, smoothing: float, capacity: Tensor) -> Tensor:
+    """This goes on rewarding headroom once all demand fits, where the score itself is flat at 1."""
+    return _log_maximum(demand / (ops.pair_sum(caps) + 1e-12), smoothing)
+
+
+_LOSSES = {Objective.MLU: _mlu_loss, Objective.FLOW: _flow_loss, Objective.CONCURRENT: _concurrent_loss}
 
 
 def _rescaled_splits(ops: TunnelOps, weights: Tensor, capacity: Tensor) -> Tensor:

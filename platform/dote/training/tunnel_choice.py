@@ -12,6 +12,7 @@ from dote.core.progress import progress
 from dote.models.factory import build_model
 from dote.models.settings import PriceSettings
 from dote.network.tunnels import Tunnels
+from dote.routing.objective import Objective
 from dote.traffic.trace import Trace
 
 _TUNNELS_PER_PASS = 2**20  # windows × tunnels
@@ -48,7 +49,7 @@ def learn_tunnels(candidates: Tunnels, count: int, trace: Trace, targets: Ints, 
 @torch.no_grad()
 def _use(tunnels: Tunnels, trace: Trace, targets: Ints, history: int) -> Floats:
     """tunnels: the traffic that the price model sends over each, with the times when a pair is large counting most."""
-    model = build_model(tunnels, "mlu", history, PriceSettings())
+    model = build_model(tunnels, Objective.MLU, history, PriceSettings())
     model.observe(trace, targets)
     use = np.zeros(len(tunnels))
     for block in trace.blocks(targets, 64):

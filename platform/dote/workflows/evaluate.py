@@ -32,6 +32,7 @@ from dote.pipeline.scenarios import asked_outages, run_scenarios
 from dote.pipeline.schemes import BaselineSelection, policy_scheme, restricted_schemes
 from dote.pipeline.tunnels import tunnels_for
 from dote.policy.policy import Policy
+from dote.routing.objective import Objective
 from dote.solvers.problem import RoutingProblem
 from dote.tracking.runs import closing_run, start_run
 from dote.workspace.policies import open_policy, previous_routing
@@ -112,7 +113,7 @@ def _problem_of_policy(policy: Policy, config: EvaluateConfig, workspace: Worksp
 def _problem_of_config(config: EvaluateConfig, workspace: Workspace) -> TraceProblem:
     dataset = workspace.dataset(config.dataset)
     tunnels = tunnels_for(dataset.trace, config.tunnels or TunnelSettings(), workspace)
-    return TraceProblem.of(dataset, tunnels, config.objective or "mlu", config.scale or 1)
+    return TraceProblem.of(dataset, tunnels, config.objective or Objective.MLU, config.scale or 1)
 
 
 def _one_ray(config: EvaluateConfig, baselines: BaselineSelection) -> AbstractContextManager[None]:

@@ -11,8 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from dote.core.arrays import Floats
 from dote.evaluation.reporting.ticks import logarithmic_ticks
-from dote.routing.scores import lower_is_better
-from dote.routing.settings import ObjectiveName
+from dote.routing.objective import HasObjective, Objective
 
 _LEAST_SPAN = 0.01
 _LOGARITHMIC_FROM = 3
@@ -20,19 +19,23 @@ _MARKS = {"best": 0, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9, "p99": 0.
 
 
 @dataclass(frozen=True)
-class Scale:
+class Scale(HasObjective):
     """One axis for a table. It spans every p99, so that one faulty matrix cannot squeeze the boxes flat."""
 
-    objective: ObjectiveName
+    objective: Objective
     low: float
     high: float
 
     @classmethod
-    def of(cls, objective: ObjectiveName, ratios: Sequence[Floats]) -> Scale:
+    def of(cls, objective: Objective, ratios: Sequence[Floats]) -> Scale:
         ends = [1.0, *(end for ratio in ratios if len(ratio) for end in np.quantile(ratio, [0.01, 0.99]).tolist())]
         low, high = min(ends), max(ends)
         margin = max(0.08 * (high - low), _LEAST_SPAN)
-        return cls(objective, low, high + margin) if lower_is_better(objective) else cls(objective, low - margin, high)
+        return (
+            cls(objective, low, high + margin)
+            if Objective(objective).lower_is_better
+            else cls(objective, low - margin, high)
+        )
 
     @property
     def is_logarithmic(self) -> bool:
@@ -55,6 +58,6 @@ class Scale:
     def box(self, ratio: Floats) -> dict[str, float]:
         """The place of each mark. Percentiles count from the good end."""
         shares = np.array(list(_MARKS.values()))
-        values = np.quantile(ratio, shares if lower_is_better(self.objective) else 1 - shares).tolist()
+        values = np.quantile(ratio, shares if self.objective.lower_is_better else 1 - shares).tolist()
         places = dict(zip(_MARKS, map(self.place, values), strict=True))
         return places | {"runs_off": not self.low <= values[-1] <= self.high}

@@ -13,17 +13,17 @@ from dote.evaluation.findings import Findings
 from dote.evaluation.measuring import PROFILE_SHARES
 from dote.evaluation.reporting import charts, linkmap
 from dote.evaluation.reporting.boxes import Scale
-from dote.evaluation.reporting.verdict import MEASURES, failure_in_words, percent, verdict
+from dote.evaluation.reporting.verdict import failure_in_words, percent, verdict
 from dote.evaluation.results import Evaluation
 from dote.evaluation.scenarios.failures import INTACT, Failures
 from dote.evaluation.scenarios.noise import Noise
 from dote.evaluation.scenarios.periods import DriftFigures
 from dote.evaluation.scoring import Summary
-from dote.routing.scores import lower_is_better
+from dote.routing.objective import Objective
 
 _SCHEMES_PER_CHART = 3
 _PAIRS_NAMED = 8
-_SCORE_NAMES = {"mlu": "MLU", "flow": "Flow", "concurrent": "Least share met"}
+_SCORE_NAMES = {Objective.MLU: "MLU", Objective.FLOW: "Flow", Objective.CONCURRENT: "Least share met"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +52,9 @@ def render_report(findings: Findings, title: str, facts: Mapping[str, object]) -
         subject=subject,
         order=order,
         verdict=verdict(findings),
-        measure=MEASURES[evaluation.objective],
+        measure=evaluation.objective.label,
         score_name=_SCORE_NAMES[evaluation.objective],
-        better="lower" if lower_is_better(evaluation.objective) else "higher",
+        better="lower" if evaluation.objective.lower_is_better else "higher",
         first=iso(evaluation.times[0]),
         last=iso(evaluation.times[-1]),
         ratios=_table(evaluation, {"": rows}),
@@ -64,7 +64,7 @@ def render_report(findings: Findings, title: str, facts: Mapping[str, object]) -
         noise=findings.noise and _noise(evaluation, findings.noise),
         drift=findings.drift and _drift(evaluation, findings.drift),
         stress=findings.stress,
-        met=_shares_met(evaluation) if evaluation.objective == "concurrent" else None,
+        met=_shares_met(evaluation) if evaluation.objective == Objective.CONCURRENT else None,
         map=linkmap.LinkMap.of(evaluation.tunnels.topology, evaluation.measurements[subject].utilisation),
         map_size=linkmap.SIZE,
     )

@@ -8,13 +8,7 @@ from dote.evaluation.scenarios.failures import INTACT, Failures
 from dote.evaluation.scenarios.noise import Noise
 from dote.evaluation.scenarios.periods import DriftFigures
 from dote.evaluation.scenarios.stress import Stress
-from dote.routing.scores import lower_is_better
 
-MEASURES = {
-    "mlu": "maximum link utilisation",
-    "flow": "total flow",
-    "concurrent": "share of demand that every pair gets",
-}
 _KINDS = {
     INTACT: "no failure",
     "single": "each link failed in turn",
@@ -52,7 +46,7 @@ def percent(share: float) -> str:
 
 
 def _off(evaluation: Evaluation, ratio: float) -> str:
-    is_above = ratio > 1 if abs(ratio - 1) >= _LEAST_SHOWN else lower_is_better(evaluation.objective)
+    is_above = ratio > 1 if abs(ratio - 1) >= _LEAST_SHOWN else evaluation.objective.lower_is_better
     return f"{abs(ratio - 1):,.1%} {'above' if is_above else 'below'}"
 
 
@@ -60,7 +54,7 @@ def _ratios(evaluation: Evaluation) -> str:
     name, *rivals = evaluation.ranking
     own = evaluation.summaries[name]
     text = (
-        f"On {own.count:,} test time{'s' * (own.count != 1)}, the {MEASURES[evaluation.objective]} under “{name}” was "
+        f"On {own.count:,} test time{'s' * (own.count != 1)}, the {evaluation.objective.label} under “{name}” was "
         f"on average {_off(evaluation, own.mean)} that of an optimum that knew the demand. At 99% of the times it was "
         f"no worse than {_off(evaluation, own.p99)}, and at the worst {_off(evaluation, own.worst)}."
     )

@@ -14,8 +14,7 @@ from dote.evaluation.scenarios.jobs import ScenarioInputs
 from dote.evaluation.scenarios.outages import Outage
 from dote.evaluation.scenarios.variations import ScenarioScheme, ScenarioScores, Variation, run_variations
 from dote.evaluation.scoring import Summary
-from dote.routing.scores import lower_is_better
-from dote.routing.settings import ObjectiveName
+from dote.routing.objective import HasObjective, Objective
 from dote.traffic.shards import TIME_TYPE
 
 INTACT = "none"
@@ -52,8 +51,8 @@ class Case:
 
 
 @dataclass(frozen=True, eq=False)
-class Failures:
-    objective: ObjectiveName
+class Failures(HasObjective):
+    objective: Objective
     schemes: Sequence[ScenarioScheme]
     cases: Sequence[Case]
 
@@ -82,7 +81,7 @@ class Failures:
         """
         failed = [case for case in self.cases if case.outage.kind != INTACT]
         cases = [case for case in failed if not case.outage.is_random] or failed
-        sign = 1 if lower_is_better(self.objective) else -1
+        sign = self.objective.sign
         rows = [self.means(case, name) for case in cases]
         return sorted(rows, key=lambda row: (-row.lost_share, -sign * (row.score or 0)))[:_WORST_CASES]
 

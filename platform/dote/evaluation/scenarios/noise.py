@@ -10,7 +10,7 @@ from dote.evaluation.scenarios.jobs import ScenarioInputs
 from dote.evaluation.scenarios.variations import ScenarioScheme, Variation, run_variations
 from dote.evaluation.scoring import Summary
 from dote.evaluation.settings import NoiseSettings
-from dote.routing.settings import ObjectiveName
+from dote.routing.objective import HasObjective, Objective
 
 _TUNNELS_PER_ALPHA = 2**20  # times × tunnels, which bounds the LP work
 _TIMES = 2, 256
@@ -24,8 +24,8 @@ class NoiseFigures:
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
-    objective: ObjectiveName
+class Noise(HasObjective):
+    objective: Objective
     noisy_history: bool
     ratios: dict[float, dict[str, Floats]]  # for each α, from 0 up, and each scheme: times
 

@@ -21,7 +21,7 @@ from dote.evaluation.scoring import Scorer, ratios
 from dote.evaluation.settings import StressSettings
 from dote.network.topology import Link
 from dote.policy.policy import Policy
-from dote.routing.scores import lower_is_better
+from dote.routing.objective import Objective
 from dote.solvers.oracle import Oracle
 from dote.solvers.problem import RoutingProblem
 from dote.traffic.shards import TIME_TYPE
@@ -68,7 +68,7 @@ class Stress:
 
 def run_stress(inputs: ScenarioInputs, policy: Policy, ratio: Floats, options: StressSettings) -> Stress:
     """`ratio` is the policy's, at the bench's targets."""
-    sign = 1 if lower_is_better(policy.objective) else -1
+    sign = policy.objective.sign
     starts = _starts(inputs.targets, sign * ratio, options.starts)
     policy_key = next(named.key for named in inputs.schemes if named.name == POLICY)
     search = repr((options.low, options.high, options.history, options.steps))
@@ -106,7 +106,7 @@ class Search:
         problem, options = self._rules, self._options
         oracle = Oracle(problem.tunnels, problem.objective, problem.solver, pinned_share=problem.pinned_share)
         found_bps, worst = real_bps, self._exactly(oracle, real_bps)
-        ratio_before, sign = worst[0], 1 if lower_is_better(problem.objective) else -1
+        ratio_before, sign = worst[0], problem.objective.sign
         real = self._policy.model.tensor(real_bps)
         factors = torch.ones_like(real if options.history else real[-1:], requires_grad=True)
         logits = self._near_optimum(oracle, real_bps[-1]).requires_grad_()
@@ -145,9 +145,11 @@ class Search:
         ops, demand = model.wiring, matrices[-1][:, None]
         capacity = ops.capacity[:, None]
         free = ops.pin(ops.softmax(logits), ops.floors(capacity))
-        if objective == "flow":  # here a pair's total is a choice too
+        if objective == Objective.FLOW:  # here a pair's total is a choice too
             free = ops.fill(free * ops.per_tunnel(ops.pair_sum(logits.exp()) * demand), capacity, _FILL_ROUNDS)
-        best = window_losses(ops, "flow" if objective == "flow" else "mlu", free, demand, _SMOOTHING)
-        if objective == "concurrent":  # its optimum is min(1, 1 / MLU), and the MLU loss is of demand with mean 1
+        best = window_losses(ops, objective if objective == Objective.FLOW else Objective.MLU, free, demand, _SMOOTHING)
+        if (
+            objective == Objective.CONCURRENT
+        ):  # its optimum is min(1, 1 / MLU), and the MLU loss is of demand with mean 1
             best = (best + demand.mean().log()).clamp_min(0)
         return (window_losses(ops, objective, model.forward(matrices[None, :-1]), demand, _SMOOTHING) - best).sum()

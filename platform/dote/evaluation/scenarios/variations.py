@@ -13,18 +13,17 @@ from dote.evaluation.named_scheme import NamedScheme
 from dote.evaluation.results import checked_ratios
 from dote.evaluation.scenarios.jobs import Job, Results, ScenarioInputs
 from dote.network.tunnels import Tunnels
-from dote.routing.limits import pinned
+from dote.routing.objective import Objective
+from dote.routing.pinning import pinned
 from dote.routing.rescale import rescale
 from dote.routing.routing import Routing
 from dote.routing.scores import score, utilisation
-from dote.routing.settings import ObjectiveName
 from dote.solvers.oracle import Oracle
 from dote.solvers.problem import RoutingProblem
 
 _OPTIMUM = "optimum"
 _MOST_TIMES_PER_JOB = 16
 _MATRICES_PER_TIME = 64
-rescaled = rescale  # its released name
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,19 +154,19 @@ class VariationWorker:
         if scheme.key not in self._unaware or self._unaware[scheme.key][0] != task.demand_key:
             self._unaware[scheme.key] = task.demand_key, scheme.named.decide(windows_bps)
         _, unaware = self._unaware[scheme.key]
-        return rescale(unaware, capacity_bps, task.matrices_bps[:, -1], self._rules.pinned_share)
+        return rescale(unaware, capacity_bps, self._rules.pinned_share, task.matrices_bps[:, -1])
 
 
 def _score(
-    objective: ObjectiveName, routing: Routing, fallback: Routing, demand_bps: Floats, capacity_bps: Floats
+    objective: Objective, routing: Routing, fallback: Routing, demand_bps: Floats, capacity_bps: Floats
 ) -> Floats:
     """Dropping traffic would lower the MLU, so every scheme carries just what the optimum carries.
 
     What a scheme's own tunnels cannot carry is charged to it on the optimum's shortest live tunnel.
     """
     reached_bps = demand_bps * _is_routed(fallback)
-    if objective != "mlu":
-        return score(objective, routing, demand_bps if objective == "flow" else reached_bps, capacity_bps)
+    if objective.has_caps:
+        return score(objective, routing, demand_bps if objective == Objective.FLOW else reached_bps, capacity_bps)
     charged = utilisation(fallback, reached_bps * ~_is_routed(routing), capacity_bps)
     return np.asarray((utilisation(routing, reached_bps, capacity_bps) + charged).max(axis=1))
 

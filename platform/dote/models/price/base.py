@@ -10,7 +10,7 @@ from dote.models.price.forecaster import Forecaster
 from dote.models.price.schedule import Schedule
 from dote.models.settings import PriceSettings
 from dote.models.tunnel_ops import TunnelOps
-from dote.routing.settings import ObjectiveName
+from dote.routing.objective import Objective
 
 
 class PriceModel(Model):
@@ -21,7 +21,7 @@ class PriceModel(Model):
     def __init__(
         self,
         ops: TunnelOps,
-        objective: ObjectiveName,
+        objective: Objective,
         history: int,
         options: PriceSettings,
         traits: int,

@@ -13,7 +13,7 @@ from torch.nn.functional import softplus
 from dote.models.price.base import PriceModel
 from dote.models.settings import PriceSettings
 from dote.models.tunnel_ops import TINY, TunnelOps, inverse
-from dote.routing.settings import ObjectiveName
+from dote.routing.objective import Objective
 
 _FILL_ROUNDS = 5
 _LEAST_SPREAD = 0.02
@@ -22,7 +22,7 @@ _INTEGRAL_GAIN = 0.3  # times 1 − momentum; at 1 the prices would oscillate fo
 
 
 class PriceCaps(PriceModel):
-    def __init__(self, ops: TunnelOps, objective: ObjectiveName, history: int, options: PriceSettings) -> None:
+    def __init__(self, ops: TunnelOps, objective: Objective, history: int, options: PriceSettings) -> None:
         super().__init__(ops, objective, history, options, traits=3, temperatures=(0.3, 0.1))
 
     def forward(self, windows: Tensor, capacity: Tensor | None = None) -> Tensor:
@@ -52,7 +52,7 @@ class PriceCaps(PriceModel):
                 cost = cost * ops.per_tunnel(1 - ops.pair_sum(floors))
                 cost = cost + ops.per_tunnel(ops.pair_sum(floors * cost))
             log_total = (ops.pair_sum(caps) + TINY).log()
-            if self.objective == "flow":
+            if self.objective == Objective.FLOW:
                 log_worth = -softplus((log_total - median) / spread)
             else:
                 log_worth, share = _worth_of_fairness(log_total, median, spread, share, served)

@@ -14,6 +14,7 @@ from dote.models.price.forecaster import Forecast
 from dote.models.price.scenarios import SLOPES, Spread, draw, stratified_normal
 from dote.models.settings import SCENARIOS_PER_BANK, PriceSettings
 from dote.models.tunnel_ops import TunnelOps, inverse
+from dote.routing.objective import Objective
 
 if TYPE_CHECKING:
     from dote.models.price.kernels.tree import TunnelTree
@@ -26,7 +27,7 @@ class PriceSplits(PriceModel):
     normal: Tensor
 
     def __init__(self, ops: TunnelOps, history: int, options: PriceSettings) -> None:
-        super().__init__(ops, "mlu", history, options, traits=SLOPES + 3, temperatures=(0.08, 0.018))
+        super().__init__(ops, Objective.MLU, history, options, traits=SLOPES + 3, temperatures=(0.08, 0.018))
         self.compiled = True  # off, the CPU runs the PyTorch path too
         self.mix = nn.Parameter(torch.randn(options.banks, history, SCENARIOS_PER_BANK // 2) / history**0.5)
         self.register_buffer("normal", stratified_normal(len(ops.tunnels.pairs), options.banks), persistent=False)
