@@ -41,10 +41,10 @@ def _measured(bench: Workbench, name: str, kind: str, tunnels: str) -> Figures:
     schemes = bench.evaluated(name, f"policy={policy}", "schemes=[policy,last]")["schemes"]
 
     config = bench.config("train", *words, "workers=1")
-    problem = TraceProblem.configured(config, Workspace.of(config).dataset(name))
+    problem = TraceProblem.from_settings(config, Workspace.of(config).dataset(name), bench.runtime.cache)
     trace, seen = problem.trace, first_test_index(problem.trace)
     times = TestTimes.of(trace, config.history).targets
-    demand_bps, optima = trace.take(times), problem.optima(times, config).value
+    demand_bps, optima = trace.take(times), problem.solve(times, bench.runtime).value
     fixed = WindowLp(problem.tunnels, "mlu", "highs", np.ones(seen)).decide(trace.take(np.arange(seen))[None])
     return {
         "times": len(times),

@@ -71,7 +71,7 @@ def _schemes(bench: Workbench, trace: str, is_small: bool) -> dict[str, Decide]:
         words = *bench.words(trace), "training.steps=0", "training.rated_times=0"
         return schemes | {"price": dote.load_policy(bench.trained(f"{trace}-untrained", *words)["policy"]).route}
     config = bench.config("evaluate", *bench.words(trace), "schemes=[window]", "workers=1")
-    (fitted,) = BaselineSelection.asked(config, problem.tunnels, "mlu", _HISTORY).fitted(problem, config)
+    (fitted,) = BaselineSelection.asked(config, problem.tunnels, "mlu", _HISTORY).fitted(problem, config, bench.runtime)
     window = replace(fitted.scheme, solver="highs")
     schemes["window"] = lambda window_bps: window.decide(window_bps[None])
     for model in ("mlp", "price"):

@@ -3,7 +3,8 @@
 import statistics
 
 from benchmarks.workbench import Figures, Workbench, held, markdown, policy_name
-from dote.baselines.catalogue import STRONGEST, unsupported_reason
+from dote.baselines.catalogue import unsupported_reason
+from dote.baselines.kind import STRONGEST
 
 _SEEDS = range(3)
 _TRACES = {"geant": "GEANT", "abilene": "Abilene"}

@@ -99,7 +99,7 @@ def _month_ratios(
     start = int(np.searchsorted(problem.trace.times, month.astype("datetime64[s]")))
     every = routable(problem.trace, max(policy.history for policy in policies.values()), start)
     targets = spread(every, scored_times)
-    optima = problem.optima(targets, config).value
+    optima = problem.solve(targets, Workspace.of(config).runtime).value
     summaries = {
         number: Summary.of(
             live.objective, ratios(scores_at(Scorer(policy, live.objective), problem.trace, targets), optima)

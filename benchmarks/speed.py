@@ -64,11 +64,12 @@ def _time_to_ratio(bench: Workbench, *words: str, most_s: float = np.inf) -> Fig
     Nothing is chosen here, so no time is held out but the last, and there is nothing to refit on.
     """
     words = *words, "training.validation_share=1e-6", "training.refit=0"
-    setup = TrainingSetup.configured(bench.config("train", *bench.words("geant"), *words, "workers=1"), "benchmark")
+    config = bench.config("train", *bench.words("geant"), *words)
+    setup = TrainingSetup.on_dataset(config, bench.problem("geant").dataset, bench.runtime, purpose="benchmark")
     setup.start()
     problem, job = setup.problem, setup.job
     targets = TestTimes.of(problem.trace, job.history, every=4).targets
-    optima = problem.optima(targets, setup.config).value
+    optima = problem.solve(targets, bench.runtime).value
     trainer, best = Trainer(job.new_model(), job.inputs), np.inf
     scorer = Scorer(Policy(trainer.model, job.options, setup.lineage(None)), "mlu")
     for state in trainer.run(job.state()):

@@ -18,6 +18,7 @@ from dote.cli.compose import compose
 from dote.cli.main import main as dote_main
 from dote.core.storage import Location
 from dote.pipeline.problem import TraceProblem
+from dote.pipeline.runtime import Runtime
 from dote.workspace.workspace import Workspace
 
 Figures = dict[str, Any]
@@ -65,6 +66,11 @@ class Workbench:
     data: Path
     workspace: Path
 
+    @property
+    def runtime(self) -> Runtime:
+        """One process, with the workspace's caches."""
+        return Workspace.of(self.config("train", "workers=1")).runtime
+
     def dote(self, name: str, *words: str) -> Figures:
         return command(name, f"workspace={self.workspace}", *words)
 
@@ -98,7 +104,7 @@ class Workbench:
 
     def problem(self, *setup: str) -> TraceProblem:
         config = self.config("train", *self.words(*setup))
-        return TraceProblem.configured(config, Workspace.of(config).dataset(config.dataset))
+        return TraceProblem.from_settings(config, Workspace.of(config).dataset(config.dataset), self.runtime.cache)
 
     def trained(self, name: str, *words: str) -> Figures:
         def train() -> Figures:

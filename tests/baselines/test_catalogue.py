@@ -1,12 +1,11 @@
 import pickle
 from itertools import combinations
-from typing import get_args
 
 import numpy as np
 import pytest
 
 from dote.baselines.catalogue import fit_baseline, unsupported_reason
-from dote.baselines.settings import BaselineName
+from dote.baselines.kind import BASELINES
 from dote.core.errors import InputError
 from dote.network.failures import link_capacities
 from dote.network.search import find_tunnels
@@ -14,7 +13,7 @@ from dote.network.settings import TunnelSettings
 from dote.routing.scores import score, utilisation
 from support import both_ways, figure_2, random_topology
 
-NAMES = get_args(BaselineName)
+NAMES = tuple(BASELINES.built_in)
 MLU_ONLY = ("oblivious", "cope", "rl")
 LEARNED = ["linear", "ridge", "forest", "dnn", "autoregressive", "cope", "smore", "rl", "window", "headroom"]
 

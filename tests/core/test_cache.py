@@ -1,4 +1,5 @@
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -36,8 +37,8 @@ def test_keys_change_with_the_code_that_a_module_imports_and_with_no_other(cache
     def entry_after(**changes):
         for name, text in (sources | changes).items():
             (package / f"{name}.py").write_text(text)
-        monkeypatch.setitem(sys.modules, "cached_code", __import__("cached_code"))
-        for memory in versions.code_version, versions._imports, versions._source:  # as in a new process
+        monkeypatch.setitem(sys.modules, "cached_code", SimpleNamespace(__path__=[package]))
+        for memory in versions.code_version, versions._imports, versions._source, versions._file:  # as in a new process
             memory.cache_clear()
         return cache.of_kind("thing", "cached_code.top")
 

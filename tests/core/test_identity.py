@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from dote.core.settings import key, settings
-from dote.models.settings import PriceSettings
+from dote.models.built_in.price import PriceSettings
 from dote.pipeline.training import TrainingSetup
 from dote.sweeps.tuning import Sweep
 from dote.tracking.registry import policy_digest
@@ -36,11 +36,13 @@ def test_a_policy_keeps_its_digest():
 
 
 def checkpoint_of(config):
-    return TrainingSetup.configured(config).job.checkpoint
+    workspace = Workspace.of(config)
+    return TrainingSetup.on_dataset(config, workspace.dataset("net"), workspace.runtime).job.checkpoint
 
 
 def sweep_of(config):
-    return Sweep.of(config, config.sweep, Workspace.of(config).dataset("net")).folder
+    workspace = Workspace.of(config)
+    return Sweep.of(config, config.sweep, workspace.dataset("net"), workspace=workspace).folder
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from dote.baselines.equal import Equal
 from dote.baselines.lp import LastMatrixLp
 from dote.core.storage import Location
 from dote.evaluation.scoring import Scorer, scores_at
-from dote.models.settings import MlpSettings
+from dote.models.built_in.mlp import MlpSettings
 from dote.network.failures import link_capacities
 from dote.network.search import find_tunnels
 from dote.network.settings import TunnelSettings

@@ -6,7 +6,7 @@ import pytest
 
 import dote as package
 from dote.config.registry import RetrainConfig
-from dote.models.settings import MlpSettings
+from dote.models.built_in.mlp import MlpSettings
 from dote.retraining.recipe import inherited, request
 from dote.workflows.retrain import retrain
 from released import workspace as stored

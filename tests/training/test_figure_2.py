@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import torch
 
-from dote.models.settings import MlpSettings, PriceSettings
+from dote.models.built_in.mlp import MlpSettings
+from dote.models.built_in.price import PriceSettings
 from dote.models.tunnel_ops import TunnelOps
 from dote.routing.routing import Routing
 from dote.routing.scores import score

@@ -19,6 +19,7 @@ from dote.traffic.windows import TimeSplit
 from dote.training.loop import Trainer
 from dote.training.process_group import ProcessGroup
 from dote.training.sampler import Sampler
+from dote.workspace.workspace import Workspace
 from support import random_topology, times_of
 
 ROWS_PER_SHARD, HISTORY = 10, 3
@@ -36,7 +37,9 @@ def job_of(tmp_path, monkeypatch):
         config = compose(COMMANDS["train"], [*small, *words])
         dataset = Dataset.open(folder, "x")
         problem = TraceProblem.of(dataset, find_tunnels(topology, config.tunnels), config.objective, 1)
-        return TrainingSetup.of(config, problem, TimeSplit.of(dataset.trace, HISTORY, 0.1)).job
+        return TrainingSetup.of(
+            config, problem, TimeSplit.of(dataset.trace, HISTORY, 0.1), runtime=Workspace.of(config).runtime
+        ).job
 
     return job_of
 

@@ -4,14 +4,13 @@ Each trace has a workspace of its own, or a cache could hide a leak.
 """
 
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 import pytest
 import torch
 
 import dote as package
-from dote.baselines.settings import BaselineName
+from dote.baselines.kind import BASELINES
 from dote.cli.commands import COMMANDS
 from dote.cli.compose import compose
 from dote.pipeline.problem import TraceProblem
@@ -74,8 +73,13 @@ def routings_of_rivals(dote, objective, windows_bps):
     config = compose(
         COMMANDS["evaluate"], [*words, "schemes=[all]", "rivals.rl_steps=500", "rivals.cope_matrices=best"]
     )
-    problem = TraceProblem.configured(compose(COMMANDS["train"], words), Workspace.of(config).dataset("net"))
-    rivals = BaselineSelection.asked(config, problem.tunnels, objective, history=3).fitted(problem, config)
+    workspace = Workspace.of(config)
+    problem = TraceProblem.from_settings(
+        compose(COMMANDS["train"], words), workspace.dataset("net"), workspace.runtime.cache
+    )
+    rivals = BaselineSelection.asked(config, problem.tunnels, objective, history=3).fitted(
+        problem, config, workspace.runtime
+    )
     return {rival.name: rival.decide(windows_bps) for rival in rivals}
 
 
@@ -83,7 +87,7 @@ def routings_of_rivals(dote, objective, windows_bps):
 def test_rivals(twins, objective):
     windows_bps = 3 * month(2)[1][:12].reshape(4, 3, -1)
     one, other = (routings_of_rivals(dote, objective, windows_bps) for dote in twins)
-    assert objective != "mlu" or set(one) == set(get_args(BaselineName))
+    assert objective != "mlu" or set(one) == set(BASELINES.built_in)
     for name, routing in one.items():
         np.testing.assert_allclose(routing.split, other[name].split, atol=1e-9, err_msg=name)
         if objective != "mlu":

@@ -13,8 +13,8 @@ from dote.cli.compose import compose
 from dote.core.storage import Location
 from dote.evaluation.results import TestTimes
 from dote.evaluation.scoring import Summary
+from dote.models.built_in.mlp import MlpSettings
 from dote.models.factory import build_model, footprint
-from dote.models.settings import MlpSettings
 from dote.network.tunnels import Tunnels
 from dote.routing.limits import restrict
 from dote.routing.pinning import pinned
@@ -52,7 +52,7 @@ REFUSALS = {
     "objective='cap'": lambda: Equal(TUNNELS, "cap").decide(ONES[None, None]),
     "solver='HiGHS'": lambda: Oracle(TUNNELS, "mlu", "HiGHS"),
     "solver='cplex'": lambda: LinearProgram("cplex"),
-    "scheme='ECMP'": lambda: unsupported_reason("ECMP", TUNNELS, "mlu"),
+    "no scheme 'ECMP'. Did you mean 'ecmp'": lambda: unsupported_reason("ECMP", TUNNELS, "mlu"),
     "history is 0": lambda: build_model(TUNNELS, "mlu", 0, MlpSettings()),
     "history is -1": lambda: TimeSplit.of(TRACE, -1, 0.1),
     "validation_share is 1.5": lambda: TimeSplit.of(TRACE, 3, 1.5),

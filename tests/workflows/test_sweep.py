@@ -22,7 +22,8 @@ SPACE = "sweep.space.history=[2,20]", "sweep.space.training.lr=[1e30,0.01]"
 
 def plan_of(dote, *words, **stretch):
     config = compose(COMMANDS["sweep"], [f"workspace={dote.workspace}", *WORDS, *words])
-    return Sweep.of(config, config.sweep, Workspace.of(config).dataset("small"), **stretch)
+    workspace = Workspace.of(config)
+    return Sweep.of(config, config.sweep, workspace.dataset("small"), **stretch, workspace=workspace)
 
 
 def test_all_histories_validate_at_the_same_times_inside_the_stretch(dote):

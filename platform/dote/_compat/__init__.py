@@ -116,20 +116,27 @@ class _Member:
         return getattr(owner, self._name, self) if instance is None else getattr(instance, self._name)
 
 
-def _rename_arguments(holder: Any, name: str, renamed: dict[str, str]) -> None:
-    """The function then takes both names, and its signature shows the released ones."""
+def _rename_arguments(holder: Any, name: str, changes: dict[str, str]) -> None:
+    """Make the function take its released arguments as well as today's. Its signature then shows the released ones."""
     import inspect
+    from pkgutil import resolve_name
 
     original = inspect.getattr_static(holder, name)
     function: Callable[..., Any] = getattr(original, "__func__", original)
+    signature = inspect.signature(function)
+    added = {name.removeprefix("+"): new for name, new in changes.items() if name.startswith("+")}
+    renamed = {old: new for old, new in changes.items() if not old.startswith("+")}
 
     @wraps(function)
     def accepting_both(*arguments: Any, **keywords: Any) -> Any:
         # A released name wins, because `dataclasses.replace` adds today's name for every field.
-        released = {renamed[old]: keywords.pop(old) for old in renamed if old in keywords}
-        return function(*arguments, **keywords | released)
+        keywords |= {renamed[old]: keywords.pop(old) for old in renamed if old in keywords}
+        for missing in added.keys() - signature.bind_partial(*arguments, **keywords).arguments.keys() if added else ():
+            keywords[missing] = resolve_name(added[missing])(*arguments, *keywords.values())
+        return function(*arguments, **keywords)
 
-    signature, old_names = inspect.signature(function), {new: old for old, new in renamed.items()}
-    parameters = [each.replace(name=old_names.get(each.name, each.name)) for each in signature.parameters.values()]
+    old_names = {new: old for old, new in renamed.items()}
+    parameters = [each for each in signature.parameters.values() if each.name not in added]
+    parameters = [each.replace(name=old_names.get(each.name, each.name)) for each in parameters]
     accepting_both.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     setattr(holder, name, accepting_both if original is function else type(original)(accepting_both))

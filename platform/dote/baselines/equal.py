@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dote.baselines.fitting import FittedBaseline
+from dote.baselines.kind import BaselineKind
 from dote.baselines.lp import floored
 from dote.core.arrays import Floats
 from dote.network.tunnels import Tunnels
@@ -42,3 +44,6 @@ class Fixed(HasObjective):
             return routing
         wanted_bps = routing.split * floored(windows_bps[:, -1])[:, self.tunnels.pair_of]
         return Routing(self.tunnels, routing.split, fill_spare_capacity(self.tunnels, wanted_bps, capacity_bps))
+
+
+EQUAL = BaselineKind("equal", lambda inputs: FittedBaseline(Equal(inputs.tunnels, inputs.objective)), learns=False)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from dote.baselines.scheme import Baseline
 from dote.baselines.settings import BaselineSettings
@@ -31,6 +32,7 @@ class FitInputs(HasObjective):
     racke_tunnels: Callable[[], Tunnels]
     cache: Cache | Path
     pinned_share: Floats | None = None
+    settings: Any = None  # the scheme's own, where its record has a class for them
 
     @property
     def routes_key(self) -> str:
@@ -46,7 +48,7 @@ class FitInputs(HasObjective):
 @dataclass(frozen=True, eq=False)
 class FittedBaseline:
     scheme: Baseline
-    preparation_s: float  # of the original fit, where that came from the cache
-    solves_lp: bool  # for every decision
-    note: str  # for the report; may be empty
+    preparation_s: float = 0.0  # of the original fit, where that came from the cache
+    solves_lp: bool = False  # for every decision
+    note: str = ""  # for the report
     holds_pinned: bool = False  # if not, its routings are for the traffic that is not pinned

@@ -8,12 +8,15 @@ from dote.baselines.cache import cached
 from dote.baselines.equal import Fixed
 from dote.baselines.fit_data import FitData
 from dote.baselines.fitting import FitInputs, FittedBaseline
-from dote.baselines.oblivious import cope_split, oblivious_split, worst_ratio
+from dote.baselines.kind import BaselineKind
+from dote.baselines.oblivious import cope_split, oblivious_split, size_reason, worst_ratio
 from dote.core.arrays import Floats, fingerprint, spread
 from dote.core.cache import Arrays
+from dote.network.tunnels import Tunnels
 from dote.routing.objective import Objective
 from dote.routing.routing import Routing
 from dote.routing.scores import score
+from dote.solvers.settings import SolverName
 
 _RECENT = np.timedelta64(7, "D")
 _SAMPLED_MATRICES = 256
@@ -72,3 +75,11 @@ def _best_on_validation(inputs: FitInputs, data: FitData, splits: list[Floats]) 
     times = spread(data.validation, _SAMPLED_MATRICES)
     demand_bps = data.trace.take(times) / inputs.unscaled_optima(times)[:, None]
     return int(np.argmin([score(Objective.MLU, Routing(inputs.tunnels, split), demand_bps).mean() for split in splits]))
+
+
+def _size_reason(tunnels: Tunnels, solver: SolverName, history: int) -> str | None:
+    return size_reason(tunnels, solver)
+
+
+OBLIVIOUS = BaselineKind("oblivious", fit_oblivious, [Objective.MLU], learns=False, size_reason=_size_reason)
+COPE = BaselineKind("cope", fit_cope, [Objective.MLU], size_reason=_size_reason)

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from dote.baselines.fitting import FitInputs, FittedBaseline
+from dote.baselines.kind import BaselineKind
 from dote.baselines.lp import ForecastLp
 from dote.baselines.tuning import Choice, tuned
 from dote.core.arrays import Floats
 from dote.network.tunnels import Tunnels
 from dote.routing.objective import Objective
+from dote.solvers.settings import SolverName
 
 MOST_TUNNELS = 500_000
 
@@ -44,7 +46,10 @@ def fit_headroom(inputs: FitInputs) -> FittedBaseline:
     return tuned("headroom", inputs, choices, build)
 
 
-def size_reason(tunnels: Tunnels) -> str | None:
+def _size_reason(tunnels: Tunnels, solver: SolverName, history: int) -> str | None:
     if len(tunnels) > MOST_TUNNELS:
         return f"takes at most {MOST_TUNNELS:,} tunnels, and there are {len(tunnels):,}"
     return None
+
+
+HEADROOM = BaselineKind("headroom", fit_headroom, reacts_to_failures=True, size_reason=_size_reason)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 
 from dote.baselines.equal import Fixed
+from dote.baselines.fitting import FitInputs, FittedBaseline
+from dote.baselines.kind import BaselineKind
 from dote.core.arrays import Floats, Ints, starts_of
 from dote.core.errors import InputError
 from dote.network.topology import Topology
@@ -121,3 +124,23 @@ def _by_pair(topology: Topology, links: Ints, hops: Ints) -> tuple[Tunnels, Ints
     link_start = starts_of(hops[order])
     places = np.repeat(start[order] - link_start[:-1], hops[order]) + np.arange(len(links))
     return Tunnels(topology, links[places], link_start), order
+
+
+def _kind(name: str, *, multipath: bool) -> BaselineKind:
+    def fit(inputs: FitInputs) -> FittedBaseline:
+        start = time.perf_counter()
+        scheme = HopByHop(inputs.tunnels.topology, inputs.tunnels.pairs, inputs.objective, multipath=multipath)
+        note = f"{len(scheme.tunnels):,} shortest paths of its own"
+        return FittedBaseline(scheme, time.perf_counter() - start, note=note)
+
+    return BaselineKind(
+        name,
+        fit,
+        learns=False,
+        reacts_to_failures=True,
+        size_reason=lambda tunnels, *_: size_reason(tunnels.topology, tunnels.pairs, multipath=multipath),
+    )
+
+
+SHORTEST = _kind("shortest", multipath=False)
+ECMP = _kind("ecmp", multipath=True)

@@ -3,23 +3,6 @@ from typing import Literal
 from dote.core.settings import key, settings
 
 ForecastName = Literal["last", "linear", "ridge", "forest", "dnn", "autoregressive"]
-BaselineName = Literal[
-    "last",
-    "equal",
-    "linear",
-    "ridge",
-    "forest",
-    "dnn",
-    "autoregressive",
-    "oblivious",
-    "cope",
-    "smore",
-    "rl",
-    "shortest",
-    "ecmp",
-    "window",
-    "headroom",
-]
 
 
 @settings

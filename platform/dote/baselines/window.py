@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dote.baselines.fitting import FitInputs, FittedBaseline
+from dote.baselines.kind import BaselineKind
 from dote.baselines.lp import floored, with_spare_capacity
 from dote.baselines.tuning import Choice, tuned
 from dote.core.arrays import Floats
@@ -96,11 +97,14 @@ def fit_window(inputs: FitInputs) -> FittedBaseline:
     return tuned("window", inputs, choices, build)
 
 
-def unsupported_reason(tunnels: Tunnels, objective: Objective) -> str | None:
-    if objective == Objective.CONCURRENT:
-        return "is defined for objective=mlu and objective=flow only; headroom does its work under objective=concurrent"
+def _size_reason(tunnels: Tunnels, solver: SolverName, history: int) -> str | None:
     if len(tunnels) > MOST_TUNNELS:
         return f"takes at most {MOST_TUNNELS:,} tunnels, and there are {len(tunnels):,}"
     if (size := len(tunnels.pairs) * len(tunnels.topology.links)) > MOST_PAIR_LINKS:
         return f"takes at most {MOST_PAIR_LINKS:,} pairs × links, and there are {size:,}"
     return None
+
+
+WINDOW = BaselineKind(
+    "window", fit_window, [Objective.MLU, Objective.FLOW], reacts_to_failures=True, size_reason=_size_reason
+)

@@ -47,7 +47,7 @@ def _row(key: Key) -> str:
     name, note = key.name.removesuffix(".kind"), key.help
     if is_group:
         return _wrapped(f"{name}={'|'.join(key.choices)}", note.partition(";")[0])
-    if key.defaults == ({},):
+    if key.is_open:
         return _wrapped(f"{name}.KEY=", note)
     if key.choices:
         note += f" ({', '.join(key.choices)})"

@@ -9,6 +9,9 @@ from enum import EnumType
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
+from dote.core.settings import Choices
+from dote.models.kind import MODELS, ModelSettings
+
 
 @dataclass(frozen=True)
 class Key:
@@ -22,6 +25,11 @@ class Key:
         return any(get_origin(kind) is tuple for kind in self.types)
 
     @property
+    def is_open(self) -> bool:
+        """Whether it holds keys of any name, written as NAME.KEY."""
+        return self.defaults == ({},)
+
+    @property
     def choices(self) -> list[str]:
         inner = [get_args(kind)[0] if get_origin(kind) is tuple else kind for kind in self.types]
         return [choice for kind in inner for choice in _choices(kind)]
@@ -30,27 +38,30 @@ class Key:
 def _choices(kind: Any) -> list[str]:
     if isinstance(kind, EnumType):
         return list(map(str, kind))
+    if get_origin(kind) is Annotated:
+        return [name for note in get_args(kind) if isinstance(note, Choices) for name in note.names()]
     return list(get_args(kind)) if get_origin(kind) is Literal else []
 
 
-def keys_of(config: Any) -> dict[str, Key]:
-    """A subclass's own keys come before those that it inherits."""
+def keys_of(config: Any, *, with_plugins: bool = False) -> dict[str, Key]:
+    """List a config's keys, its own before those that it inherits. `with_plugins` imports the installed models."""
+    models = [*(MODELS[name] for name in MODELS.built_in), *(MODELS.outside() if with_plugins else ())]
     keys: dict[str, Key] = {}
-    for key in _walk(config, ""):
+    for key in _walk(config, "", [model.settings for model in models]):
         twin = keys.get(key.name)
         keys[key.name] = Key(key.name, key.help, twin.types + key.types, twin.defaults + key.defaults) if twin else key
     return keys
 
 
-def _walk(config: Any, prefix: str) -> Iterator[Key]:
+def _walk(config: Any, prefix: str, models: list[type[ModelSettings]]) -> Iterator[Key]:
     fields = config.__pydantic_fields__
     for name in dict.fromkeys(name for cls in config.__mro__ for name in vars(cls).get("__annotations__", ())):
         field, types = fields[name], _alternatives(fields[name].annotation)
         if field.exclude:  # the config's composer fills it in
             continue
-        sections = [kind for kind in types if dataclasses.is_dataclass(kind)]
+        sections = models if ModelSettings in types else [kind for kind in types if dataclasses.is_dataclass(kind)]
         for section in sections:
-            yield from _walk(section, f"{prefix}{name}.")
+            yield from _walk(section, f"{prefix}{name}.", models)
         if not sections:
             defaults = () if field.is_required() else (field.get_default(call_default_factory=True),)
             yield Key(prefix + name, field.description or "", types, defaults)

@@ -6,22 +6,19 @@ import dataclasses
 import logging
 from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import product
-from typing import Any, get_args
+from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
 from dote.config.sweep import SWEPT_GROUPS, SWEPT_SECTIONS
 from dote.core.errors import InputError
-from dote.models.settings import ModelSettings
+from dote.models.kind import DEFAULT_MODEL, MODELS
 
 Tree = dict[str, Any]
 
 log = logging.getLogger(__name__)
 _PREFIX = "sweep.space."
-_MODEL_KEYS = {
-    cls().kind: {field.name for field in dataclasses.fields(cls)} for cls in get_args(get_args(ModelSettings)[0])
-}
 
 
 def is_space_word(word: str) -> bool:
@@ -45,7 +42,7 @@ def with_space(
     groups = {name: values for name, values in space.items() if name in SWEPT_GROUPS and isinstance(values, list)}
     choices = [dict(zip(groups, point, strict=True)) for point in product(*groups.values())] if groups else []
     trees = [tree_with(chosen) for chosen in choices]
-    kinds = {each["model"].get("kind") for each in trees}
+    kinds = {each["model"].get("kind", DEFAULT_MODEL) for each in trees}
     tree, *trees = (_without_others_keys(each, kinds) for each in (tree, *trees))
     if kinds and tree["model"].get("kind") not in kinds:  # a model that no trial uses must not refuse their keys
         tree = tree | {name: trees[0][name] for name in ("model", "training")}
@@ -71,6 +68,10 @@ def _parsed(word: str) -> tuple[str, Any]:
 
 def _without_others_keys(tree: Tree, kinds: Collection[str]) -> Tree:
     """A key such as model.rounds is for the trials whose model has it."""
-    theirs = {name for kind in kinds for name in _MODEL_KEYS.get(kind, ())}
-    foreign = theirs - _MODEL_KEYS.get(tree["model"].get("kind"), theirs)
+    theirs = {name for kind in kinds for name in _model_keys(kind)}
+    foreign = theirs - _model_keys(tree["model"].get("kind", DEFAULT_MODEL))
     return tree | {"model": {name: value for name, value in tree["model"].items() if name not in foreign}}
+
+
+def _model_keys(kind: str) -> set[str]:
+    return {field.name for field in dataclasses.fields(MODELS[kind].settings)}

@@ -5,6 +5,7 @@ from dote.config.common import DATASET_HELP, CommonConfig
 from dote.config.sweep import SweepSettings
 from dote.config.train import LearningConfig
 from dote.core.settings import completing, dotted, key, settings
+from dote.pipeline.settings import SharedSettings
 
 
 @settings
@@ -43,11 +44,18 @@ class ModelConfig(CommonConfig):
 
 
 @settings
-class WatchConfig(ModelConfig):
+class WatchSettings(SharedSettings):
+    """How a champion is watched, and how a challenger is judged."""
+
     window: str = key("how much of the latest traffic is trained on and compared with", default="60d")
     trigger: TriggerSettings = key("", default_factory=TriggerSettings)
     data: DataSettings = key("", default_factory=DataSettings)
     gate: GateSettings = key("", default_factory=GateSettings)
+
+
+@settings
+class WatchConfig(WatchSettings, ModelConfig):
+    """The keys that `status` and `retrain` share."""
 
 
 @settings

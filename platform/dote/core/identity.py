@@ -44,7 +44,8 @@ def identity_text(value: Any) -> str:
 
 
 def _settings_text(settings: Any) -> str:
-    label, fixed = settings._identity
+    every = [field.name for field in dataclasses.fields(settings)]  # for a plug-in's class
+    label, fixed = getattr(settings, "_identity", ("", every))
     later = [
         name
         for name, field in settings.__pydantic_fields__.items()

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pydantic
 
 from dote.core.errors import InputError
+from dote.core.plugins import PluginError
 from dote.core.storage import Location
 
 
@@ -83,4 +84,6 @@ def read_manifest(location: Location, shape: type[R], kind: str, newest_version:
         return shape.model_validate(content)
     except pydantic.ValidationError as error:
         first = error.errors()[0]
+        if isinstance(missing := first.get("ctx", {}).get("error"), PluginError):
+            raise PluginError.at(location, None, str(missing)) from None
         raise DamagedError.at(location, ".".join(map(str, first["loc"])), first["msg"]) from None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -54,6 +54,13 @@ class Plugins(Generic[T]):
                 log.warning("%s", error)
         return records
 
+    def unknown(self, name: str, other_choices: Iterable[str] = ()) -> PluginError:
+        known = [*other_choices, *self.names()]
+        return PluginError(
+            f"there is no {self.noun} {name!r}.{did_you_mean(str(name).lower(), known)} The choices are "
+            f"{', '.join(known)}. If it is a plug-in, install its package"
+        )
+
     def _entry_points(self) -> list[EntryPoint]:
         from importlib.metadata import entry_points
 
@@ -62,11 +69,7 @@ class Plugins(Generic[T]):
     def _load(self, name: str) -> T:
         points = [point for point in self._entry_points() if point.name == name]
         if not points:
-            known = self.names()
-            raise PluginError(
-                f"there is no {self.noun} {name!r}.{did_you_mean(str(name).lower(), known)} The choices are "
-                f"{', '.join(known)}. If it is a plug-in, install its package"
-            )
+            raise self.unknown(name)
         subject = f"the {self.noun} {name!r} of {' and '.join(point.dist.name for point in points if point.dist)}"
         if len(points) > 1:
             raise PluginError(f"{subject} is defined more than once. Keep one of these packages")

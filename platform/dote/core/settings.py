@@ -11,7 +11,9 @@ from typing import Any, TypeVar, cast, dataclass_transform
 
 import pydantic
 import pydantic.dataclasses
-from pydantic_core import ArgsKwargs
+from pydantic_core import ArgsKwargs, core_schema
+
+from dote.core.plugins import Plugins
 
 T = TypeVar("T")
 
@@ -26,6 +28,25 @@ def key(help: str, **options: Any) -> Any:
 @dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(key,))
 def settings(cls: type[T]) -> type[T]:
     return cast(type[T], pydantic.dataclasses.dataclass(cls, frozen=True, kw_only=True, config=_STRICTNESS))
+
+
+@dataclasses.dataclass(frozen=True)
+class Choices:
+    """Limits an `Annotated[str, ...]` to the names of plug-ins, and some other words."""
+
+    plugins: Plugins[Any]
+    words: tuple[str, ...] = ()
+
+    def names(self) -> list[str]:
+        return [*self.words, *self.plugins.names()]
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: pydantic.GetCoreSchemaHandler) -> Any:
+        return core_schema.no_info_after_validator_function(self._checked, handler(source))
+
+    def _checked(self, name: str) -> str:
+        if name not in self.words and name not in self.plugins.built_in and name not in self.names():
+            raise self.plugins.unknown(name, self.words)
+        return name
 
 
 def completing(complete: Callable[[dict[str, Any]], dict[str, Any]]) -> Any:

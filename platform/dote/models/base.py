@@ -9,13 +9,14 @@ import torch
 from torch import Tensor, nn
 
 from dote.core.arrays import Floats, Ints, spread
-from dote.models.tunnel_ops import TunnelOps
+from dote.models.tunnel_ops import TINY, TunnelOps
 from dote.routing.objective import Objective
 from dote.traffic.trace import Trace
 
 # A demand beyond this many typical links changes no decision, and its square would overflow float32.
 _LARGEST_DEMAND = 1e12
 _OBSERVED_VALUES = 2**25
+_FILL_ROUNDS = 4
 LEAST_DEMAND = 1e-5  # of the mean pair's
 
 
@@ -36,6 +37,28 @@ class Model(nn.Module, ABC):
 
         `capacity` is links × batch or links × 1. All are in the wiring's unit.
         """
+
+    def outputs(self, logits: Tensor, windows: Tensor, capacity: Tensor | None) -> Tensor:
+        """Turn logits (tunnels × batch) into what `forward` must return.
+
+        Dead tunnels get nothing, and pinned traffic keeps its tunnel. Under the flow objectives, the results are caps
+        that follow each pair's recent demand and fit the links.
+        """
+        ops = self.wiring
+        weights = self._without_dead(logits.to(windows.dtype).clamp(-18, 18).exp_(), capacity)
+        if not self.objective.has_caps and ops.pinned is None:
+            return weights
+        capacity = ops.capacity[:, None] if capacity is None else capacity
+        floors = ops.floors(capacity)
+        if not self.objective.has_caps:
+            return ops.pin(weights, floors)
+        shares = windows / windows.mean(dim=(1, 2), keepdim=True).add_(TINY)
+        recent = (shares[:, -1] + shares.mean(dim=1)) / 2 + 0.01
+        caps = ops.pin(weights * ops.per_tunnel(recent.T), floors)
+        return ops.trim(ops.fill(caps, capacity, _FILL_ROUNDS), floors)
+
+    def _without_dead(self, weights: Tensor, capacity: Tensor | None) -> Tensor:
+        return weights if capacity is None else weights * self.wiring.alive(capacity)
 
     def observe(self, trace: Trace, targets: Ints) -> None:
         """Take `usual` from a sample of these times. Shares, unlike demands, are not swayed by an outlier."""

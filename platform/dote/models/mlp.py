@@ -9,11 +9,10 @@ from torch import Tensor, nn
 from torch.nn.functional import linear
 
 from dote.models.base import Model
-from dote.models.settings import MlpSettings
+from dote.models.built_in.mlp import MlpSettings, layer_sizes
 from dote.models.tunnel_ops import TINY, TunnelOps
 from dote.routing.objective import Objective
 
-_FILL_ROUNDS = 4
 _INPUT_GAIN, _OUTPUT_GAIN, _BIAS_GAIN = 16, 0.25, 10
 
 
@@ -51,16 +50,7 @@ class Mlp(Model):
             hidden = linear(hidden.relu(), *layer).add_(hidden)
         weight, bias = last
         logits = torch.addmm(bias.unsqueeze(1), weight, hidden.relu().t(), beta=_BIAS_GAIN, alpha=_OUTPUT_GAIN)
-        weights = _without_dead(ops, logits.to(windows.dtype).clamp(-18, 18).exp_(), capacity)
-        if not self.objective.has_caps and ops.pinned is None:
-            return weights
-        capacity = ops.capacity[:, None] if capacity is None else capacity
-        floors = ops.floors(capacity)
-        if not self.objective.has_caps:
-            return ops.pin(weights, floors)
-        recent = (shares[:, -1] + shares.mean(dim=1)) / 2 + 0.01
-        caps = ops.pin(weights * ops.per_tunnel(recent.T), floors)
-        return ops.trim(ops.fill(caps, capacity, _FILL_ROUNDS), floors)
+        return self.outputs(logits, windows, capacity)
 
 
 class PublishedMlp(Model):
@@ -76,7 +66,7 @@ class PublishedMlp(Model):
         hidden: Tensor = first(windows.flatten(1) * (self.wiring.unit_bps / 1e9))
         for layer in rest:
             hidden = layer(hidden.relu())
-        weights = _without_dead(self.wiring, hidden.sigmoid().T + 1e-16, capacity)
+        weights = self._without_dead(hidden.sigmoid().T + 1e-16, capacity)
         weights = self.wiring.pin(
             weights, self.wiring.floors(self.wiring.capacity[:, None] if capacity is None else capacity)
         )
@@ -84,14 +74,6 @@ class PublishedMlp(Model):
             return weights
         caps = weights * self.wiring.capacity.max()
         return caps / (self.wiring.link_sum(caps) / self.wiring.capacity[:, None]).amax(dim=0).clamp_min(1)
-
-
-def _without_dead(ops: TunnelOps, weights: Tensor, capacity: Tensor | None) -> Tensor:
-    return weights if capacity is None else weights * ops.alive(capacity)
-
-
-def layer_sizes(pairs: int, tunnels: int, history: int, options: MlpSettings) -> list[int]:
-    return [history * pairs, *[options.width] * (options.depth - 1), tunnels]
 
 
 def _layers(ops: TunnelOps, history: int, options: MlpSettings) -> list[nn.Linear]:

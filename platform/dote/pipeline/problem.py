@@ -7,41 +7,55 @@ from dataclasses import dataclass
 import numpy as np
 
 from dote.cluster.optima import Optima, solve_optima
-from dote.config.common import CommonConfig, ProblemConfig
 from dote.core.arrays import Floats, Ints, fingerprint
+from dote.core.cache import Cache
 from dote.network.tunnels import Tunnels
+from dote.pipeline.runtime import Runtime
+from dote.pipeline.settings import ProblemSettings
 from dote.pipeline.tunnels import tunnels_for
 from dote.routing.objective import HasObjective, Objective
 from dote.routing.settings import PinnedSettings
-from dote.traffic.dataset import Dataset
+from dote.solvers.problem import RoutingProblem
+from dote.solvers.settings import SolverName
+from dote.traffic.base_dataset import BaseDataset
 from dote.traffic.trace import Trace
-from dote.workspace.workspace import Workspace
 
 
 @dataclass(frozen=True, eq=False)
 class TraceProblem(HasObjective):
-    dataset: Dataset
+    """`trace` is the dataset's, scaled, and with a column for each pair of the tunnels."""
+
+    dataset: BaseDataset
     tunnels: Tunnels
     objective: Objective
     trace: Trace
     pinned_share: Floats | None = None
+    solver: SolverName = "auto"
 
     @classmethod
     def of(
         cls,
-        dataset: Dataset,
+        dataset: BaseDataset,
         tunnels: Tunnels,
         objective: Objective,
         scale: float,
         pinned_share: Floats | None = None,
+        solver: SolverName = "auto",
     ) -> TraceProblem:
-        return cls(dataset, tunnels, objective, dataset.trace.on(tunnels, scale), pinned_share)
+        return cls(dataset, tunnels, objective, dataset.trace.on(tunnels, scale), pinned_share, solver)
 
     @classmethod
-    def configured(cls, config: ProblemConfig, dataset: Dataset, stop: int | None = None) -> TraceProblem:
-        """`stop` is where the data ends that tunnels may be learned from."""
-        tunnels = tunnels_for(dataset.trace, config.tunnels, Workspace.of(config), stop)
-        return cls.of(dataset, tunnels, config.objective, config.scale, pinned_shares(tunnels, config.pinned))
+    def from_settings(
+        cls, settings: ProblemSettings, dataset: BaseDataset, cache: Cache, stop: int | None = None
+    ) -> TraceProblem:
+        """Find the tunnels. Learned ones come from the matrices before `stop`."""
+        tunnels = tunnels_for(dataset.trace, settings.tunnels, cache, stop)
+        pinned_share = pinned_shares(tunnels, settings.pinned)
+        return cls.of(dataset, tunnels, settings.objective, settings.scale, pinned_share, settings.solver)
+
+    @property
+    def routing_problem(self) -> RoutingProblem:
+        return RoutingProblem(self.tunnels, self.objective, self.solver, self.pinned_share)
 
     @property
     def fingerprint(self) -> str:
@@ -50,16 +64,17 @@ class TraceProblem(HasObjective):
             self.dataset.fingerprint, self.tunnels.fingerprint, self.objective, str(self.trace.scale), pinned
         )
 
-    def optima(self, indices: Ints, config: CommonConfig) -> Optima:
+    def solve(self, indices: Ints, runtime: Runtime) -> Optima:
+        """Return the optima of these matrices."""
         return solve_optima(
             self.trace,
             self.tunnels,
             self.objective,
             indices,
-            solver=config.solver,
-            cache_dir=Workspace.of(config).cache("optima"),
-            workers=config.workers,
-            cluster=config.cluster,
+            solver=self.solver,
+            cache_dir=runtime.cache / "optima",
+            workers=runtime.workers,
+            cluster=runtime.cluster,
             pinned_share=self.pinned_share,
         )
 

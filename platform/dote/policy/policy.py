@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import logging
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import torch
 from numpy.typing import ArrayLike
 
 from dote.core.arrays import Floats, float_array
+from dote.core.display import Displayed
 from dote.core.errors import DoteError, InputError, first_few
 from dote.core.manifest import Record
+from dote.core.storage import Location
 from dote.models.base import Model
-from dote.models.settings import ModelSettings
+from dote.models.kind import MODELS, ModelSettings
 from dote.network.failures import link_capacities
 from dote.network.topology import Link, Topology
 from dote.network.tunnels import Tunnels
@@ -40,8 +44,8 @@ class Lineage(Record, frozen=True):
     config: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
 
 
-@dataclass(frozen=True, eq=False)
-class Policy:
+@dataclass(frozen=True, eq=False, repr=False)
+class Policy(Displayed):
     model: Model
     options: ModelSettings
     lineage: Lineage
@@ -86,6 +90,43 @@ class Policy:
         routing = self.decide(self._checked(demands_bps)[None], capacity_bps)
         return Routing(self.tunnels, routing.split[0], None if routing.cap_bps is None else routing.cap_bps[0])
 
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the policy as JSON, safetensors and Arrow. One that is already there is replaced in one step.
+
+        Args:
+            folder: A directory or a `pyarrow.fs` URI. It is made if need be, and `dote.load_policy` reads it.
+
+        Raises:
+            InputError: The folder cannot be written.
+        """
+        from dote.policy.store import save_policy
+
+        place = Location.of(os.fsdecode(folder))
+        place.require_folder()
+        save_policy(self, place)
+
+    def to_networkx(self) -> Any:
+        """Return the policy's network as a `networkx.DiGraph`, with `capacity` in bit/s."""
+        return self.topology.to_networkx()
+
+    def to_arrow(self) -> pa.Table:
+        """Return the tunnels as source, target and path, in the order of a routing's rows."""
+        return self.tunnels.labels
+
+    def __repr__(self) -> str:
+        return f"<Policy: {', '.join(f'{name} {value}' for name, value in self._shown().items())}>"
+
+    def _shown(self) -> dict[str, Any]:
+        return {
+            "model": self.options.kind,
+            "objective": self.objective,
+            "history": self.history,
+            "pairs": len(self.tunnels.pairs),
+            "tunnels": len(self.tunnels),
+            "dataset": self.lineage.dataset,
+            "last_seen": self.lineage.last_seen,
+        }
+
     def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
         """A batch of routings, for windows that are known to be valid, and one state of the links."""
         if capacity_bps is not None and not self.model.reads_capacity:
@@ -103,7 +144,9 @@ class Policy:
     def require_network(self, topology: Topology, where: str) -> None:
         changes = self.topology.changes_to(topology)
         if changes:
-            advice = "Train a policy for it" + (", from this one with init=" if self.model.reads_capacity else "")
+            advice = "Train a policy for it" + (
+                ", from this one with init=" if MODELS[self.options.kind].transfers else ""
+            )
             raise InputError.at(where, None, f"is not the policy's own network ({'; '.join(changes)}). {advice}")
 
     def warn_of_other_interval(self, interval_s: int, where: str) -> None:
@@ -115,7 +158,8 @@ class Policy:
         changed = np.flatnonzero((capacity_bps > 0) & (capacity_bps != self.topology.capacity_bps))
         if len(changed):
             link = ">".join(self.topology.named(self.topology.links[changed[:1]])[0])
-            raise InputError(f"the capacity of {link} is not the one this MLP learned; only model=price takes new ones")
+            cause = f"is not the one that this model={self.options.kind} learned; only model=price takes new ones"
+            raise InputError(f"the capacity of {link} {cause}")
 
     def _in_pair_order(self, demands_bps: Any) -> Any:
         """Order a data frame's columns by their names, where those are pairs. Anything else is left as it is."""

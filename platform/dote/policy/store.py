@@ -10,7 +10,7 @@ from dote.core.errors import InputError
 from dote.core.manifest import DamagedError, Record, StoredFile, read_manifest, write_manifest
 from dote.core.storage import Location, from_ipc, to_ipc
 from dote.models.factory import build_model
-from dote.models.settings import ModelSettings
+from dote.models.kind import AnyModelSettings
 from dote.network.record import TopologyRecord
 from dote.network.tunnels import Tunnels
 from dote.policy.policy import Lineage, Policy
@@ -23,7 +23,7 @@ MANIFEST = "policy.json"
 class PolicyManifest(Record, frozen=True):
     objective: Objective
     history: int
-    model: ModelSettings
+    model: AnyModelSettings
     lineage: Lineage
     weights: StoredFile
     tunnels: StoredFile

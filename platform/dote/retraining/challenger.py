@@ -19,7 +19,8 @@ from dote.sweeps.space import Space
 from dote.sweeps.tuning import run_sweep
 from dote.tracking.runs import Run
 from dote.traffic.windows import TimeSplit
-from dote.workspace.policies import open_policy
+from dote.workspace.policies import policy_in
+from dote.workspace.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
@@ -32,15 +33,18 @@ class ChallengerSource:
     comparison: Comparison
     init: Policy | None
     given: Policy | None
+    workspace: Workspace
 
     @classmethod
-    def of(cls, config: RetrainConfig, champion_status: ChampionStatus, given: Policy | None) -> ChallengerSource:
-        champion, init = champion_status.champion, open_policy(config.init, config) if config.init else None
+    def of(
+        cls, config: RetrainConfig, champion_status: ChampionStatus, given: Policy | None, workspace: Workspace
+    ) -> ChallengerSource:
+        champion, init = champion_status.champion, policy_in(workspace, config.init) if config.init else None
         if given:
             given.require_network(champion_status.trace.topology, champion_status.trace.name)
             problem = champion_status.problem_of(given)
         else:
-            tunnels = challenger_tunnels(config, champion, champion_status.trace)
+            tunnels = challenger_tunnels(config, champion, champion_status.trace, workspace.runtime)
             problem = champion_status.problem(
                 tunnels, config.objective, config.scale, pinned_shares(tunnels, config.pinned)
             )
@@ -55,7 +59,7 @@ class ChallengerSource:
             unseen = champion_status.period(history, champion_status.unseen_by(champion))
             if len(unseen) >= FEWEST_TIMES:
                 init, period = champion, unseen
-        return cls(config, Comparison(champion_status, problem, incumbent, period), init, given)
+        return cls(config, Comparison(champion_status, problem, incumbent, period), init, given, workspace)
 
     def require_times(self) -> None:
         found, trace = len(self.comparison.period), self.comparison.problem.trace
@@ -73,13 +77,23 @@ class ChallengerSource:
         config, comparison = narrowed(self.config, LearningConfig), self.comparison
         start, stop = comparison.champion_status.window_start(), int(comparison.period[0])
         if self.config.sweep:
-            stored = comparison.problem.dataset
+            stored = comparison.champion_status.dataset
             believed = replace(stored, trace=comparison.champion_status.trace)
-            best = run_sweep(config, self.config.sweep, believed, start, stop, run, resume=True, purpose=purpose).policy
+            best = run_sweep(
+                config,
+                self.config.sweep,
+                believed,
+                start,
+                stop,
+                run,
+                resume=True,
+                purpose=purpose,
+                workspace=self.workspace,
+            ).policy
             return replace(best, lineage=best.lineage.model_copy(update={"dataset_fingerprint": stored.fingerprint}))
-        require_workers(config)
+        require_workers(self.workspace.runtime)
         split = TimeSplit.of(comparison.problem.trace, config.history, config.training.validation_share, start, stop)
-        setup = TrainingSetup.of(config, comparison.problem, split, self.init, purpose)
+        setup = TrainingSetup.of(config, comparison.problem, split, self.init, purpose, runtime=self.workspace.runtime)
         if not _can_resume(setup):
             setup.start()
         return setup.fit(run)

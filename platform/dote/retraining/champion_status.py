@@ -7,13 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from dote.config.registry import WatchConfig
+from dote.config.registry import WatchSettings
 from dote.core.arrays import Floats, Ints, from_iso, spread
 from dote.core.errors import InputError
 from dote.evaluation.scoring import Scorer, ratios, scores_at
 from dote.formats.tabular.units import duration_s
 from dote.network.tunnels import Tunnels
 from dote.pipeline.problem import TraceProblem
+from dote.pipeline.runtime import Runtime
 from dote.policy.policy import Policy
 from dote.retraining.drift import MeanRatio, demand_shift
 from dote.retraining.gate_result import GateResult
@@ -32,26 +33,28 @@ _VALIDATION_SHARE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class ChampionStatus:
-    config: WatchConfig
+    settings: WatchSettings
     dataset: Dataset
     health: Health
     champion: Policy | None
     gate_result: GateResult | None  # the champion's, if it came through the gate
+    runtime: Runtime
 
     @classmethod
     def of(
         cls,
-        config: WatchConfig,
+        settings: WatchSettings,
         dataset: Dataset,
         scale: float,
         champion: Policy | None,
         gate_result: GateResult | None,
         latest: GateResult | None,
+        runtime: Runtime,
     ) -> ChampionStatus:
         for name, text in (
-            ("window", config.window),
-            ("trigger.max_age", config.trigger.max_age),
-            ("gate.period", config.gate.period),
+            ("window", settings.window),
+            ("trigger.max_age", settings.trigger.max_age),
+            ("gate.period", settings.gate.period),
         ):
             if duration_s(text) is None:
                 raise InputError(f"{name}={text} is not a duration such as 12h, 30d or 2w")
@@ -62,7 +65,9 @@ class ChampionStatus:
         if champion and not usual_bps:
             seen_bps = dataset.trace.stored_total_bps[dataset.trace.times <= from_iso(champion.lineage.last_seen)]
             usual_bps = float(np.median(seen_bps)) if len(seen_bps) else None
-        return cls(config, dataset, Health.of(dataset, config.data, usual_bps, scale), champion, gate_result)
+        return cls(
+            settings, dataset, Health.of(dataset, settings.data, usual_bps, scale), champion, gate_result, runtime
+        )
 
     @cached_property
     def trace(self) -> Trace:
@@ -88,7 +93,9 @@ class ChampionStatus:
     def problem(
         self, tunnels: Tunnels, objective: Objective, scale: float, pinned_share: Floats | None
     ) -> TraceProblem:
-        return TraceProblem(self.dataset, tunnels, objective, self.trace.on(tunnels, scale), pinned_share)
+        return TraceProblem(
+            self.dataset, tunnels, objective, self.trace.on(tunnels, scale), pinned_share, self.settings.solver
+        )
 
     def problem_of(self, policy: Policy) -> TraceProblem:
         return self.problem(policy.tunnels, policy.objective, policy.lineage.scale, policy.pinned_share)
@@ -100,26 +107,28 @@ class ChampionStatus:
 
     def window_start(self, stop: int | None = None) -> int:
         times = self.trace.times[:stop]
-        return int(np.searchsorted(times, times[-1] - _seconds(self.config.window), side="right")) if len(times) else 0
+        return (
+            int(np.searchsorted(times, times[-1] - _seconds(self.settings.window), side="right")) if len(times) else 0
+        )
 
     def period(self, history: int, unseen: int) -> Ints:
         """The most recent times, from `unseen` on. It is a quarter of them at most, so that the rest can train."""
         targets = routable(self.trace, history, self.window_start())
         fresh = targets[targets >= unseen]
         wanted = max(len(fresh) // 4, min(_ENOUGH_TIMES, len(targets) // 4))
-        longest = max(FEWEST_TIMES, _seconds(self.config.gate.period) // max(self.trace.interval_s, 1))
+        longest = max(FEWEST_TIMES, _seconds(self.settings.gate.period) // max(self.trace.interval_s, 1))
         return fresh[len(fresh) - min(wanted, longest, len(fresh)) :]
 
     def sample(self, targets: Ints, tunnels: Tunnels) -> Ints:
         by_size = min(max(_SCORED_TUNNELS // len(tunnels), _SCORED_TIMES[0]), _SCORED_TIMES[1])
-        return spread(targets, self.config.gate.times or by_size)
+        return spread(targets, self.settings.gate.times or by_size)
 
     def ratios(self, policy: Policy, targets: Ints) -> Floats:
         """On a sample of the times."""
         problem = self.problem_of(policy)
         targets = self.sample(targets, policy.tunnels)
         scores = scores_at(Scorer(policy, policy.objective), problem.trace, targets)
-        return ratios(scores, problem.optima(targets, self.config).value)
+        return ratios(scores, problem.solve(targets, self.runtime).value)
 
     @cached_property
     def ratio_when_new(self) -> MeanRatio | None:
@@ -151,7 +160,7 @@ class ChampionStatus:
         """Why a challenger is due: by topology, age or drift."""
         if not self.champion:
             return {"first": "there is no champion"}
-        limits, found = self.config.trigger, {}
+        limits, found = self.settings.trigger, {}
         if self.topology_changes:
             found["topology"] = f"the topology has changed ({'; '.join(self.topology_changes)})"
         if (self.age_days or 0) * DAY_S >= _seconds(limits.max_age):
@@ -170,7 +179,7 @@ class ChampionStatus:
         assert self.champion
         if len(targets) < FEWEST_TIMES:
             return None
-        return MeanRatio.of(self.ratios(self.champion, targets), self.config.gate.blocks)
+        return MeanRatio.of(self.ratios(self.champion, targets), self.settings.gate.blocks)
 
 
 def _seconds(duration: str) -> int:

@@ -38,7 +38,7 @@ class Comparison:
         )
 
     def judge(self, challenger: Policy, attempt: Attempt) -> GateResult:
-        limits, trace, objective = self.champion_status.config.gate, self.problem.trace, self.problem.objective
+        limits, trace, objective = self.champion_status.settings.gate, self.problem.trace, self.problem.objective
         if self.champion_status.unseen_by(challenger) > self.period[0]:
             raise InputError("the challenger started from a policy that saw the period that it was to be judged on")
         targets = self.champion_status.sample(self.period, self.problem.tunnels)
@@ -53,7 +53,7 @@ class Comparison:
             raise
         except DoteError as error:
             return invalid(attempt, str(error))
-        optima = self.problem.optima(targets, self.champion_status.config).value
+        optima = self.problem.solve(targets, self.champion_status.runtime).value
         ours, theirs = ratios(scores, optima), ratios(self._incumbent_scores(targets), optima)
         if self.incumbent:
             matrices_bps = trace.windows(few + 1, max(challenger.history, self.incumbent.history) + 1)
@@ -76,13 +76,13 @@ class Comparison:
         )
 
     def _incumbent_scores(self, targets: Ints) -> Floats:
-        problem, config = self.problem, self.champion_status.config
+        problem, runtime = self.problem, self.champion_status.runtime
         if self.incumbent:
             return scores_at(Scorer(self.incumbent, problem.objective), problem.trace, targets)
-        last = LastMatrixLp(problem.tunnels, problem.objective, config.solver, problem.pinned_share)
+        last = LastMatrixLp(problem.tunnels, problem.objective, problem.solver, problem.pinned_share)
         scorer = Scorer(last, problem.objective)
         return scores_on_actors(
-            "last", scorer, problem.trace, problem.tunnels, targets, workers=config.workers, cluster=config.cluster
+            "last", scorer, problem.trace, problem.tunnels, targets, workers=runtime.workers, cluster=runtime.cluster
         )
 
 

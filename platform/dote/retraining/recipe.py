@@ -14,11 +14,12 @@ from dote.config.registry import RetrainConfig
 from dote.core.errors import InputError
 from dote.core.identity import identity_text
 from dote.core.settings import dotted, narrowed
+from dote.models.kind import MODELS
 from dote.network.tunnels import Tunnels
+from dote.pipeline.runtime import Runtime
 from dote.pipeline.tunnels import tunnels_for
 from dote.policy.policy import Policy
 from dote.traffic.trace import Trace
-from dote.workspace.workspace import Workspace
 
 # They say where and how a run works, and have no bearing on what it finds.
 _CIRCUMSTANCES = {field.name for field in dataclasses.fields(CommonConfig)} - {"seed"}
@@ -28,7 +29,9 @@ _CIRCUMSTANCES |= {"name", "dataset", "force", "dry_run", "approval", "given"}
 def _given(config: RetrainConfig) -> list[str]:
     """The keys that were passed, and any other that is off its default, as after `dataclasses.replace`."""
     given = list(config.given or ())
-    usual = dotted(dataclasses.asdict(RetrainConfig(name=config.name, model=type(config.model)())))
+    usual = dotted(
+        dataclasses.asdict(RetrainConfig(name=config.name, model=type(config.model)(kind=config.model.kind)))
+    )
     usual["model.kind"] = RetrainConfig(name=config.name).model.kind
     changed = [name for name, value in usual.items() if attrgetter(name)(config) != value and name != "given"]
     return given + [name for name in changed if not any(f"{each}.".startswith(f"{name}.") for each in given)]
@@ -77,7 +80,7 @@ def request(config: RetrainConfig) -> str:
     return identity_text([(name, reduce(dict.get, name.split("."), tree)) for name in names])  # type: ignore[arg-type]
 
 
-def challenger_tunnels(config: RetrainConfig, champion: Policy | None, trace: Trace) -> Tunnels:
+def challenger_tunnels(config: RetrainConfig, champion: Policy | None, trace: Trace, runtime: Runtime) -> Tunnels:
     """The champion's own where they still apply, so that a file that it was trained with need not be kept."""
     topology = trace.topology
     is_given = any(name.startswith("tunnels") for name in config.given or ())
@@ -89,7 +92,7 @@ def challenger_tunnels(config: RetrainConfig, champion: Policy | None, trace: Tr
         )
         if has_same_links and config.tunnels.path:
             return dataclasses.replace(champion.tunnels, topology=topology)
-    return tunnels_for(trace, config.tunnels, Workspace.of(config))
+    return tunnels_for(trace, config.tunnels, runtime.cache)
 
 
 def can_start_from(champion: Policy, config: RetrainConfig, tunnels: Tunnels) -> bool:
@@ -98,4 +101,4 @@ def can_start_from(champion: Policy, config: RetrainConfig, tunnels: Tunnels) ->
         config.history,
         config.model,
     )
-    return has_shape and (config.model.kind == "price" or champion.tunnels.fingerprint == tunnels.fingerprint)
+    return has_shape and (MODELS[config.model.kind].transfers or champion.tunnels.fingerprint == tunnels.fingerprint)

@@ -43,7 +43,9 @@ def switch(
     return SwitchResult(now.champion, now.aliases_in_use.get(PREVIOUS), now.aliases_in_use.get(CHALLENGER), changed)
 
 
-def require_fit_version(registry: Registry, snapshot: RegistrySnapshot, number: int, config: RollbackConfig) -> None:
+def require_fit_version(
+    registry: Registry, snapshot: RegistrySnapshot, number: int, config: RollbackConfig, workspace: Workspace
+) -> None:
     registry.version(number)
     try:
         policy = registry.policy(number)
@@ -52,15 +54,16 @@ def require_fit_version(registry: Registry, snapshot: RegistrySnapshot, number: 
     except InputError as error:
         _refuse_unless_forced(f"version {number} does not load: {error}", config)
     else:
-        require_fit(policy, f"version {number}", snapshot, config)
+        require_fit(policy, f"version {number}", snapshot, config, workspace)
 
 
-def require_fit(policy: Policy, shown: str, snapshot: RegistrySnapshot, config: RollbackConfig) -> None:
+def require_fit(
+    policy: Policy, shown: str, snapshot: RegistrySnapshot, config: RollbackConfig, workspace: Workspace
+) -> None:
     even_bps = np.full((1, policy.history, len(policy.pairs)), policy.topology.capacity_bps.mean() / len(policy.pairs))
     validity = validity_check(policy, even_bps, links_to_fail(policy, _LINKS_TO_FAIL))
     if not validity.passed:
         raise InputError.at(shown, None, f"cannot be put in service: {validity.detail}")
-    workspace = Workspace.of(config)
     dataset = config.dataset or snapshot.dataset() or policy.lineage.dataset
     topology = workspace.dataset(dataset).trace.topology if config.dataset else current_topology(workspace, dataset)
     if topology:

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import ArrayLike
 
-from dote.core.arrays import Bools, Floats
+from dote.core.arrays import Bools, Floats, checked_array
+from dote.core.display import as_html
+from dote.core.errors import InputError
 from dote.network.topology import Link
 from dote.network.tunnels import Tunnels
 
 _MOST_FILL_ROUNDS = 100
+_ROWS_SHOWN = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +58,42 @@ class Routing:
         """source, target, path, split and any cap_bps, for every tunnel, always in the same order."""
         table = self.tunnels.labels.append_column("split", pa.array(self.split))
         return table if self.cap_bps is None else table.append_column("cap_bps", pa.array(self.cap_bps))
+
+    def to_networkx(self, demand_bps: ArrayLike | None = None) -> Any:
+        """Return the network as a `networkx.DiGraph`, with this routing on its edges.
+
+        An edge has `capacity` in bit/s, and `splits`: the path and split of each tunnel in use that crosses it.
+
+        Args:
+            demand_bps: A demand for each pair. With it, an edge also has `load` in bit/s, and `utilisation`.
+
+        Raises:
+            InputError: This is a batch of routings, or `demand_bps` does not have a valid demand for each pair.
+        """
+        from dote.routing.scores import tunnel_flows
+
+        if self.split.ndim != 1:
+            raise InputError("to_networkx takes one routing, and this is a batch of them")
+        topology = self.tunnels.topology
+        graph = topology.to_networkx()
+        edges = [graph.edges[link] for link in topology.link_index]
+        for edge in edges:
+            edge["splits"] = {}
+        paths, start = self.tunnels.labels["path"].to_pylist(), self.tunnels.link_start
+        for tunnel in np.flatnonzero(self.split):
+            for link in self.tunnels.links[start[tunnel] : start[tunnel + 1]]:
+                edges[link]["splits"][paths[tunnel]] = float(self.split[tunnel])
+        if demand_bps is not None:
+            flow_bps = tunnel_flows(self, checked_array("demand_bps", demand_bps, len(self.tunnels.pairs)))
+            for edge, load_bps in zip(edges, self.tunnels.link_sum(flow_bps).tolist(), strict=True):
+                edge.update(load=load_bps, utilisation=load_bps / edge["capacity"])
+        return graph
+
+    def _repr_html_(self) -> str | None:
+        if self.split.ndim != 1:
+            return None
+        rows = self.to_arrow().slice(0, _ROWS_SHOWN).to_pylist()
+        return as_html({"tunnels": rows, "not_shown": len(self.split) - len(rows) or None})
 
 
 def fill_spare_capacity(tunnels: Tunnels, cap_bps: Floats, capacity_bps: Floats | None = None) -> Floats:

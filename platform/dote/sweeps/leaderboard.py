@@ -48,5 +48,6 @@ def score_chart(outcome: SweepOutcome) -> Axes:
 
 def _architecture(config: LearningConfig) -> str:
     options = dataclasses.asdict(config.model)
-    rounds = f", {options['rounds']} rounds" if "rounds" in options else ""
-    return f"{config.model.kind}, {config.model.depth} × {config.model.width}{rounds}"
+    layers = [f"{options['depth']} × {options['width']}"] if {"depth", "width"} <= set(options) else []
+    rounds = [f"{options['rounds']} rounds"] if "rounds" in options else []
+    return ", ".join([config.model.kind, *layers, *rounds])

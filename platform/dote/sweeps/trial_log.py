@@ -10,7 +10,7 @@ from dote.core.manifest import Record, read_manifest, write_manifest
 from dote.core.storage import Location
 from dote.sweeps.space import Params, spelled
 from dote.tracking.client import TrackingError
-from dote.tracking.runs import Run, reopen_run, start_run
+from dote.tracking.runs import Run, open_run
 
 log = logging.getLogger(__name__)
 
@@ -74,14 +74,16 @@ class TrialLog:
         connection = self._parent.connection
         if not self._parent.failure:
             try:
-                if trial.run_id and (run := reopen_run(connection, trial.run_id)):
-                    return run
-                name = f"trial {trial.number}: {spelled(trial.params)}"
-                run = start_run(connection, self._experiment, name[:200], self._parent)
-                self.update(trial.number, run_id=run.id)
-                run.log_config(config)
-                run.set_tags({"command": "trial", "trial": trial.number})
-                return run
+                return open_run(
+                    connection,
+                    self._experiment,
+                    f"trial {trial.number}: {spelled(trial.params)}"[:200],
+                    {"command": "trial", "trial": trial.number},
+                    config,
+                    earlier_id=trial.run_id,
+                    remember=lambda run_id: self.update(trial.number, run_id=run_id),
+                    parent=self._parent,
+                )
             except TrackingError as error:
                 log.warning("%s. The work goes on, and will be saved", error)
                 self._parent.failure = error

@@ -15,11 +15,10 @@ from dote.config.train import LearningConfig
 from dote.core.arrays import Floats, Ints, fingerprint
 from dote.core.errors import DoteError, InputError
 from dote.core.identity import identity_text
-from dote.core.settings import narrowed
 from dote.core.storage import Location
 from dote.evaluation.scoring import Scorer, ratios, scores_at
 from dote.models.base import Model
-from dote.models.settings import ModelSettings
+from dote.models.kind import ModelSettings
 from dote.network.settings import TunnelSettings
 from dote.pipeline.problem import TraceProblem
 from dote.pipeline.training import TrainingSetup, log_curve, rated_targets, require_workers
@@ -30,7 +29,7 @@ from dote.tracking.runs import Run
 from dote.traffic.dataset import Dataset
 from dote.traffic.trace import Trace
 from dote.traffic.windows import TimeSplit, routable
-from dote.workspace.policies import open_policy
+from dote.workspace.policies import policy_in
 from dote.workspace.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -58,10 +57,11 @@ def run_sweep(
     *,
     resume: bool = False,
     purpose: str = "",
+    workspace: Workspace,
 ) -> SweepOutcome:
     """Train and validate on the matrices in [start, stop), with a child of `parent` for each trial."""
-    sweep = Sweep.of(config, settings, dataset, start, stop, purpose)
-    with Workspace.of(config).lock("sweep", str(sweep.folder)):
+    sweep = Sweep.of(config, settings, dataset, start, stop, purpose, workspace=workspace)
+    with workspace.lock("sweep", str(sweep.folder)):
         if not resume:
             sweep.folder.remove()
         return sweep.run(parent)
@@ -77,6 +77,7 @@ class Sweep:
     history: int  # the longest
     validation: Ints
     folder: Location
+    workspace: Workspace
 
     @classmethod
     def of(
@@ -87,26 +88,27 @@ class Sweep:
         start: int = 0,
         stop: int | None = None,
         purpose: str = "",
+        *,
+        workspace: Workspace,
     ) -> Sweep:
         """Its folder is named by `purpose` and all that decides a trial's score, and not by how many trials run."""
-        workspace, space = Workspace.of(config), Space(config, settings)
+        runtime, space = workspace.runtime, Space(config, settings)
         if config.training.rated_times == 0:
             raise InputError("a sweep scores its trials against the optimum, so training.rated_times cannot be 0")
-        require_workers(config)
+        require_workers(runtime)
         if config.init:
-            open_policy(config.init, config)  # or every trial would fail on a misspelt name
+            policy_in(workspace, config.init)  # or every trial would fail on a misspelt name
         history = max(extreme.history for extreme in space.extremes())
         validation = TimeSplit.of(dataset.trace, history, config.training.validation_share, start, stop).validation
-        problem = TraceProblem.configured(config, dataset, int(validation[0]))
+        problem = TraceProblem.from_settings(config, dataset, runtime.cache, int(validation[0]))
         trained = [getattr(config, name) for name in (*SWEPT_SECTIONS, "objective", "scale")]
         search = replace(settings, trials=None, budget_s=None, at_once=None)
         name = fingerprint(purpose, identity_text((trained, search, start)), problem.fingerprint, validation)
-        return cls(space, problem, start, history, validation, workspace.storage / "sweeps" / name[:24])
+        return cls(space, problem, start, history, validation, workspace.storage / "sweeps" / name[:24], workspace)
 
     def run(self, parent: Run) -> SweepOutcome:
         """Go on from what the folder holds."""
-        config = self.space.base
-        trial_log = TrialLog(self.folder, parent, config.tracking.experiment)
+        trial_log = TrialLog(self.folder, parent, self.workspace.experiment)
         trials = _Trials(self, trial_log)
         try:
             if trials.has_more():
@@ -126,14 +128,14 @@ class Sweep:
 
     @cached_property
     def optima(self) -> Floats:
-        return self.problem.optima(self.targets, narrowed(self.space.base, LearningConfig, workers=None)).value
+        return self.problem.solve(self.targets, self.workspace.runtime.for_small_jobs).value
 
     def _tune(self, trials: _Trials, trial_log: TrialLog) -> None:
-        config, settings = self.space.base, self.space.settings
-        with resources_on_ray(config.cluster, config.workers, Workspace.of(config).storage) as resources:
+        runtime, settings = self.workspace.runtime, self.space.settings
+        with resources_on_ray(runtime.cluster, runtime.workers, runtime.storage) as resources:
             from dote.cluster.trials import Asha, run_trials
 
-            if config.cluster.autoscaling:
+            if runtime.cluster.autoscaling:
                 at_once = settings.at_once or max(resources.concurrent_jobs, _AT_ONCE_WHILE_GROWING)
             else:
                 at_once = min(settings.at_once or resources.concurrent_jobs, resources.concurrent_jobs)
@@ -244,16 +246,16 @@ class _Trials:
 
     def _setup(self, trial: Trial) -> TrainingSetup:
         sweep = self._sweep
-        config = sweep.space.config(trial.params)
+        config, runtime = sweep.space.config(trial.params), sweep.workspace.runtime
         if config.tunnels not in self._problems:
-            self._problems[config.tunnels] = TraceProblem.configured(
-                config, sweep.problem.dataset, int(sweep.validation[0])
-            )
-        init = open_policy(config.init, config) if config.init else None
-        setup = TrainingSetup.of(config, self._problems[config.tunnels], sweep.split(config.history), init)
+            dataset, stop = sweep.problem.dataset, int(sweep.validation[0])
+            self._problems[config.tunnels] = TraceProblem.from_settings(config, dataset, runtime.cache, stop)
+        init = policy_in(sweep.workspace, config.init) if config.init else None
+        problem, split = self._problems[config.tunnels], sweep.split(config.history)
+        setup = TrainingSetup.of(config, problem, split, init, runtime=runtime)
         checkpoint = sweep.folder / f"trial-{trial.number}" / "state.safetensors"
         return replace(setup, job=replace(setup.job, checkpoint=checkpoint))
 
     def _judge(self, setup: TrainingSetup) -> _TrialScorer:
         sweep = self._sweep
-        return _TrialScorer(setup.problem.trace, sweep.targets, sweep.optima, setup.config.model, setup.lineage(None))
+        return _TrialScorer(setup.problem.trace, sweep.targets, sweep.optima, setup.settings.model, setup.lineage(None))

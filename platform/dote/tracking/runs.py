@@ -106,25 +106,57 @@ def reopen_run(connection: Connection, run_id: str) -> Run | None:
     return Run(connection, run_id)
 
 
-def remembered_run(connection: Connection, file: Location) -> Run | None:
-    """The run that `start_remembered_run` noted in this file, reopened."""
-    return reopen_run(connection, file.read().to_pybytes().decode()) if file.exists() else None
-
-
-def start_remembered_run(
+def open_run(
     connection: Connection,
     experiment: str,
     name: str,
-    file: Location,
-    config: Mapping[str, Any],
     tags: Mapping[str, object],
+    config: Mapping[str, Any] | None = None,
+    *,
+    earlier_id: str | None = None,
+    remember: Callable[[str], object] = lambda _: None,
+    parent: Run | None = None,
 ) -> Run:
-    """For work that may be cut short, and should then go on in the same run."""
-    run = start_run(connection, experiment, name)
-    file.write(run.id.encode())
-    run.log_config(config)
+    """Reopen the run `earlier_id` if that is possible. Otherwise start a run, and pass its id to `remember`."""
+    if earlier_id and (run := reopen_run(connection, earlier_id)):
+        return run
+    run = start_run(connection, experiment, name, parent)
+    remember(run.id)
+    if config is not None:
+        run.log_config(config)
     run.set_tags(tags)
     return run
+
+
+@contextmanager
+def tracked_run(
+    connection: Connection,
+    experiment: str,
+    name: str,
+    tags: Mapping[str, object],
+    config: Mapping[str, Any] | None = None,
+    *,
+    id_file: Location | None = None,
+    start_over: Callable[[], None] | None = None,
+) -> Iterator[Run]:
+    """Open a command's run, and end it with the block.
+
+    Work that may be cut short keeps the run's id in `id_file`, and later goes on in the same run. To begin such work
+    anew, give `start_over`, which discards it. That is called only once the server has answered.
+    """
+    earlier_id = id_file.read().to_pybytes().decode() if id_file and not start_over and id_file.exists() else None
+    if start_over:
+        connection.experiment_id(experiment)
+        start_over()
+
+    def remember(run_id: str) -> None:
+        if id_file:
+            id_file.write(run_id.encode())
+
+    with closing_run(
+        open_run(connection, experiment, name, tags, config, earlier_id=earlier_id, remember=remember)
+    ) as run:
+        yield run
 
 
 @contextmanager

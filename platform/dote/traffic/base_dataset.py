@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dote.core.arrays import fingerprint, iso
+from dote.core.display import Displayed
 from dote.core.errors import InputError
 from dote.network.topology import Topology
 from dote.traffic.trace import Matrices, Trace, usual_interval
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 
-class BaseDataset(ABC):
+class BaseDataset(Displayed, ABC):
     """A topology and its trace of demand matrices, in memory or in a workspace.
 
     Attributes:
@@ -61,6 +62,12 @@ class BaseDataset(ABC):
     def to_arrow(self) -> pa.Table:
         """Return the demands as a long table of time (UTC), source, target and demand in bit/s."""
         return self.trace.to_arrow()
+
+    def _shown(self) -> dict[str, Any]:
+        topology, trace = self.topology, self.trace
+        sizes = {"nodes": len(topology.nodes), "links": len(topology.links), "matrices": len(trace)}
+        times = {"interval_s": trace.interval_s, "first_time": iso(trace.times[0]), "last_time": iso(trace.times[-1])}
+        return {"dataset": self.name, "version": self.version, **sizes, **times}
 
     def __repr__(self) -> str:
         sizes = f"{len(self.topology.nodes):,} nodes, {len(self.topology.links):,} links, {len(self.trace):,} matrices"

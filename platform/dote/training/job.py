@@ -11,7 +11,7 @@ from dote.core.errors import InputError
 from dote.core.storage import Location
 from dote.models.base import Model
 from dote.models.factory import build_model
-from dote.models.settings import ModelSettings
+from dote.models.kind import ModelSettings
 from dote.network.tunnels import Tunnels
 from dote.routing.objective import HasObjective, Objective
 from dote.training.loop import Trainer, TrainingInputs

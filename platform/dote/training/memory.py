@@ -7,8 +7,7 @@ from pathlib import Path
 import psutil
 
 from dote.core.errors import InputError
-from dote.models.factory import Footprint
-from dote.models.settings import MlpSettings, ModelSettings
+from dote.models.kind import MODELS, Footprint, ModelSettings
 
 _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
@@ -16,14 +15,10 @@ _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.l
 def require_memory(cost: Footprint, options: ModelSettings, pairs: int, limit_bytes: int | None = None) -> None:
     needed_bytes, limit_bytes = cost.fixed_bytes + cost.window_bytes, limit_bytes or machine_bytes()
     if needed_bytes > limit_bytes:
-        instead = (
-            "Use model=price, whose parameters do not grow with the network"
-            if isinstance(options, MlpSettings)
-            else "Use fewer tunnels (tunnels=disjoint, or a lower tunnels.k) or fewer model.rounds"
-        )
         raise InputError(
             f"model={options.kind} on {pairs:,} pairs has {cost.parameters:,} parameters and needs at least "
-            f"{needed_bytes / 2**30:,.1f} GiB to train, and this machine has {limit_bytes / 2**30:,.1f} GiB. {instead}"
+            f"{needed_bytes / 2**30:,.1f} GiB to train, and this machine has {limit_bytes / 2**30:,.1f} GiB. "
+            + MODELS[options.kind].memory_advice
         )
 
 

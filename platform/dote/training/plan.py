@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from dote.models.factory import Footprint
+from dote.models.kind import Footprint
 from dote.traffic.windows import TimeSplit
 from dote.training.settings import TrainingSettings
 

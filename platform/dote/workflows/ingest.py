@@ -1,13 +1,14 @@
-"""`dote ingest`: a topology and its demands, from the user's files into a dataset."""
+"""`dote ingest`: a topology and its demands, from the user's files or objects into a dataset."""
 
 from __future__ import annotations
 
 import logging
+import os
 import re
 from contextlib import suppress
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +16,10 @@ from dote.config.data import IngestConfig
 from dote.core.arrays import fingerprint
 from dote.core.manifest import DamagedError
 from dote.formats.assembly.clock import snap_to_trace
-from dote.formats.read import read_demands, read_topology
+from dote.formats.in_memory import read_inputs
+from dote.formats.settings import ReadSettings
 from dote.network.topology import Topology
+from dote.traffic.base_dataset import MemoryDataset
 from dote.traffic.dataset import ClashError, Dataset, mend_manifest, newest_manifest
 from dote.traffic.ingestion import NameTakenError, append_to_dataset, create_dataset, mending_from
 from dote.traffic.trace import Matrices, Trace
@@ -27,73 +30,86 @@ log = logging.getLogger(__name__)
 
 
 def ingest(config: IngestConfig) -> DatasetFacts:
-    workspace = Workspace.of(config)
-    files = _Files(config)
-    if not (config.append and config.dataset):
-        return dataset_facts(_create(workspace, files))
-    folder = workspace.dataset_folder(config.dataset)
+    inputs = Inputs(config.topology, config.demands, config)
+    return dataset_facts(stored(inputs, Workspace.of(config), config.dataset, config.append))
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """The user's files or objects. They are read once, however often the ingest starts over."""
+
+    topology: Any
+    demands: Any
+    options: ReadSettings
+    times: Any = None
+    _read: dict[str, tuple[Topology, Matrices | None]] = field(default_factory=dict)
+
+    @property
+    def source(self) -> str:
+        given, name = (self.topology, "topology") if self.demands is None else (self.demands, "demands")
+        return os.fsdecode(given) if isinstance(given, str | os.PathLike) else name
+
+    def read(self, known: Topology | None = None) -> tuple[Topology, Matrices | None]:
+        """`known` is the stored topology, which serves where none is given."""
+        key = known.fingerprint if known and self.topology is None else ""
+        if key not in self._read:
+            self._read[key] = read_inputs(self.topology, self.demands, self.options, times=self.times, known=known)
+        return self._read[key]
+
+    def whole(self, name: str | None) -> tuple[str, Topology, Matrices]:
+        """Return the name, topology and matrices of a new dataset."""
+        topology, matrices = self.read()
+        assert matrices
+        content = topology.fingerprint, str(matrices.interval_s), matrices.times, matrices.demand_bps
+        return name or name_for(self.source, fingerprint(*content)), topology, matrices
+
+
+def in_memory(inputs: Inputs, name: str | None) -> MemoryDataset:
+    return MemoryDataset.of(*inputs.whole(name), inputs.source)
+
+
+def stored(inputs: Inputs, workspace: Workspace, name: str | None, append: bool) -> Dataset:
+    """Store the inputs as a new dataset or, with `append`, as the next version of one."""
+    if not (append and name):
+        return _create(inputs, workspace, name)
     # A scheduled job appends from its first month on, so the dataset need not exist if all of it is given.
-    if config.topology and config.demands and not Dataset.exists(folder):
+    is_whole = inputs.topology is not None and inputs.demands is not None
+    if is_whole and not Dataset.exists(workspace.dataset_folder(name)):
         with suppress(NameTakenError):  # another writer was first
-            return dataset_facts(_create(workspace, files))
-    with workspace.lock("dataset", config.dataset):
+            return _create(inputs, workspace, name)
+    with workspace.lock("dataset", name):
         while True:
             try:
-                return dataset_facts(_append(workspace, files, config.dataset))
+                return _append(inputs, workspace, name)
             except ClashError as clash:
                 log.info("%s; appending to that", clash)
 
 
 def name_for(path: str, content: str) -> str:
-    """A dataset's name, which differs whenever its content does."""
+    """Make a dataset's name, which differs whenever its content does."""
     stem = re.sub(r"\W+", "-", Path(path).stem).strip("-")[:40]
     return f"{stem or 'dataset'}-{content[:8]}"
 
 
-class _Files:
-    """The user's files, read once however often the ingest starts over."""
-
-    def __init__(self, config: IngestConfig) -> None:
-        self.config = config
-        self._matrices: dict[str, Matrices] = {}
-
-    @cached_property
-    def topology(self) -> Topology | None:
-        return read_topology(self.config.topology, self.config) if self.config.topology else None
-
-    def matrices(self, topology: Topology) -> Matrices | None:
-        if self.config.demands and topology.fingerprint not in self._matrices:
-            self._matrices = {topology.fingerprint: read_demands(self.config.demands, topology, self.config)}
-        return self._matrices.get(topology.fingerprint)
-
-
-def _create(workspace: Workspace, files: _Files) -> Dataset:
-    topology, source = files.topology, str(files.config.demands)
-    assert topology
-    matrices = files.matrices(topology)
-    assert matrices
-    name = files.config.dataset or name_for(
-        source, fingerprint(topology.fingerprint, str(matrices.interval_s), matrices.times, matrices.demand_bps)
-    )
+def _create(inputs: Inputs, workspace: Workspace, name: str | None) -> Dataset:
+    name, topology, matrices = inputs.whole(name)
     folder = workspace.dataset_folder(name)
     with workspace.lock("dataset", name):
-        return create_dataset(folder, name, topology, [matrices], source)
+        return create_dataset(folder, name, topology, [matrices], inputs.source)
 
 
-def _append(workspace: Workspace, files: _Files, name: str) -> Dataset:
-    folder, source = workspace.dataset_folder(name), str(files.config.demands or files.config.topology)
+def _append(inputs: Inputs, workspace: Workspace, name: str) -> Dataset:
+    folder = workspace.dataset_folder(name)
     if Dataset.exists(folder):
         mend_manifest(folder)
     try:
-        stored = workspace.dataset(name)
+        newest = workspace.dataset(name)
     except DamagedError:
-        topology = files.topology or newest_manifest(folder).topology.topology()
-        mending_from(folder, name, topology, files.matrices(topology)).mend()
-        stored = workspace.dataset(name)
-    topology = files.topology or stored.trace.topology
-    if matrices := files.matrices(topology):
-        matrices = _continuing(stored.trace, matrices, source)
-    return append_to_dataset(stored, topology, matrices, source)
+        mending_from(folder, name, *inputs.read(newest_manifest(folder).topology.topology())).mend()
+        newest = workspace.dataset(name)
+    topology, matrices = inputs.read(newest.trace.topology)
+    matrices = matrices and _continuing(newest.trace, matrices, inputs.source)
+    return append_to_dataset(newest, topology, matrices, inputs.source)
 
 
 def _continuing(trace: Trace, matrices: Matrices, file: str) -> Matrices:

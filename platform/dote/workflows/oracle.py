@@ -25,9 +25,10 @@ class OracleResult:
 
 def oracle(config: OracleConfig) -> OracleResult:
     check_table_path(config.out, [config.tunnels.path, config.pinned.path])
-    problem = TraceProblem.configured(config, Workspace.of(config).dataset(config.dataset))
+    workspace = Workspace.of(config)
+    problem = TraceProblem.from_settings(config, workspace.dataset(config.dataset), workspace.runtime.cache)
     indices = np.arange(0, len(problem.trace), config.every)
-    optima = problem.optima(indices, config)
+    optima = problem.solve(indices, workspace.runtime)
     times = pa.array(problem.trace.times[indices], TIME_TYPE)
     write_table(pa.table({"time": times, "optimum": optima.value, "bound": optima.bound}), config.out)
     return OracleResult(optima.solved, optima.cached, float(np.median(optima.value)), str(Location.of(config.out)))

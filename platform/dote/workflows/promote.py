@@ -10,21 +10,23 @@ from dote.retraining.gate_result import RegistrySnapshot
 from dote.retraining.switching import SwitchResult, require_fit, require_fit_version, switch
 from dote.tracking.changes import changing, settled_state
 from dote.tracking.registry import CHALLENGER, Registry, policy_tags
-from dote.tracking.runs import closing_run, start_run
-from dote.workspace.policies import open_policy, open_registry
+from dote.tracking.runs import tracked_run
+from dote.workspace.policies import open_registry, policy_in
+from dote.workspace.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
 
 def promote(config: PromoteConfig) -> SwitchResult:
-    registry = open_registry(config, config.name)
+    workspace = Workspace.of(config)
+    registry = open_registry(workspace, config.name)
     state = registry.state() if config.policy else registry.existing_state()
     snapshot = RegistrySnapshot.of(registry, settled_state(registry, state))
     if config.policy:
-        number = _register(registry, snapshot, config.policy, config)
+        number = _register(registry, snapshot, config.policy, config, workspace)
     else:
         number = config.version or _waiting(snapshot, config)
-        require_fit_version(registry, snapshot, number, config)
+        require_fit_version(registry, snapshot, number, config, workspace)
     if number in snapshot.versions and (objection := _objection(snapshot, number)):
         log.warning("%s", objection)
     return switch(registry, snapshot, number, "promote", config.reason)
@@ -52,21 +54,23 @@ def _objection(snapshot: RegistrySnapshot, number: int) -> str | None:
     return None
 
 
-def _register(registry: Registry, snapshot: RegistrySnapshot, source: str, config: PromoteConfig) -> int:
+def _register(
+    registry: Registry, snapshot: RegistrySnapshot, source: str, config: PromoteConfig, workspace: Workspace
+) -> int:
     """A policy that is registered already keeps its version."""
-    policy = open_policy(source, config)
-    require_fit(policy, source, snapshot, config)
+    policy = policy_in(workspace, source)
+    require_fit(policy, source, snapshot, config, workspace)
     tags = policy_tags(policy)
 
     def twin() -> int | None:
         return next((version.number for version in registry.versions() if tags.items() <= version.tags.items()), None)
 
     if snapshot.state.exists and (number := twin()):
-        require_fit_version(registry, snapshot, number, config)
+        require_fit_version(registry, snapshot, number, config, workspace)
         return number
     registry.require_writable()
-    with closing_run(start_run(registry.connection, config.tracking.experiment, f"promote {config.name}")) as run:
-        run.set_tags({"command": "promote", "policy_run_id": policy.lineage.run_id})
+    run_tags = {"command": "promote", "policy_run_id": policy.lineage.run_id}
+    with tracked_run(workspace.mlflow, workspace.experiment, f"promote {config.name}", run_tags) as run:
         run.raise_if_incomplete()
         uploaded = registry.upload(policy, run.id)
         registry.create()

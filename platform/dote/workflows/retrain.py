@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import logging
+from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass
 
 from dote.config.registry import RetrainConfig
 from dote.core.arrays import fingerprint
+from dote.core.display import Displayed
 from dote.core.errors import InputError
 from dote.core.storage import Location
 from dote.evaluation.scoring import Summary
@@ -22,16 +24,16 @@ from dote.retraining.recipe import inherited, request
 from dote.tracking.changes import changing, settled_state
 from dote.tracking.errors import MissingDriverError, TrackingError
 from dote.tracking.registry import Registry, policy_digest, policy_tags
-from dote.tracking.runs import Run, closing_run, remembered_run, reopen_run, start_remembered_run
+from dote.tracking.runs import Run, reopen_run, tracked_run
 from dote.training.loop import DivergedError
-from dote.workspace.policies import open_policy, open_registry
+from dote.workspace.policies import open_registry, policy_in
 from dote.workspace.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class RetrainResult:
+class RetrainResult(Displayed):
     decision: Decision
     reason: str
     champion: int | None
@@ -49,7 +51,7 @@ class RetrainResult:
 
 def retrain(config: RetrainConfig) -> RetrainResult:
     workspace = Workspace.of(config)
-    registry = open_registry(config, config.name)
+    registry = open_registry(workspace, config.name)
     lock = workspace.lock("retrain", workspace.mlflow.server_uri or "", config.name)
     try:
         lock.acquire(timeout=0).lock.release()
@@ -81,12 +83,14 @@ class _Retraining:
         config = inherited(asked, champion)
         dataset = workspace.dataset(config.dataset or snapshot.dataset())
         gate_result = snapshot.gate_result(number) if number else None
-        champion_status = ChampionStatus.of(config, dataset, config.scale, champion, gate_result, snapshot.latest)
+        champion_status = ChampionStatus.of(
+            config, dataset, config.scale, champion, gate_result, snapshot.latest, workspace.runtime
+        )
         if champion_status.health.problem:
             raise InputError.at(dataset.trace.name, None, champion_status.health.problem)
         if left_out := len(dataset.trace) - len(champion_status.trace):
             log.warning("%s: %d matrices are far off the usual level, and are left out", dataset.trace.name, left_out)
-        given = open_policy(config.challenger, config) if config.challenger else None
+        given = policy_in(workspace, config.challenger) if config.challenger else None
         data_key = fingerprint(dataset.fingerprint, str(dataset.version))
         attempt = Attempt(
             key=fingerprint(data_key, request(asked), policy_digest(given) if given else ""),
@@ -115,7 +119,7 @@ class _Retraining:
         if not triggers:
             age = f"{self.champion_status.age_days:.1f} days"
             return RetrainDecision("skipped", f"the champion fits the network, shows no drift, and is only {age} old")
-        source = ChallengerSource.of(self.config, self.champion_status, self.given)
+        source = ChallengerSource.of(self.config, self.champion_status, self.given, self.workspace)
         is_all_seen = (
             len(self.champion_status.trace) - self.champion_status.unseen_by(source.comparison.incumbent) < FEWEST_TIMES
         )
@@ -127,7 +131,7 @@ class _Retraining:
         if not self.config.dry_run:
             self.registry.require_writable()
         log.info("%s", "; ".join(triggers))
-        with closing_run(self._begin(source)) as run:
+        with self._tracked(source) as run:
             outcome = self._challenge(source, self.attempt.model_copy(update={"triggers": triggers}), run)
             run.set_tags({"decision": outcome.decision, "reason": outcome.reason})
         self._run_file.remove()
@@ -187,12 +191,12 @@ class _Retraining:
     def _run_file(self) -> Location:
         return Location.of(self.workspace.root) / "locks" / f"{self.folder.parts[-1]}-{self.config.dry_run:d}.run"
 
-    def _begin(self, source: ChallengerSource) -> Run:
-        """The run that was cut short, or a new one."""
-        mlflow, config = self.workspace.mlflow, self.config
-        name, tags = f"retrain {config.name}", {"command": "retrain", **source.comparison.problem.tags()}
-        return remembered_run(mlflow, self._run_file) or start_remembered_run(
-            mlflow, config.tracking.experiment, name, self._run_file, asdict(config), tags
+    def _tracked(self, source: ChallengerSource) -> AbstractContextManager[Run]:
+        """Open the run that was cut short, or a new one."""
+        workspace, name = self.workspace, f"retrain {self.config.name}"
+        tags = {"command": "retrain", **source.comparison.problem.tags()}
+        return tracked_run(
+            workspace.mlflow, workspace.experiment, name, tags, asdict(self.config), id_file=self._run_file
         )
 
     def _challenge(self, source: ChallengerSource, attempt: Attempt, run: Run) -> RetrainDecision:

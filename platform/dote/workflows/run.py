@@ -4,19 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from dote.config.data import IngestConfig, SynthConfig
+from dote.config.data import IngestConfig
 from dote.config.evaluate import EvaluateConfig
 from dote.config.run import RunConfig
 from dote.config.train import TrainConfig
 from dote.core.settings import narrowed
-from dote.core.shipped import shipped
 from dote.evaluation.results import TestTimes
 from dote.pipeline.scenarios import asked_outages
 from dote.pipeline.schemes import BaselineSelection
 from dote.pipeline.tunnels import tunnels_for
 from dote.workflows.evaluate import EvaluateResult, evaluate
 from dote.workflows.ingest import ingest
-from dote.workflows.synth import synth
+from dote.workflows.synth import example_config, synth
 from dote.workflows.train import train
 from dote.workspace.workspace import Workspace
 
@@ -42,12 +41,14 @@ def run(config: RunConfig) -> RunResult:
 
 
 def _check_evaluation(config: RunConfig, workspace: Workspace, dataset: str) -> None:
-    """So that no training is spent on what `evaluate` would refuse."""
+    """Check the evaluation settings before training starts."""
     trace = workspace.dataset(dataset).trace
     TestTimes.of(trace, config.history)
     asked_outages(config, trace.topology)
     if not set(config.schemes) <= {"policy", "last", "equal", "all", "auto"}:
-        BaselineSelection.asked(config, tunnels_for(trace, config.tunnels, workspace), config.objective, config.history)
+        BaselineSelection.asked(
+            config, tunnels_for(trace, config.tunnels, workspace.runtime.cache), config.objective, config.history
+        )
 
 
 def _dataset(config: RunConfig) -> str:
@@ -55,6 +56,4 @@ def _dataset(config: RunConfig) -> str:
         return ingest(narrowed(config, IngestConfig)).dataset
     if config.dataset:
         return config.dataset
-    links = shipped("datasets/example/links.csv")
-    # `seed` is for training here, so that runs with several seeds meet the same traffic.
-    return synth(narrowed(config, SynthConfig, topology=str(links), dataset="example", seed=0)).dataset
+    return synth(example_config(config)).dataset

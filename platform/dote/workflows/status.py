@@ -78,7 +78,7 @@ def status(config: StatusConfig) -> StatusResult:
     out = workspace.storage / "status" / (f"{config.name}@{config.version}" if config.version else config.name)
     out = Location.of(config.out) if config.out else out
     out.require_folder()
-    registry = open_registry(config, config.name)
+    registry = open_registry(workspace, config.name)
     snapshot = RegistrySnapshot.of(registry, state := registry.existing_state())
     result = StatusResult(
         name=config.name,
@@ -97,7 +97,7 @@ def status(config: StatusConfig) -> StatusResult:
         if config.dataset or Dataset.exists(workspace.dataset_folder(name)):
             scale, gate_result = policy.lineage.scale, snapshot.gate_result(number)
             champion_status = ChampionStatus.of(
-                config, workspace.dataset(name), scale, policy, gate_result, snapshot.latest
+                config, workspace.dataset(name), scale, policy, gate_result, snapshot.latest, workspace.runtime
             )
             result = _with_traffic(result, champion_status)
         else:

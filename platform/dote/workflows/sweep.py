@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import logging
+from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, field
 
 from dote.config.evaluate import EvaluateConfig
 from dote.config.sweep import SweepConfig
+from dote.core.display import Displayed
 from dote.core.settings import narrowed
 from dote.core.storage import Location
 from dote.evaluation.reporting.charts import svg
@@ -19,7 +21,7 @@ from dote.policy.store import save_policy
 from dote.sweeps.leaderboard import leaderboard, score_chart
 from dote.sweeps.space import Params
 from dote.sweeps.tuning import Sweep, SweepOutcome
-from dote.tracking.runs import Run, closing_run, remembered_run, start_remembered_run
+from dote.tracking.runs import Run, tracked_run
 from dote.workflows.evaluate import evaluate
 from dote.workspace.workspace import Workspace
 
@@ -42,7 +44,7 @@ class Best:
 
 
 @dataclass(frozen=True)
-class SweepResult:
+class SweepResult(Displayed):
     trials: list[TrialResult]  # best first
     schemes: dict[str, Summary]  # on the test set, where `policy` is the winner
     best: Best
@@ -61,7 +63,7 @@ def sweep(config: SweepConfig) -> SweepResult:
     plan = workspace.planned(
         config.out,
         config.resume,
-        lambda purpose: Sweep.of(config, config.sweep, dataset, purpose=purpose),
+        lambda purpose: Sweep.of(config, config.sweep, dataset, purpose=purpose, workspace=workspace),
         lambda each: (each.folder / "run-id").exists(),
     )
     # No trial is spent on what `evaluate` would refuse.
@@ -69,7 +71,7 @@ def sweep(config: SweepConfig) -> SweepResult:
     asked_outages(config, dataset.trace.topology)
     BaselineSelection.asked(config, plan.problem.tunnels, config.objective, plan.history)
     policy, table, plot = out / "policy", out / "leaderboard.csv", out / "scores.svg"
-    with workspace.lock("sweep", str(plan.folder)), closing_run(_begin(plan, config, workspace)) as run:
+    with workspace.lock("sweep", str(plan.folder)), _tracked(plan, config) as run:
         outcome = plan.run(run)
         _publish(outcome, run, policy, table, plot)
         winner = {
@@ -97,17 +99,14 @@ def _publish(outcome: SweepOutcome, run: Run, policy: Location, table: Location,
     run.raise_if_incomplete()
 
 
-def _begin(plan: Sweep, config: SweepConfig, workspace: Workspace) -> Run:
-    """Leave in the sweep's folder what it is to go on from, and return the run that this belongs to."""
-    run_file = plan.folder / "run-id"
-    if config.resume and run_file.exists():
+def _tracked(plan: Sweep, config: SweepConfig) -> AbstractContextManager[Run]:
+    id_file, workspace = plan.folder / "run-id", plan.workspace
+    if config.resume and id_file.exists():
         log.info("resuming the sweep")
-        if run := remembered_run(workspace.mlflow, run_file):
-            return run
     elif config.resume:
         log.warning("there is no sweep of this dataset and config to resume, so it starts from the beginning")
-    workspace.mlflow.experiment_id(config.tracking.experiment)  # a server that is down must not cost the old sweep
-    if not config.resume:
-        plan.folder.remove()
     name, tags = f"sweep {plan.problem.dataset.name}", {"command": "sweep", **plan.problem.tags()}
-    return start_remembered_run(workspace.mlflow, config.tracking.experiment, name, run_file, asdict(config), tags)
+    start_over = None if config.resume else plan.folder.remove
+    return tracked_run(
+        workspace.mlflow, workspace.experiment, name, tags, asdict(config), id_file=id_file, start_over=start_over
+    )

@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import logging
 from dataclasses import asdict, dataclass
-from functools import partial
 
 from dote.config.train import TrainConfig
+from dote.core.display import Displayed
 from dote.pipeline.training import TrainingSetup
+from dote.policy.policy import Policy
 from dote.policy.store import save_policy
-from dote.tracking.runs import Run, closing_run, remembered_run, start_remembered_run
+from dote.tracking.runs import tracked_run
+from dote.traffic.base_dataset import BaseDataset
+from dote.workspace.policies import policy_in
 from dote.workspace.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class TrainResult:
+class TrainResult(Displayed):
+    """Where the policy is saved, and how its training went."""
+
     policy: str
     run_id: str
     validation: float | None  # the mean ratio; None with training.rated_times=0
@@ -27,35 +32,43 @@ class TrainResult:
 
 def train(config: TrainConfig) -> TrainResult:
     workspace = Workspace.of(config)
+    dataset = workspace.dataset(config.dataset)
+    return tracked_training(config, workspace, dataset, policy_in(workspace, config.init) if config.init else None)[1]
+
+
+def tracked_training(
+    config: TrainConfig, workspace: Workspace, dataset: BaseDataset, init: Policy | None
+) -> tuple[Policy, TrainResult]:
+    """Train with checkpoints in the workspace, save the policy, and record it in MLflow."""
     out = workspace.results_folder(config.out, "train")
     setup = workspace.planned(
-        config.out, config.resume, partial(TrainingSetup.configured, config), lambda each: each.job.checkpoint.exists()
+        config.out,
+        config.resume,
+        lambda purpose: TrainingSetup.on_dataset(config, dataset, workspace.runtime, init, purpose),
+        lambda each: each.job.checkpoint.exists(),
     )
+    job, tags = setup.job, {"command": "train", **setup.problem.tags()}
     # Two runs of one command would share a checkpoint, so the second waits.
-    with workspace.lock("train", str(setup.job.checkpoint)), closing_run(_begin(setup, config, workspace)) as run:
-        policy = setup.fit(run)
-        run.log_files(save_policy(policy, out), "policy")
-        validation = setup.validation_ratio(policy)
-        if validation is not None:
-            run.log_metrics({"validation_ratio": validation})
-    end = setup.job.state().curve[-1]
+    with workspace.lock("train", str(job.checkpoint)):
+        resuming = config.resume and job.checkpoint.exists()
+        if resuming:
+            log.info("resuming from step %d of %d", job.state().step, job.inputs.plan.steps)
+        elif config.resume:
+            log.warning("there is no checkpoint for this dataset and config, so training starts from the beginning")
+        with tracked_run(
+            workspace.mlflow,
+            workspace.experiment,
+            f"train {dataset.name}",
+            tags,
+            asdict(config),
+            id_file=job.checkpoint.parent / "run-id",
+            start_over=None if resuming else setup.start,
+        ) as run:
+            policy = setup.fit(run)
+            run.log_files(save_policy(policy, out), "policy")
+            validation = setup.validation_ratio(policy)
+            if validation is not None:
+                run.log_metrics({"validation_ratio": validation})
+    end = job.state().curve[-1]
     parameters = sum(parameter.numel() for parameter in policy.model.parameters())
-    return TrainResult(str(out), run.id, validation, int(end["step"]), end["seconds"], parameters)
-
-
-def _begin(setup: TrainingSetup, config: TrainConfig, workspace: Workspace) -> Run:
-    """Leave a checkpoint to go on from, and return the run that it belongs to."""
-    checkpoint = setup.job.checkpoint
-    run_file = checkpoint.parent / "run-id"
-    resuming = config.resume and checkpoint.exists()
-    if resuming:
-        log.info("resuming from step %d of %d", setup.job.state().step, setup.job.inputs.plan.steps)
-        if run := remembered_run(workspace.mlflow, run_file):
-            return run
-    elif config.resume:
-        log.warning("there is no checkpoint for this dataset and config, so training starts from the beginning")
-    workspace.mlflow.experiment_id(config.tracking.experiment)  # a server that is down must not cost the old checkpoint
-    if not resuming:
-        setup.start()
-    name, tags = f"train {setup.problem.dataset.name}", {"command": "train", **setup.problem.tags()}
-    return start_remembered_run(workspace.mlflow, config.tracking.experiment, name, run_file, asdict(config), tags)
+    return policy, TrainResult(str(out), run.id, validation, int(end["step"]), end["seconds"], parameters)

@@ -23,17 +23,18 @@ _REGISTERED = re.compile(r"models:/(?P<name>[^/]+)(?:@(?P<alias>[\w-]+)|/(?P<ver
 
 
 def open_policy(source: str, config: CommonConfig) -> Policy:
-    """From a directory, a `pyarrow.fs` URI, models:/NAME@ALIAS or models:/NAME/VERSION. Only those import MLflow."""
+    """Open a policy for a caller that has no other use for a workspace, and so needs one only for `models:/`."""
+    return policy_in(Workspace.of(config), source) if source.startswith("models:") else _saved_policy(source)
+
+
+def policy_in(workspace: Workspace, source: str) -> Policy:
+    """Open a directory, a `pyarrow.fs` URI, models:/NAME@ALIAS or models:/NAME/VERSION. Only those import MLflow."""
     if not source.startswith("models:"):
-        folder = Location.of(source)
-        if not (folder / MANIFEST).exists() and (folder / "policy" / MANIFEST).exists():
-            raise InputError.at(folder, None, f"is not a policy, but holds one. Give {folder / 'policy'}")
-        return read_policy(folder)
+        return _saved_policy(source)
     named = _REGISTERED.fullmatch(source)
     if not named:
         raise InputError(f"{source} is neither models:/NAME@ALIAS nor models:/NAME/VERSION")
-    workspace = Workspace.of(config)
-    registry = open_registry(config, named["name"])
+    registry = open_registry(workspace, named["name"])
     aliases = registry.existing_state().aliases_in_use
     if named["alias"] and named["alias"] not in aliases:
         raise InputError.at(source, None, f"no version has that alias. In use: {', '.join(sorted(aliases)) or 'none'}")
@@ -45,10 +46,17 @@ def open_policy(source: str, config: CommonConfig) -> Policy:
     return policy
 
 
-def open_registry(config: CommonConfig, name: str) -> Registry:
+def _saved_policy(source: str) -> Policy:
+    folder = Location.of(source)
+    if not (folder / MANIFEST).exists() and (folder / "policy" / MANIFEST).exists():
+        raise InputError.at(folder, None, f"is not a policy, but holds one. Give {folder / 'policy'}")
+    return read_policy(folder)
+
+
+def open_registry(workspace: Workspace, name: str) -> Registry:
     """The model in the store that has the runs. `tracking.uri` overrides both of MLflow's variables."""
-    connection, other = Workspace.of(config).mlflow, os.environ.get("MLFLOW_REGISTRY_URI", "")
-    if other and not config.tracking.uri and other.rstrip("/") != connection.uri.rstrip("/"):
+    connection, other = workspace.mlflow, os.environ.get("MLFLOW_REGISTRY_URI", "")
+    if other and connection.setting != "tracking.uri" and other.rstrip("/") != connection.uri.rstrip("/"):
         raise InputError(
             f"MLFLOW_REGISTRY_URI={without_password(other)} is not {connection.shown_uri}, and dote keeps runs and "
             "models in one store. Unset it, or name the store with tracking.uri="

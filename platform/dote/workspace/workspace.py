@@ -17,7 +17,7 @@ import re
 import tempfile
 import uuid
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
@@ -25,10 +25,13 @@ from typing import TypeVar
 
 from filelock import FileLock
 
+from dote.cluster.settings import ClusterSettings
 from dote.config.common import CommonConfig
 from dote.core.arrays import fingerprint
+from dote.core.cache import Cache
 from dote.core.errors import InputError, did_you_mean, first_few
 from dote.core.storage import Location
+from dote.pipeline.runtime import Runtime
 from dote.tracking.client import Connection
 from dote.tracking.relocation import ARTEFACTS_FOLDER, WorkspaceStore, carried
 from dote.tracking.settings import EMBEDDED
@@ -44,6 +47,9 @@ class Workspace:
     root: Path
     storage: Location
     mlflow: Connection
+    experiment: str = "dote"  # in MLflow
+    workers: int | None = None
+    cluster: ClusterSettings = field(default_factory=ClusterSettings)
 
     @classmethod
     def of(cls, config: CommonConfig) -> Workspace:
@@ -57,7 +63,12 @@ class Workspace:
         artefacts = (storage if storage.local else place) / ARTEFACTS_FOLDER
         uri = config.tracking.uri or os.environ.get("MLFLOW_TRACKING_URI") or EMBEDDED
         setting = "tracking.uri" if config.tracking.uri else "MLFLOW_TRACKING_URI"
-        return cls(place.local, storage, Connection(None if uri == EMBEDDED else uri, place.local, artefacts, setting))
+        mlflow = Connection(None if uri == EMBEDDED else uri, place.local, artefacts, setting)
+        return cls(place.local, storage, mlflow, config.tracking.experiment, config.workers, config.cluster)
+
+    @property
+    def runtime(self) -> Runtime:
+        return Runtime(self.storage, Cache(self.cache("")), self.workers, self.cluster)
 
     def cache(self, kind: str) -> Path:
         is_read_only = self.root.is_dir() and not os.access(self.root, os.W_OK)

@@ -1,0 +1,58 @@
+"""`model=price`: a small forecaster, followed by rounds that price links and move traffic."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
+from dote.core.identity import identified
+from dote.core.settings import key, settings
+from dote.models.kind import KIND_HELP, Footprint, ModelKind, ModelSettings
+from dote.routing.objective import Objective
+
+if TYPE_CHECKING:
+    from dote.models.base import Model
+    from dote.models.tunnel_ops import TunnelOps
+
+SCENARIOS_PER_BANK = 16
+
+
+@identified("PriceSettings", "kind depth width rounds banks")
+@settings
+class PriceSettings(ModelSettings):
+    """The `model.*` keys of `model=price`."""
+
+    kind: Literal["price"] = key(KIND_HELP, default="price")
+    depth: int = key("linear layers", default=3, ge=2, le=64)
+    width: int = key("units in a hidden layer", default=48, ge=1)
+    rounds: int = key("price: rounds of pricing links and moving traffic", default=40, ge=1, le=1000)
+    banks: int = key("price: sets of 16 demand scenarios, which the rounds take in turn", default=4, ge=1, le=16)
+
+
+def _build(ops: TunnelOps, objective: Objective, history: int, options: PriceSettings) -> Model:
+    from dote.models.price.cap_model import PriceCaps
+    from dote.models.price.split_model import PriceSplits
+
+    return PriceCaps(ops, objective, history, options) if objective.has_caps else PriceSplits(ops, history, options)
+
+
+def _footprint(pairs: int, tunnels: int, objective: Objective, history: int, options: PriceSettings) -> Footprint:
+    parameters = options.width * (2 * history + 20 + (options.depth - 2) * options.width)
+    forecast_values = pairs * (8 * history + 4 * options.depth * options.width)
+    if not objective.has_caps:
+        scenario_values = 4 * pairs * options.banks * SCENARIOS_PER_BANK
+        values = forecast_values + scenario_values + 3 * options.rounds * tunnels
+        window_s = 1.5e-9 * (forecast_values + scenario_values) + 3.8e-8 * options.rounds * tunnels
+        return Footprint(parameters, 0, 4 * values, 4e-3, window_s)
+    round_values = options.rounds * 8 * (tunnels + pairs)
+    window_s = 1.5e-9 * forecast_values + 3e-9 * round_values
+    return Footprint(parameters, 0, 4 * (forecast_values + round_values), 1e-3 * options.rounds, window_s)
+
+
+PRICE = ModelKind(
+    PriceSettings,
+    _build,
+    footprint=_footprint,
+    transfers=True,
+    free_keys=("rounds",),
+    memory_advice="Use fewer tunnels (tunnels=disjoint, or a lower tunnels.k) or fewer model.rounds",
+)
