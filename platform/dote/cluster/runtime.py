@@ -7,7 +7,6 @@ import os
 import signal
 import socket
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -16,6 +15,7 @@ from urllib.parse import urlsplit
 from dote.cluster.embedded import embedded_options, reread_environment
 from dote.cluster.settings import ClusterSettings
 from dote.core.errors import DoteError, InputError
+from dote.core.signals import deferred, keeping_handler
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ def ray_runtime(cluster: ClusterSettings) -> Iterator[None]:
     import ray
 
     with ExitStack() as stack:
-        stack.enter_context(_keeping_handler(signal.SIGTERM))
+        stack.enter_context(keeping_handler(signal.SIGTERM))
         if cluster.address:
             reread_environment()
             stack.callback(_shut_down)
@@ -49,7 +49,8 @@ def ray_runtime(cluster: ClusterSettings) -> Iterator[None]:
             log.info("Starting Ray.")
             options, private_home = stack.enter_context(embedded_options())
             stack.callback(_shut_down)
-            with _interrupt_deferred(), private_home:
+            # A Ray that is half started or half stopped leaves processes behind.
+            with deferred(signal.SIGINT), private_home:
                 ray.init(num_cpus=cluster.cpus or local_cpus(), **options, **_QUIET)  # type: ignore[arg-type]
         yield
 
@@ -117,29 +118,5 @@ def _connect(address: str) -> None:
 def _shut_down() -> None:
     import ray
 
-    with _interrupt_deferred():
+    with deferred(signal.SIGINT):
         ray.shutdown()
-
-
-@contextmanager
-def _keeping_handler(number: signal.Signals) -> Iterator[bool]:
-    """Put the signal's handler back afterwards. Yields whether this thread may set one."""
-    handler = signal.getsignal(number)
-    may_set = threading.current_thread() is threading.main_thread() and handler is not None
-    try:
-        yield may_set
-    finally:
-        if may_set:
-            signal.signal(number, handler)
-
-
-@contextmanager
-def _interrupt_deferred() -> Iterator[None]:
-    """Hold Ctrl-C back, because a Ray that is half started or half stopped leaves processes behind."""
-    held: list[int] = []
-    with _keeping_handler(signal.SIGINT) as may_set:
-        if may_set:
-            signal.signal(signal.SIGINT, lambda number, _: held.append(number))
-        yield
-    if held:
-        signal.raise_signal(signal.SIGINT)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dote.core.errors import InputError
+from dote.core.signals import deferred
 from dote.core.storage import Location
 from dote.tracking.drivers import require_artefact_driver, require_database
 from dote.tracking.errors import TrackingError as TrackingError
@@ -112,7 +114,10 @@ class Connection:
         """Inside, MLflow's failures become one clear error."""
         prepare_environment()
         with translating_errors(self.uri):
-            yield self.client
+            client = self.client
+            # An interrupted query keeps its lock on an SQLite file, and the run could then not be closed.
+            with deferred(*([signal.SIGINT, signal.SIGTERM] if self.file else [])):
+                yield client
 
     def require_writable(self) -> None:
         if self.file and self.file.exists() and not is_writable(self.file):
