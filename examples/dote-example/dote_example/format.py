@@ -9,8 +9,7 @@ B -> A
 import re
 from collections.abc import Iterator
 
-from dote.formats.files.input_file import InputFile
-from dote.formats.kind import FileFormat
+from dote.plugins import FileFormat, InputFile
 
 _LINE = re.compile(r"(?:(?P<time>.+)\|)?(?P<source>.+)->(?P<target>[^:]+)(?::(?P<rate>.+))?")
 
