@@ -1,4 +1,4 @@
-"""The paper's evaluation, through dote's own commands. It prints the Markdown tables of docs/results.md.
+"""The paper's evaluation, through dote's own commands. It prints the Markdown tables of docs/results/results.md.
 
 A step's result is kept in the workspace, and the step runs again only if its command or its inputs have changed.
 """

@@ -1,4 +1,4 @@
-"""Every benchmark, as the Markdown tables of docs/benchmarks.md, and one of docs/results.md."""
+"""Every benchmark, as the Markdown tables of docs/results/benchmarks.md, and one of docs/results/results.md."""
 
 import argparse
 import tempfile
@@ -31,12 +31,12 @@ PARTS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", required=True, help="the folder that docs/benchmarks.md describes")
+    parser.add_argument("--data", required=True, help="the folder that docs/results/benchmarks.md describes")
     parser.add_argument("--workspace", type=Path, help="keep results here, and reuse those that it holds")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     asked = parser.parse_args()
     if not Path(asked.data, "geant", "links.csv").is_file():
-        parser.error(f"DATA={asked.data} has no geant/links.csv; docs/benchmarks.md says what the folder must hold")
+        parser.error(f"DATA={asked.data} has no geant/links.csv; docs/results/benchmarks.md says what the folder must hold")
     with tempfile.TemporaryDirectory() as scratch:
         bench = Workbench(Path(asked.data).resolve(), (asked.workspace or Path(scratch)).resolve())
         for name in asked.only:

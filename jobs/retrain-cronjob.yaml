@@ -1,4 +1,4 @@
-# The monthly retraining on Kubernetes. See docs/retraining.md.
+# The monthly retraining on Kubernetes. See docs/guides/retraining.md.
 # It needs the image of jobs/Dockerfile, and two volume claims: the workspace, and the traffic that is to be appended.
 apiVersion: batch/v1
 kind: CronJob
