@@ -36,7 +36,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     asked = parser.parse_args()
     if not Path(asked.data, "geant", "links.csv").is_file():
-        parser.error(f"DATA={asked.data} has no geant/links.csv; docs/results/benchmarks.md says what the folder must hold")
+        parser.error(f"DATA={asked.data} has no geant/links.csv; see docs/results/benchmarks.md for its layout")
     with tempfile.TemporaryDirectory() as scratch:
         bench = Workbench(Path(asked.data).resolve(), (asked.workspace or Path(scratch)).resolve())
         for name in asked.only:
