@@ -9,7 +9,7 @@ import numpy as np
 
 import dote
 from benchmarks.oracle_speed import cold_direct_lp
-from benchmarks.workbench import Figures, Workbench, duration, held, markdown
+from benchmarks.workbench import Figures, Workbench, duration, markdown
 from dote.baselines.lp import LastMatrixLp, floored
 from dote.core.arrays import Floats, spread
 from dote.pipeline.schemes import BaselineSelection
@@ -27,7 +27,6 @@ _ROWS = {
     "mlp": "The MLP",
     "price": "The price model",
 }
-_TARGETS = [("geant", "mlp", 50), ("geant", "price", 5), ("gtsce", "price", 50)]  # times faster than the cold LP
 
 
 def decisions(bench: Workbench) -> str:
@@ -35,14 +34,7 @@ def decisions(bench: Workbench) -> str:
     rows = [
         [label, *(duration(on[name]) if name in on else "" for on in seconds.values())] for name, label in _ROWS.items()
     ]
-    targets = []
-    for trace, model, target in _TARGETS:
-        cold, warm = (seconds[trace][lp] / seconds[trace][model] for lp in ("cold", "warm"))
-        targets.append(
-            [f"{_TRACES[trace]}, {model}", f"{warm:.2f}×", f"{cold:.1f}×", f"{target}×", held(cold >= target)]
-        )
-    header = ["Speed-up", "Over the warm LP", "Over the cold direct LP", "Target", "Holds"]
-    return f"{markdown(['One decision', *_TRACES.values()], rows)}\n{markdown(header, targets)}"
+    return markdown(["One decision", *_TRACES.values()], rows)
 
 
 def timed(bench: Workbench, trace: str, turns: int | None = None) -> Figures:

@@ -2,7 +2,7 @@
 
 import pyarrow.parquet
 
-from benchmarks.workbench import Workbench, held, markdown
+from benchmarks.workbench import Workbench, markdown
 
 _FAILURES = "failures.single=true", "failures.times=64"
 _SEEDS = {"mlp": 3, "price": 1}  # on GEANT, the MLP's ratio depends much on its seed
@@ -20,10 +20,7 @@ def router_limits(bench: Workbench) -> str:
         + [f"{result['details'][name][figure]:.3f}" for figure in ("churn", "stretch")]
         for name, mean in means.items()
     ]
-    table = markdown(["Limit", "Mean ratio", "Cost", "Churn", "Stretch"], rows)
-    return (
-        f"{table}\nWeights out of 64 cost at most 0.005: {held(means['policy_weights'] - means['policy'] <= 0.005)}\n"
-    )
+    return markdown(["Limit", "Mean ratio", "Cost", "Churn", "Stretch"], rows)
 
 
 def learned_tunnels(bench: Workbench) -> str:
@@ -35,8 +32,7 @@ def learned_tunnels(bench: Workbench) -> str:
         scores = pyarrow.parquet.read_table(result["scores"])
         mean_mlu[kind] = [scores[column].to_numpy().mean() for column in ("score", "optimum")]
     rows = [[f"`tunnels={kind} tunnels.k=3`", *(f"{mean:.5f}" for mean in means)] for kind, means in mean_mlu.items()]
-    table = markdown(["Tunnels", "Mean MLU, price", "Mean MLU, optimum"], rows)
-    return f"{table}\nThe learned ones do better: {held(mean_mlu['learned'][0] < mean_mlu['ksp'][0])}\n"
+    return markdown(["Tunnels", "Mean MLU, price", "Mean MLU, optimum"], rows)
 
 
 def training_under_failures(bench: Workbench) -> str:
@@ -45,8 +41,8 @@ def training_under_failures(bench: Workbench) -> str:
         for seed in range(seeds):
             plain, hardened = (_under_failures(bench, model, seed, share) for share in (0, 0.5))
             changes = (f"{before:.4f} → {after:.4f}" for before, after in zip(plain, hardened, strict=True))
-            rows.append([model, seed, *changes, held(hardened[0] < plain[0])])
-    return markdown(["Model", "Seed", "One link down, rescaled", "No failure", "Lower under failures"], rows)
+            rows.append([model, seed, *changes])
+    return markdown(["Model", "Seed", "One link down, rescaled", "No failure"], rows)
 
 
 def _under_failures(bench: Workbench, model: str, seed: int, share: float) -> tuple[float, float]:

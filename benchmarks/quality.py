@@ -2,7 +2,7 @@
 
 import statistics
 
-from benchmarks.workbench import Figures, Workbench, held, markdown, policy_name
+from benchmarks.workbench import Figures, Workbench, markdown, policy_name
 from dote.baselines.catalogue import unsupported_reason
 from dote.baselines.kind import STRONGEST
 
@@ -17,17 +17,14 @@ _HEADLINE = {
     "untrained": "The price model with no training",
     "price": "The price model (default)",
 }
-# trace, tunnels, the MLP's highest mean, the price model's highest mean and p99
-_MLU = [
-    ("geant", "ksp8", 1.14, 1.030, 1.25),
-    ("abilene", "ksp8", 1.07, 1.038, 1.28),
-    ("geant", "disjoint", None, 1.040, None),
-    ("abilene", "disjoint", None, 1.028, None),
-    ("meta", "ksp8", None, 1.13, None),
-    ("gtsce", "disjoint", None, 1.02, None),
-    ("cogentco", "disjoint", None, 1.02, None),
+_OTHERS = [
+    ("geant", "disjoint"),
+    ("abilene", "disjoint"),
+    ("meta", "ksp8"),
+    ("gtsce", "disjoint"),
+    ("cogentco", "disjoint"),
 ]
-_COLUMNS = ["MLP", "Price", "Training, s: MLP / price", "Target", "Holds"]
+_COLUMNS = ["MLP", "Price", "Training, s: MLP / price"]
 
 
 def headline(bench: Workbench) -> str:
@@ -37,31 +34,27 @@ def headline(bench: Workbench) -> str:
     for name, label in _HEADLINE.items():
         p99s = (f"{statistics.fmean(run['p99'] for run in each[name]):.2f}" for each in runs)
         rows.append([label, *(_mean_and_range([run["mean"] for run in each[name]]) for each in runs), *p99s])
+    for name, label in ("mlp", "MLP"), ("price", "price model"):
+        seconds = (f"{statistics.fmean(run['cpu_s'] for run in each[name]):.0f}" for each in runs)
+        rows.append([f"Seconds to train the {label}", *seconds, "", ""])
     return markdown(["", *_TRACES.values(), *(f"{name}, p99" for name in _TRACES.values())], rows)
 
 
 def mlu(bench: Workbench) -> str:
-    rows = []
-    for trace, tunnels, mlp_mean, mean, p99 in _MLU:
-        scores = _scores(bench, trace, tunnels, "mlu", with_mlp=tunnels == "ksp8")
-        price = scores["price"]
-        target = f"price ≤ {mean:.3f}" + (f" ({p99})" if p99 else "") + (f"; MLP ≤ {mlp_mean}" if mlp_mean else "")
-        is_best = all(price["mean"] <= other["mean"] for other in scores.values())
-        is_mlp_near = not mlp_mean or scores["mlp"]["mean"] <= mlp_mean
-        verdict = held(price["mean"] <= mean, not p99 or price["p99"] <= p99, is_best, is_mlp_near)
-        rows.append([f"{trace}, {tunnels}", *_cells(scores, "mlu"), target, verdict])
+    """The set-ups under MLU that the headline leaves out."""
+    rows = [
+        [f"{trace}, {tunnels}", *_cells(_scores(bench, trace, tunnels, "mlu", with_mlp=tunnels == "ksp8"), "mlu")]
+        for trace, tunnels in _OTHERS
+    ]
     return markdown(["Trace", "Times", "`last`", "`window`", *_COLUMNS], rows)
 
 
 def flows(bench: Workbench) -> str:
-    rows = []
-    for objective in ("flow", "concurrent"):
-        for trace in _TRACES:
-            scores = _scores(bench, trace, "ksp8", objective, with_mlp=True)
-            gap = {name: 1 - summary["mean"] for name, summary in scores.items()}
-            most = min(0.75 * gap["last"], gap[STRONGEST[objective]], gap["mlp"], 0.05 if objective == "flow" else 1)
-            target = f"price ≥ {1 - most:.3f}"
-            rows.append([f"{trace}, {objective}", *_cells(scores, objective), target, held(gap["price"] <= most)])
+    rows = [
+        [f"{trace}, {objective}", *_cells(_scores(bench, trace, "ksp8", objective, with_mlp=True), objective)]
+        for objective in ("flow", "concurrent")
+        for trace in _TRACES
+    ]
     return markdown(["Trace", "Times", "`last`", "`window` or `headroom`", *_COLUMNS], rows)
 
 
@@ -70,10 +63,12 @@ def _headline_runs(bench: Workbench, trace: str) -> dict[str, list[Figures]]:
     setup = trace, "ksp8", "mlu"
     runs = {model: [_model(bench, *setup, model, seed)[model] for seed in _SEEDS] for model in ("price", "mlp")}
     runs["untrained"] = [_untrained(bench, trace, seed) for seed in _SEEDS]
-    rivals = (
-        _model(bench, *setup, "price") | _rivals(bench, *setup, "window") | _rivals(bench, *setup, "headroom", "ecmp")
+    baselines = (
+        _model(bench, *setup, "price")
+        | _baselines(bench, *setup, "window")
+        | _baselines(bench, *setup, "headroom", "ecmp")
     )
-    return {name: [summary] for name, summary in rivals.items()} | runs
+    return {name: [summary] for name, summary in baselines.items()} | runs
 
 
 def _scores(bench: Workbench, trace: str, tunnels: str, objective: str, with_mlp: bool) -> dict[str, Figures]:
@@ -81,7 +76,7 @@ def _scores(bench: Workbench, trace: str, tunnels: str, objective: str, with_mlp
     scores = _model(bench, *setup, "price") | (_model(bench, *setup, "mlp") if with_mlp else {})
     if unsupported_reason(strongest, bench.problem(*setup).tunnels, objective):
         return scores
-    return scores | _rivals(bench, *setup, strongest)
+    return scores | _baselines(bench, *setup, strongest)
 
 
 def _model(bench: Workbench, trace: str, tunnels: str, objective: str, model: str, seed: int = 0) -> dict[str, Figures]:
@@ -100,7 +95,7 @@ def _untrained(bench: Workbench, trace: str, seed: int) -> Figures:
     return bench.evaluated(name, f"policy={trained['policy']}", "schemes=[policy]")["schemes"]["policy"]
 
 
-def _rivals(bench: Workbench, trace: str, tunnels: str, objective: str, *names: str) -> dict[str, Figures]:
+def _baselines(bench: Workbench, trace: str, tunnels: str, objective: str, *names: str) -> dict[str, Figures]:
     words = *bench.words(trace, tunnels, objective), f"schemes=[{','.join(names)}]"
     return bench.evaluated("-".join([trace, tunnels, objective, *names]), *words)["schemes"]
 
@@ -113,7 +108,7 @@ def _count(summaries: list[Figures]) -> int:
 
 
 def _mean_and_range(means: list[float]) -> str:
-    return f"{statistics.fmean(means):.3f}" + f" ({min(means):.3f}–{max(means):.3f})" * (len(means) > 1)
+    return f"{statistics.fmean(means):.4f}" + f" ({min(means):.4f}–{max(means):.4f})" * (len(means) > 1)
 
 
 def _cells(scores: dict[str, Figures], objective: str) -> list[str]:

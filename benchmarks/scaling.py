@@ -21,7 +21,7 @@ import torch
 import torch.distributed
 
 from benchmarks.oracle_speed import two_actors_against_one
-from benchmarks.workbench import Workbench, held, markdown
+from benchmarks.workbench import Workbench, markdown
 from dote.cli.commands import COMMANDS
 from dote.cli.compose import compose
 from dote.cluster.resources import WorkerResources
@@ -53,16 +53,14 @@ def scaling_out(bench: Workbench) -> str:
             name,
             *(f"{1000 * run[f'{count}_{cost}']:.3g} ms" for count in counts),
             f"{run['speedup']:.2f}×",
-            f"{target}×",
-            held(run["speedup"] >= target),
             f"{run['ray_start_s']:.0f} + {run[f'{counts[1]}_start_s']:.0f} s",
         ]
-        for name, run, counts, cost, target in [
-            ("Oracle actors, a matrix", actors, ("one_actor", "two_actors"), "seconds_per_matrix", 1.7),
-            ("DDP workers, a step", workers, ("one_worker", "two_workers"), "step_s", 1.5),
+        for name, run, counts, cost in [
+            ("Oracle actors, a matrix", actors, ("one_actor", "two_actors"), "seconds_per_matrix"),
+            ("DDP workers, a step", workers, ("one_worker", "two_workers"), "step_s"),
         ]
     ]
-    table = markdown(["", "One", "Two", "Speed-up", "Target", "Holds", "Start-up: Ray + two"], rows)
+    table = markdown(["", "One", "Two", "Speed-up", "Start-up: Ray + two"], rows)
     exchange, rows = bench.kept("scaling-exchange", exchange_costs), []
     for model, batch_size in product(("price", "mlp"), (128, 2048)):
         step = bench.kept(

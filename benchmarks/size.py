@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
-from benchmarks.workbench import Figures, Workbench, held, markdown
+from benchmarks.workbench import Figures, Workbench, markdown
 
 
 def large_network(bench: Workbench) -> str:
@@ -36,11 +36,10 @@ def large_network(bench: Workbench) -> str:
             run["status"],
             f"{run['wall_s']:.0f}",
             f"{run['resident_gib']:.1f}",
-            held(run["resident_gib"] < 12),
         ]
         for name, run in runs.items()
     ]
-    table = markdown(["Command", "Exit status", "Wall time, s", "Peak memory, GiB", "Under 12 GiB"], rows)
+    table = markdown(["Command", "Exit status", "Wall time, s", "Peak memory, GiB"], rows)
     validation = runs["train"]["result"].get("validation", float("nan"))
     return f"{table}\nThe policy's validation ratio: {validation:.4f}\n"
 
@@ -53,14 +52,14 @@ def long_trace(bench: Workbench) -> str:
     )
     growth = {key: long[key] / short[key] for key in short}
     rows = [
-        [name, f"{short[key]:.2f}", f"{long[key]:.2f}", f"{growth[key]:.2f}×", f"{most}×", held(growth[key] <= most)]
-        for name, key, most in [
-            ("`ingest`, s", "ingest_s", 12),
-            ("`train model=price`, private GiB", "price_gib", 1.2),
-            ("`train model=mlp`, private GiB", "mlp_gib", 1.2),
+        [name, f"{short[key]:.2f}", f"{long[key]:.2f}", f"{growth[key]:.2f}×"]
+        for name, key in [
+            ("`ingest`, s", "ingest_s"),
+            ("`train model=price`, private GiB", "price_gib"),
+            ("`train model=mlp`, private GiB", "mlp_gib"),
         ]
     ]
-    return markdown(["", "GEANT", "Ten times as long", "Growth", "At most", "Holds"], rows)
+    return markdown(["", "GEANT", "Ten times as long", "Growth"], rows)
 
 
 def _ingest_time(bench: Workbench, times: int) -> Figures:

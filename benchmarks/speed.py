@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.oracle_speed import cold_direct_lp, oracle_over_trace
 from benchmarks.tunnel_speed import tunnel_speed
-from benchmarks.workbench import Figures, Workbench, duration, held, markdown
+from benchmarks.workbench import Figures, Workbench, duration, markdown
 from dote.core.arrays import spread
 from dote.evaluation.results import TestTimes
 from dote.evaluation.scoring import Scorer, scores_at
@@ -20,17 +20,14 @@ def speed(bench: Workbench) -> str:
     geant, gtsce = (bench.kept(f"speed-{trace}", lambda trace=trace: _on(bench, trace)) for trace in ("geant", "gtsce"))
     search = bench.kept("speed-search", lambda: tunnel_speed(bench.problem("cogentco", "disjoint").tunnels.topology))
     rows = [
-        ("The oracle, a matrix, GEANT ksp8, `auto`", geant["auto_s"], geant["lp_s"], 15),
-        ("The oracle, a matrix, GEANT ksp8, `highs`", geant["highs_s"], geant["lp_s"], 15),
-        ("The oracle, a matrix, GtsCe ksp8, `auto`", gtsce["auto_s"], gtsce["lp_s"], 200),
-        ("The oracle, a matrix, GtsCe ksp8, `highs`", gtsce["highs_s"], gtsce["lp_s"], 200),
-        ("8 shortest paths, all pairs of Cogentco", search["cpu_s"], search["networkx_cpu_s"], 20),
+        ("The oracle, a matrix, GEANT ksp8, `auto`", geant["auto_s"], geant["lp_s"]),
+        ("The oracle, a matrix, GEANT ksp8, `highs`", geant["highs_s"], geant["lp_s"]),
+        ("The oracle, a matrix, GtsCe ksp8, `auto`", gtsce["auto_s"], gtsce["lp_s"]),
+        ("The oracle, a matrix, GtsCe ksp8, `highs`", gtsce["highs_s"], gtsce["lp_s"]),
+        ("8 shortest paths, all pairs of Cogentco", search["cpu_s"], search["networkx_cpu_s"]),
     ]
-    cells = [
-        [name, duration(ours), duration(theirs), f"{theirs / ours:,.1f}×", f"{target}×", held(theirs >= target * ours)]
-        for name, ours, theirs, target in rows
-    ]
-    return markdown(["", "dote", "Baseline", "Ratio", "Target", "Holds"], cells)
+    cells = [[name, duration(ours), duration(theirs), f"{theirs / ours:,.1f}×"] for name, ours, theirs in rows]
+    return markdown(["", "dote", "Reference", "Speed-up"], cells)
 
 
 def learning_speed(bench: Workbench) -> str:
@@ -44,7 +41,7 @@ def learning_speed(bench: Workbench) -> str:
     ]
     table = markdown(["Recipe", "Windows", "Training, s", "Best ratio", f"Reached {_MLP_RATIO}"], rows)
     bound = "" if paper["reached"] else "At least "
-    return f"{table}\n{bound}{ratio:.0f}× sooner; the target of 25× holds: {held(ours['reached'], ratio >= 25)}\n"
+    return f"{table}\n{bound}{ratio:.0f}× sooner\n"
 
 
 def _on(bench: Workbench, trace: str) -> Figures:

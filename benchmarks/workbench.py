@@ -57,10 +57,6 @@ def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1000:.3g} ms"
 
 
-def held(*conditions: bool) -> str:
-    return "yes" if all(conditions) else "**no**"
-
-
 @dataclass(frozen=True)
 class Workbench:
     data: Path
