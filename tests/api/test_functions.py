@@ -103,6 +103,8 @@ def test_with_a_workspace_the_data_is_stored_and_the_runs_are_tracked(data, dote
 def test_an_append_keeps_the_graphs_node_order(dote):
     keys = {"workspace": dote.workspace, "dataset": "ring", "append": True, "interval": "5min"}
     package.ingest(ring(), DEMANDS_BPS[:40], start="2024-01-01", **keys)
+    with pytest.raises(InputError, match="which row is which node"):
+        package.ingest(demands=DEMANDS_BPS[40:], start="2024-01-01T03:20", **keys)
     both = package.ingest(ring(), DEMANDS_BPS[40:], start=np.datetime64("2024-01-01T03:20"), **keys)
     whole = package.ingest(ring(), DEMANDS_BPS, start="2024-01-01", interval="5min")
     assert (both.version, both.fingerprint) == (2, whole.fingerprint)

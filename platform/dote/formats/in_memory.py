@@ -51,6 +51,9 @@ def read_inputs(
     network, graph_order = _topology(given, options)
     context = ReadContext(network, options, graph_order=graph_order)
     if not frames.is_frame(demands) and arrays.is_array(demands):
+        if topology is None and options.node_order is None:  # the order of the first graph is not stored
+            cause = "its matrices do not say which row is which node. Give the topology again, or node_order="
+            raise InputError.at("demands", None, cause)
         part = arrays.demands_of("demands", demands, times, context, has_own_pairs=isinstance(given, Topology))
     elif not (demands is None or _is_path(demands) or frames.is_frame(demands)):
         raise _wrong_type("demands", demands, _DEMAND_TYPES)
