@@ -34,7 +34,15 @@ def monthly_replay(bench: Workbench) -> str:
         rows.append(
             [model, "**all**", *(f"**{result[f'{side}_mean']:.4f}**" for side in ("live", "never")), "", "", ""]
         )
-    header = ["Model", "Month", "Live", "Never retrained", "Decision at its end", "Challenger against incumbent", "Failed"]
+    header = [
+        "Model",
+        "Month",
+        "Live",
+        "Never retrained",
+        "Decision at its end",
+        "Challenger against incumbent",
+        "Failed",
+    ]
     return markdown(header, rows)
 
 
