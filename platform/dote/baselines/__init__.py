@@ -1,1 +1,1 @@
-"""Rival schemes, behind the same interface as a policy."""
+"""Baselines: the schemes that a policy is compared with, behind the same interface."""

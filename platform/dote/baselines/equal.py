@@ -1,4 +1,4 @@
-"""Splits that do not follow demand: equal parts, or any that were worked out beforehand."""
+"""Baselines whose splits do not follow demand: equal splits, or any that were computed beforehand."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ from dote.routing.routing import Routing, fill_spare_capacity
 
 @dataclass(frozen=True, eq=False)
 class Equal(HasObjective):
+    """Splits each pair evenly over its tunnels."""
+
     tunnels: Tunnels
     objective: Objective
     history: int = 1
@@ -29,13 +31,13 @@ class Equal(HasObjective):
 
 @dataclass(frozen=True, eq=False)
 class Fixed(HasObjective):
-    """A cap, where there are any, is the tunnel's part of the last demand, scaled to fill its path."""
+    """Routes by fixed weights. A cap, if any, is the tunnel's part of the last demand, scaled to fill its path."""
 
     tunnels: Tunnels
     objective: Objective
     weights: Floats  # tunnels
     history: int = 1
-    pinned_share: Floats | None = None  # pairs: what the weights hold already
+    pinned_share: Floats | None = None  # pairs: the pinned share, which the weights include already
 
     def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
         limit_bps = self.tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps

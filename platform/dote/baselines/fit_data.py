@@ -1,4 +1,4 @@
-"""The training data as the rivals read it: unscaled, and without the matrices that are faulty."""
+"""The training data as the baselines read it: unscaled, and without outliers."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ _LEAST_TIMES = 64
 
 @dataclass(frozen=True, eq=False)
 class FitData:
+    """A trace, and the indices of its target matrices for training and for validation."""
+
     trace: Trace
     history: int
     training: Ints
@@ -25,7 +27,7 @@ class FitData:
 
     @classmethod
     def of(cls, inputs: FitInputs, history: int) -> FitData:
-        """The times whose window and matrix hold no outlier. Where that would leave none, all of them."""
+        """Keep the times whose window and matrix hold no outlier or, if that would leave none, all of them."""
         trace, split = replace(inputs.trace, scale=1.0), inputs.split
         first, last = split.training[0] - history, split.validation[-1]
         faulty = first + outliers(trace.stored_total_bps[first : last + 1])
@@ -39,13 +41,13 @@ class FitData:
         )
 
     def latest(self) -> FitData:
-        """As much of the end of each part as memory holds."""
+        """Keep only as many of the latest training and validation times as fit in memory."""
         most = max(_LEAST_TIMES, _MOST_VALUES // len(self.trace.pairs))
         return replace(self, training=self.training[-most:], validation=self.validation[-most // 4 :])
 
     @cached_property
     def fingerprint(self) -> str:
-        """Of all that a fit reads, which leaves out tunnels, capacities and the scale."""
+        """A hash of all that a fit reads. It does not depend on tunnels, capacities or the scale."""
         rows = self._rows
         places = rows.searchsorted(self.training), rows.searchsorted(self.validation)
         return fingerprint(str(self.history), self.trace.pairs, self.trace.digests[rows], *places)

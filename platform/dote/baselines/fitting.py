@@ -1,4 +1,4 @@
-"""What a rival may be fitted on, and what comes of fitting it."""
+"""The inputs and the result of fitting a baseline."""
 
 from __future__ import annotations
 
@@ -20,35 +20,68 @@ from dote.traffic.windows import TimeSplit
 
 @dataclass(frozen=True, eq=False)
 class FitInputs(HasObjective):
-    trace: Trace  # on the tunnels, and scaled
-    split: TimeSplit  # for this history; no later matrix is read
+    """The data and the problem that `BaselineKind.fit` is given.
+
+    Attributes:
+        trace: The scaled demands in bit/s, with a column for each of `tunnels.pairs`. `trace.take(indices)` gives
+            indices × pairs, and `trace.windows(indices, history)` the matrices before them: indices × history × pairs.
+            It includes the test set, so a fit must read nothing after the last index of `split`.
+        split: The indices of the target matrices, as `split.training` and `split.validation`. Each follows a full
+            window. They may be empty for a scheme whose record has `learns=False`.
+        tunnels: The tunnels of the policy and the optimum.
+        objective: What routings are scored on.
+        history: The most past matrices that the scheme may read.
+        solver: The LP solver to use.
+        seed: The seed for any randomness.
+        options: The `rivals.*` keys, which are the built-in baselines' settings.
+        optima: Returns the optimal scores of the matrices at the given indices, with no traffic pinned.
+        racke_tunnels: Returns the network's Räcke tunnels, which are found on first use.
+        cache: Where `dote.baselines.cache.cached` can keep a slow fit.
+        pinned_share: For each pair, the share of demand that must take its shortest live tunnel, or None.
+        settings: An instance of the record's `settings` class, if it has one.
+    """
+
+    trace: Trace
+    split: TimeSplit
     tunnels: Tunnels
     objective: Objective
     history: int
     solver: SolverName
     seed: int
     options: BaselineSettings
-    optima: Callable[[Ints], Floats]  # of the matrices at these indices
+    optima: Callable[[Ints], Floats]
     racke_tunnels: Callable[[], Tunnels]
     cache: Cache | Path
     pinned_share: Floats | None = None
-    settings: Any = None  # the scheme's own, where its record has a class for them
+    settings: Any = None
 
     @property
     def routes_key(self) -> str:
-        """Of the routings that a scheme may choose from."""
+        """A hash of the tunnels and the pinned shares, for cache keys."""
         own = self.tunnels.fingerprint
         return own if self.pinned_share is None else fingerprint(own, self.pinned_share)
 
     def unscaled_optima(self, indices: Ints) -> Floats:
-        """For mlu, whose optimum is in proportion to the scale."""
+        """Return the optima at scale 1. This holds only for `mlu`, whose optimum is proportional to the scale."""
         return self.optima(indices) / self.trace.scale
 
 
 @dataclass(frozen=True, eq=False)
 class FittedBaseline:
+    """What `BaselineKind.fit` returns: a scheme that is ready to decide, and facts for the report.
+
+    Attributes:
+        scheme: An object with `tunnels`, `history` and `decide`, as in the `Baseline` protocol. It may be sent to
+            Ray actors.
+        preparation_s: The seconds that the fit took; for a cached fit, those that it first took.
+        solves_lp: Whether every decision solves an LP. If so, its decisions may be spread over actors.
+        note: A few words for the report, such as the settings that it chose.
+        holds_pinned: Whether its routings include the pinned traffic. If not, they are taken to be for the rest,
+            and the evaluation adds the pinned traffic.
+    """
+
     scheme: Baseline
-    preparation_s: float = 0.0  # of the original fit, where that came from the cache
-    solves_lp: bool = False  # for every decision
-    note: str = ""  # for the report
-    holds_pinned: bool = False  # if not, its routings are for the traffic that is not pinned
+    preparation_s: float = 0.0
+    solves_lp: bool = False
+    note: str = ""
+    holds_pinned: bool = False

@@ -20,7 +20,7 @@ MOST_TUNNELS = 500_000
 
 @dataclass(frozen=True)
 class Headroom:
-    """peak + alpha × mean + beta × √(peak × mean), with a pair's own peak and the mean demand of the whole window."""
+    """Forecasts peak + alpha × mean + beta × √(peak × mean), from a pair's peak and the whole window's mean."""
 
     alpha: float
     beta: float = 0.0

@@ -23,9 +23,9 @@ MOST_HOPS = 100_000_000
 
 
 class HopByHop:
-    """With `multipath`, each node splits evenly over all its next hops. Without, it takes the widest.
+    """Shortest-path routing. With `multipath` a node splits evenly over its next hops; without, it takes the widest.
 
-    Told of a failure, it reconverges, and the routing then has other tunnels than `tunnels`, for the same pairs.
+    After a failure it reconverges, so its routing then has other tunnels than `tunnels`, for the same pairs.
     """
 
     history = 1
@@ -59,7 +59,7 @@ def size_reason(topology: Topology, pairs: Ints, *, multipath: bool) -> str | No
 
 
 class _NextHops(NamedTuple):
-    """A place is a target and a node, numbered target × nodes + node."""
+    """Each node's next hops to each target. A place is a target and a node, numbered target × nodes + node."""
 
     topology: Topology
     distance: Floats  # targets × nodes, in hops
@@ -94,7 +94,7 @@ class _NextHops(NamedTuple):
         return None
 
     def paths(self, pairs: Ints) -> tuple[Tunnels, Floats]:
-        """All that these pairs take, and the share of its pair's traffic on each."""
+        """Return all the paths that these pairs take, and the share of its pair's traffic on each."""
         if reason := self.size_reason(pairs):
             raise InputError(f"hop-by-hop routing {reason}")
         nodes = len(self.topology.nodes)
@@ -118,7 +118,7 @@ class _NextHops(NamedTuple):
 
 
 def _by_pair(topology: Topology, links: Ints, hops: Ints) -> tuple[Tunnels, Ints]:
-    """Paths in any order as tunnels, and the path that each tunnel was."""
+    """Sort paths by pair into tunnels. Also return the index that each tunnel had among the paths."""
     start = starts_of(hops)
     order = np.lexsort((topology.links[links[start[1:] - 1], 1], topology.links[links[start[:-1]], 0]))
     link_start = starts_of(hops[order])

@@ -27,6 +27,8 @@ _TINY = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class PairLinear:
+    """Forecasts each pair as a weighted sum of its own window."""
+
     weights: Floats  # history × pairs
 
     def forecast(self, windows_bps: Floats) -> Floats:
@@ -61,7 +63,7 @@ def fit_linear(data: FitData, seed: int) -> Arrays:
 
 
 def fit_ridge(data: FitData, seed: int) -> Arrays:
-    """Shrinks each pair towards the weights that suit all pairs together."""
+    """Fit each pair's weights, shrunk towards those that suit all pairs together."""
     moments = _robust_moments(data)
     pooled = _solve(moments.sum(axis=0, keepdims=True), np.eye(data.history)[-1], _LEAST_PENALTY)[:, 0]
     candidates = [_solve(moments, pooled, penalty) for penalty in _PENALTIES]
@@ -129,7 +131,7 @@ def _residuals(runs: Floats, weights: Floats) -> Floats:
 
 
 def _by_pair(data: FitData, times: Ints) -> Iterator[tuple[slice, Floats]]:
-    """Some pairs at a time, with their pairs × (history + 1) × times."""
+    """Yield blocks of pairs: their slice, and their demands as pairs × (history + 1) × times."""
     runs = data.runs(spread(times, _MOST_WINDOWS)).T
     width = max(1, _VALUES_PER_BLOCK // runs.size)
     for first in range(0, data.demand.shape[1], width):

@@ -19,11 +19,28 @@ _FLOOR_SHARE = 0.01
 
 
 class LastValue:
+    """Forecasts that the last matrix will repeat."""
+
     def forecast(self, windows_bps: Floats) -> Floats:
         return windows_bps[:, -1]
 
 
 class ForecastLp:
+    """A baseline that forecasts the next matrix, and routes optimally for that forecast.
+
+    Each pair's forecast is raised to at least 1% of the matrix's mean, so that every pair gets a split and a cap.
+    Under the flow objectives, capacity that the LP leaves unused is then handed out. Its routings include the pinned
+    traffic, so return it as `FittedBaseline(scheme, solves_lp=True, holds_pinned=True)`.
+
+    Args:
+        tunnels: The tunnels to route over.
+        objective: What the LP optimises.
+        solver: "auto", "gurobi" or "highs".
+        forecaster: An object whose `forecast(windows_bps)` maps batch × history × pairs to batch × pairs, in bit/s.
+        history: The number of past matrices that the forecaster reads.
+        pinned_share: For each pair, the share of demand that must take its shortest live tunnel.
+    """
+
     def __init__(
         self,
         tunnels: Tunnels,
@@ -38,13 +55,15 @@ class ForecastLp:
         self._oracle: Oracle | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        """A solver cannot travel to an actor."""
+        """Leave out the solver, which cannot be sent to an actor."""
         return vars(self) | {"_oracle": None}
 
     def forecast(self, windows_bps: Floats) -> Floats:
+        """Return the forecasts (batch × pairs) from the last `history` matrices of each window, in bit/s."""
         return self.forecaster.forecast(windows_bps[:, -self.history :])
 
     def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
+        """Solve one LP for each window. The arguments and the result are those of `Scheme.decide`."""
         tunnels, oracle = self.tunnels, self._oracle_for(capacity_bps)
         routings = [oracle.routing(forecast_bps) for forecast_bps in floored(self.forecast(windows_bps))]
         if not self.objective.has_caps:
@@ -60,6 +79,8 @@ class ForecastLp:
 
 
 class LastMatrixLp(ForecastLp):
+    """The scheme `last`, which routes optimally for the last matrix."""
+
     def __init__(
         self, tunnels: Tunnels, objective: Objective, solver: SolverName, pinned_share: Floats | None = None
     ) -> None:
@@ -67,13 +88,13 @@ class LastMatrixLp(ForecastLp):
 
 
 def floored(forecast_bps: Floats) -> Floats:
-    """At least 1% of the matrix's mean demand for every pair, so that each gets a split and a cap."""
+    """Raise every pair to at least 1% of the matrix's mean demand, so that each gets a split and a cap."""
     return np.asarray(np.maximum(forecast_bps, _FLOOR_SHARE * forecast_bps.mean(axis=-1, keepdims=True)))
 
 
 def with_spare_capacity(
     tunnels: Tunnels, caps_bps: list[Floats], capacity_bps: Floats | None, pinned_share: Floats | None
 ) -> Routing:
-    """A batch of routings from an LP's caps, with the capacity that it left unused handed out."""
+    """Make a batch of routings from an LP's caps, with the capacity that it left unused handed out."""
     filled_bps = np.stack([fill_spare_capacity(tunnels, cap_bps, capacity_bps) for cap_bps in caps_bps])
     return keeping_pinned(Routing.from_caps(tunnels, filled_bps, capacity_bps), pinned_share, capacity_bps)

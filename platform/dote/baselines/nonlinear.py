@@ -30,6 +30,8 @@ _MOST_RISE = 1.0
 
 @dataclass(frozen=True, eq=False)
 class Forest:
+    """A random forest as arrays, which forecasts a pair's change from its last value."""
+
     roots: Ints  # trees
     children: Ints  # nodes × 2, or -1 at a leaf
     feature: Ints  # nodes
@@ -47,6 +49,8 @@ class Forest:
 
 @dataclass(frozen=True, eq=False)
 class Dnn:
+    """A network of one hidden layer as arrays, which forecasts a pair's change from its last value."""
+
     hidden_weights: Floats  # features × width
     hidden_bias: Floats  # width
     output_weights: Floats  # width
@@ -81,7 +85,7 @@ def fit_forest(data: FitData, seed: int) -> Arrays:
 
 
 def fit_dnn(data: FitData, seed: int) -> Arrays:
-    """Keeps the epoch that is best on validation data."""
+    """Fit the network, and keep the epoch that is best on validation data."""
     from sklearn.neural_network import MLPRegressor
 
     features, change = _examples(data, data.training, seed)
@@ -103,7 +107,7 @@ def fit_dnn(data: FitData, seed: int) -> Arrays:
 
 
 def _features(lags: Floats, network_mean: Floats) -> tuple[Floats, Floats]:
-    """From examples × history: examples × features, which do not depend on scale, and each example's level."""
+    """Return scale-free features (examples × features) of lags (examples × history), and each example's level."""
     network_mean = np.maximum(network_mean, 1e-20)
     level = lags.mean(axis=1) + _LEAST_LEVEL * network_mean
     shape = lags / level[:, None]

@@ -47,7 +47,7 @@ def link_shares(tunnels: Tunnels, split: Floats) -> Matrix:
 
 
 def worst_ratio(tunnels: Tunnels, split: Floats, solver: SolverName = "auto") -> float:
-    """The largest ratio that any matrix gives these splits: for each link, the most load from a matrix that fits."""
+    """Return these splits' largest ratio on any matrix, by finding each link's most load from one that fits."""
     capacity_bps, lp, worst = tunnels.topology.capacity_bps, LinearProgram(solver, presolve=False), 0.0
     for share, its_bps in zip(link_shares(tunnels, split).toarray(), capacity_bps, strict=True):
         gain = share[tunnels.pair_of]
@@ -58,14 +58,14 @@ def worst_ratio(tunnels: Tunnels, split: Floats, solver: SolverName = "auto") ->
 
 
 def oblivious_split(tunnels: Tunnels, pinned_share: Floats | None = None) -> Floats:
-    """The splits whose worst ratio over all matrices is least."""
+    """Find the splits whose worst ratio over all matrices is least."""
     layout = _Layout(tunnels, pinned_share)
     lp = layout.lp(None)
     return layout.split(minimise(lp, layout.start(None), _OBLIVIOUS_TOLERANCE))
 
 
 def cope_split(tunnels: Tunnels, demand_bps: Floats, most_ratio: float, pinned_share: Floats | None = None) -> Floats:
-    """The splits whose largest MLU over these matrices is least, of those whose worst ratio is `most_ratio` at most."""
+    """Find the splits with the least largest MLU over these matrices, given a worst ratio within `most_ratio`."""
     layout = _Layout(tunnels, pinned_share)
     # At the oblivious ratio itself, the LP would have no interior.
     lp = layout.lp(most_ratio * (1 + _OBLIVIOUS_TOLERANCE))
@@ -73,6 +73,8 @@ def cope_split(tunnels: Tunnels, demand_bps: Floats, most_ratio: float, pinned_s
 
 
 class _Layout:
+    """The variables and blocks of the LP, for one set of tunnels."""
+
     def __init__(self, tunnels: Tunnels, pinned_share: Floats | None) -> None:
         self.tunnels = tunnels
         share = np.zeros(len(tunnels.pairs)) if pinned_share is None else np.minimum(pinned_share, _MOST_PINNED)
@@ -91,14 +93,14 @@ class _Layout:
         return Routing.from_weights(self.tunnels, np.maximum(split, 0)).split
 
     def start(self, level: float | None) -> Floats:
-        """Even splits, and lengths that cover any share. Without a level, one that the lengths stay under."""
+        """Return a starting point: even splits, lengths that cover any share, and by default a level above them."""
         tunnels, capacity_bps = self.tunnels, self.tunnels.topology.capacity_bps
         even = 1 / np.diff(tunnels.pair_start)[tunnels.pair_of[self._free]]
         lengths = 1.5 * capacity_bps / capacity_bps[self.links, None]
         return np.concatenate([even, [level or 1.5 * lengths.sum(axis=1).max()], lengths.ravel()])
 
     def lp(self, most_ratio: float | None) -> BlockLp:
-        """Without `most_ratio`, the level is the worst ratio."""
+        """Build the LP. Without `most_ratio`, the level that it minimises is the worst ratio."""
         tunnels, count = self.tunnels, len(self._free)
         signs, places = np.repeat([-1.0, 1.0], count), (np.append(self._free, self._first_of_free), np.arange(count))
         bounds = csr_array((signs, (places[0], np.tile(places[1], 2))), shape=(len(tunnels), count + 1))

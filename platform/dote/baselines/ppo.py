@@ -51,7 +51,7 @@ class _Actor(nn.Module):
         return observed[:, None]
 
     def log_density(self, mean: Tensor, actions: Tensor) -> Tensor:
-        """Up to a constant."""
+        """Return the log density of the actions, up to a constant."""
         return -(((actions - mean) / self.log_spread.exp()).square() / 2 + self.log_spread).sum(dim=-1)
 
 
@@ -62,12 +62,12 @@ class _Episodes:
         self.observed = torch.from_numpy(np.concatenate(observed))
         # Scaled to an optimum of 1, a matrix's MLU is its ratio.
         self._demand = torch.tensor(data.trace.take(times) / (optima(times)[:, None] * ops.unit_bps)).float()
-        self._wiring = ops
+        self._ops = ops
 
     @torch.no_grad()
     def rewards(self, windows: Tensor, actions: Tensor) -> Tensor:
         """windows × actions, for actions of windows × actions × links."""
-        ops = self._wiring
+        ops = self._ops
         weights = ops.softmax(-ops.path_sum(actions.flatten(0, 1).T))
         weights = ops.pin(weights, ops.floors(ops.capacity[:, None]))
         demand = self._demand[windows].repeat_interleave(actions.shape[1], dim=0).T
@@ -83,7 +83,7 @@ def train_agent(
     seed: int,
     pinned_share: Floats | None = None,
 ) -> Arrays:
-    """The layers that were best on validation data. `optima` are those of `past.trace`."""
+    """Train the agent, and return the layers that were best on validation data. `optima` are of `data.trace`."""
     ops = TunnelOps(tunnels, pinned_share)
     training = _Episodes(data, spread(data.training, _TRAINING_WINDOWS), ops, optima)
     validation = _Episodes(data, spread(data.validation, _VALIDATION_WINDOWS), ops, optima)
@@ -107,7 +107,7 @@ def train_agent(
 
 
 def _improve(actor: _Actor, optimiser: torch.optim.Optimizer, episodes: _Episodes) -> None:
-    """One rollout, and the clipped updates on it."""
+    """Collect one rollout, and make the clipped updates on it."""
     windows = torch.randint(len(episodes.observed), (_WINDOWS_PER_ROLLOUT,))
     observed = episodes.observed[windows]
     mean = actor(observed)

@@ -24,7 +24,7 @@ MOST_TUNNELS = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Agent:
-    """Takes its mean action, and rescales when told of a failure."""
+    """The trained agent as a scheme. It takes its mean action, and rescales around failed links."""
 
     tunnels: Tunnels
     history: int

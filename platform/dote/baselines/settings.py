@@ -1,3 +1,5 @@
+"""The settings of the built-in baselines."""
+
 from typing import Literal
 
 from dote.core.settings import key, settings
@@ -7,6 +9,8 @@ ForecastName = Literal["last", "linear", "ridge", "forest", "dnn", "autoregressi
 
 @settings
 class BaselineSettings:
+    """The `rivals.*` keys, which tune the built-in baselines."""
+
     cope_envelope: float = key("cope's worst case may be this many times the oblivious ratio", default=1.5, ge=1)
     cope_matrices: Literal["best", "all", "recent"] = key(
         "what cope optimises: the MLU of all training matrices, the ratio of recent ones, or whichever validates best",

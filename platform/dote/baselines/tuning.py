@@ -24,6 +24,8 @@ _LEAST_GAIN = 1e-6  # a smaller one is rounding
 
 @dataclass(frozen=True)
 class Choice:
+    """The values to try for one setting."""
+
     values: Sequence[float]  # in order
     first: float  # where the search starts
 
@@ -31,7 +33,7 @@ class Choice:
 def tuned(
     name: str, inputs: FitInputs, choices: Mapping[str, Choice], build: Callable[..., Baseline]
 ) -> FittedBaseline:
-    """The LP scheme `build(**settings)`, with the settings that validate best. They are cached."""
+    """Return the LP scheme `build(**settings)` with the settings that validate best, which are cached."""
     count = min(max(_TUNNELS // len(inputs.tunnels), _FEWEST_TIMES), _MOST_TIMES)
     times = spread(FitData.of(inputs, inputs.history).validation, count)
     read = inputs.trace.digests[times[:, None] + np.arange(-inputs.history, 1)]

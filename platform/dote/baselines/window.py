@@ -33,7 +33,7 @@ _LP_SHARE = Choice((0.25, 0.5, 0.75, 1), 0.5)
 
 @dataclass(eq=False)
 class WindowLp(HasObjective):
-    """A decision depends on its window alone, and not on earlier ones."""
+    """The scheme `window`: an LP over a window's weighted matrices. No decision depends on an earlier one."""
 
     tunnels: Tunnels
     objective: Objective  # mlu or flow
@@ -44,7 +44,7 @@ class WindowLp(HasObjective):
     _kept: tuple[Floats, Commodities, WindowMlu | WindowFlow] | None = field(default=None, init=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A solver cannot travel to an actor."""
+        """Leave out the solver, which cannot be sent to an actor."""
         return vars(self) | {"_kept": None}
 
     @property

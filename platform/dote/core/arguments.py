@@ -26,7 +26,7 @@ def require_count(name: str, value: object, least: int = 1) -> None:
 
 
 def require_between(name: str, value: object, low: float, high: float = math.inf) -> None:
-    """Both ends are excluded."""
+    """Raise InputError unless the value is a number strictly between `low` and `high`."""
     if not isinstance(value, Real) or not low < float(value) < high:
         below = f" and below {high:g}" if math.isfinite(high) else ""
         raise InputError(f"{name} is {value!r}; it must be a finite number above {low:g}{below}")

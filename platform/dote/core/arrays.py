@@ -17,7 +17,7 @@ Times = NDArray[np.datetime64]  # whole seconds, UTC
 
 
 def fingerprint(*parts: str | NDArray[Any]) -> str:
-    """A SHA-256 of the parts, which differs whenever their contents or boundaries do."""
+    """Return a SHA-256 of the parts, which differs whenever their contents or boundaries do."""
     digest = hashlib.sha256()
     for part in parts:
         data = part.encode() if isinstance(part, str) else np.ascontiguousarray(part).reshape(-1).view(np.uint8).data
@@ -36,12 +36,12 @@ def from_iso(text: str) -> np.datetime64:
 
 
 def starts_of(counts: Ints) -> Ints:
-    """Offsets of consecutive runs with these lengths, ending with their total."""
+    """Return the offsets of consecutive runs with these lengths, followed by their total."""
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
 
 
 def spread(indices: Ints, most: int) -> Ints:
-    """At most `most` of the indices, evenly spaced."""
+    """Return at most `most` of the indices, evenly spaced."""
     if len(indices) <= most:
         return indices
     return indices[np.linspace(0, len(indices) - 1, most).round().astype(np.int64)]

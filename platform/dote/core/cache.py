@@ -31,7 +31,7 @@ _LOCK_WAIT_S = 120
 
 @dataclass(frozen=True)
 class Cache:
-    """Entries under a kind, the version of the code that computes them, and a key made from their inputs.
+    """A store of results, keyed by their kind, the version of the code that computes them, and their inputs.
 
     An entry holds either a few arrays, or many small rows that are added over time. A damaged one counts as absent.
     With no folder, the entries live as long as this object and those that are derived from it.
@@ -95,7 +95,7 @@ class Cache:
             return {}
 
     def add_rows(self, key: str, rows: Rows) -> None:
-        """Store all of them or, if interrupted, none. SQLite makes that safe from several processes at once."""
+        """Store all the rows or, if interrupted, none. This is safe from several processes at once."""
         if file := self.file(key, ".sqlite"):
             with self._transaction(file) as database:
                 values = ((name, *numbers) for name, numbers in rows.items())

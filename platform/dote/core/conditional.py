@@ -4,7 +4,7 @@ A writer puts the new content in a claim file, and then lists the folder. Of two
 the other's claim. With no other claim in place, it checks the file and moves its claim over it.
 
 A claim may be that of a killed writer, so it can be removed. That is safe even if its writer was only paused, because
-the move of a removed claim fails. On S3 the last step is the store's own conditional write, where that can be had.
+the move of a removed claim fails. On S3 the last step is the store's own conditional write, where available.
 Claims are made there too, for the hosts that lack boto3 and the servers that ignore conditions.
 """
 
@@ -29,7 +29,7 @@ _GIVE_UP_S = 300
 
 
 def content_of(file: Location) -> bytes | None:
-    """The file's bytes, or None if there is no such file."""
+    """Return the file's bytes, or None if there is no such file."""
     try:
         return bytes(file.read().to_pybytes())
     except (FileNotFoundError, NotADirectoryError):
@@ -37,7 +37,7 @@ def content_of(file: Location) -> bytes | None:
 
 
 def replace_if(file: Location, expected: bytes | None, data: bytes) -> bool:
-    """Replace the file atomically if `content_of` it is `expected`. Return whether it came to hold `data`."""
+    """Replace the file atomically if its content is `expected`. Return whether it now holds `data`."""
     first_seen: dict[Location, float] = {}
     deadline = time.monotonic() + _GIVE_UP_S
     while time.monotonic() < deadline:
@@ -76,7 +76,7 @@ def _removed(claims: set[Location], first_seen: dict[Location, float]) -> bool:
 
 
 def _commit(claim: Location, file: Location, expected: bytes | None, data: bytes) -> bool:
-    """Return False if another writer removed the claim or changed the file."""
+    """Put the new content in place. Return False if another writer removed the claim or changed the file."""
     filesystem, path = file.resolve()
     if filesystem.type_name == "s3" and (is_put := put_if(filesystem, path, expected, data)) is not None:
         if is_put and not claim.exists():  # the other writer may have no conditional write, and overwrite this one

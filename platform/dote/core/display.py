@@ -40,7 +40,7 @@ def laid_out(result: Mapping[str, Any]) -> tuple[list[TextTable], dict[str, str]
         if rows := _rows(name, value):
             tables.append(_table(name, rows))
         elif value not in (None, [], {}):
-            lines[name.removesuffix("_bps").replace("_", " ")] = _spelled(name, value)
+            lines[name.removesuffix("_bps").replace("_", " ")] = _formatted(name, value)
     return tables, lines
 
 
@@ -77,22 +77,22 @@ def _with_ratio_columns(row: Mapping[str, Any]) -> Mapping[str, Any]:
 
 def _table(name: str, rows: list[Mapping[str, Any]]) -> TextTable:
     columns = list(dict.fromkeys(column for row in rows for column in row))
-    columns = [column for column in columns if any(_says_something(row.get(column)) for row in rows)]
+    columns = [column for column in columns if any(_is_worth_showing(row.get(column)) for row in rows)]
     return TextTable(
         _TITLES.get(name) or name.replace("_", " ").capitalize(),
         {column.replace("_", " "): any(isinstance(row.get(column), int | float) for row in rows) for column in columns},
-        [[_spelled(column, row.get(column)) for column in columns] for row in rows],
+        [[_formatted(column, row.get(column)) for column in columns] for row in rows],
     )
 
 
-def _says_something(value: Any) -> bool:
-    """A column in which nothing is known or true only takes up room."""
+def _is_worth_showing(value: Any) -> bool:
+    """Return whether a cell is worth showing. A column of only None and False is left out."""
     return value is not None and value is not False
 
 
-def _spelled(name: str, value: Any) -> str:
+def _formatted(name: str, value: Any) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{inner.replace('_', ' ')} {_spelled(inner, part)}" for inner, part in value.items())
+        return ", ".join(f"{inner.replace('_', ' ')} {_formatted(inner, part)}" for inner, part in value.items())
     if isinstance(value, list):
         return first_few((">".join(item) if isinstance(item, tuple) else str(item) for item in value), most=3)
     if isinstance(value, float) and name.endswith("_bps"):

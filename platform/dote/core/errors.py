@@ -7,25 +7,37 @@ from collections.abc import Iterable
 
 
 class DoteError(Exception):
-    """A failure that is understood, such as a server being down. Exit status 1."""
+    """An expected failure, such as a server being down or a training that diverged.
+
+    Every error that dote raises on purpose derives from this one. The command line prints its message without a
+    traceback, and exits with status 1.
+    """
 
 
 class InputError(DoteError, ValueError):
-    """Bad input or config. The message names the file, the place and the cause. Exit status 2."""
+    """Bad input or config. The message names the file or argument, the place in it and the cause.
+
+    It is also a `ValueError`. The command line exits with status 2.
+
+    Examples:
+        >>> print(InputError.at("links.csv", "line 3", "the capacity is negative"))
+        links.csv, line 3: the capacity is negative
+    """
 
     @classmethod
     def at(cls, file: object, place: str | None, cause: str) -> InputError:
+        """Make an error that reads `FILE, PLACE: CAUSE`, or `FILE: CAUSE` if `place` is None."""
         return cls(f"{file}, {place}: {cause}" if place else f"{file}: {cause}")
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
-    """A sentence to append to a message, or nothing when no known word is close."""
+    """Return a sentence that suggests the closest known word, or "" if none is close."""
     close = difflib.get_close_matches(word, list(known), n=1)
     return f" Did you mean {close[0]!r}?" if close else ""
 
 
 def first_few(names: Iterable[str], most: int = 5) -> str:
-    """The first names of a list that may be too long to print."""
+    """Join the first `most` names, and say how many more there are."""
     listed = list(names)
     rest = f" and {len(listed) - most:,} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + rest

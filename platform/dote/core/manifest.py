@@ -1,6 +1,6 @@
-"""Stored things as a JSON manifest over immutable files that are named by their checksum.
+"""The storage of datasets and policies: a JSON manifest over immutable files, named by their checksums.
 
-The files go first and the manifest last, so a reader sees the old thing or the new one, never a mix.
+The files go first and the manifest last, so a reader sees the old version or the new one, never a mix.
 """
 
 from __future__ import annotations
@@ -26,6 +26,8 @@ class Record(pydantic.BaseModel, frozen=True):
 
 
 class StoredFile(Record, frozen=True):
+    """A manifest's reference to a file: its name and its checksum."""
+
     name: Annotated[str, pydantic.Field(pattern=r"^\w[\w.-]*$")]
     sha256: str
 

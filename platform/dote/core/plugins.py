@@ -23,7 +23,7 @@ class PluginError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Plugins(Generic[T]):
-    """The records of one kind. Each has a `name`, and is imported only when it is asked for.
+    """The table of one kind of plug-in. Each record has a `name`, and is imported only when it is asked for.
 
     The built-in ones are listed in code, because the copy of dote inside an MLflow model has no entry points.
     """

@@ -13,7 +13,7 @@ _LOST = "PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey"
 def put_if(filesystem: Any, path: str, expected: bytes | None, data: bytes) -> bool | None:
     """Write the object if it holds `expected`, or is absent where that is None, and return whether it was written.
 
-    Return None if there is no conditional write to be had: boto3 is missing or too old, or the server refuses it.
+    Return None if a conditional write is not available: boto3 is missing or too old, or the server refuses it.
     """
     try:
         from botocore.exceptions import BotoCoreError, ClientError  # type: ignore[import-untyped]
@@ -38,7 +38,7 @@ def put_if(filesystem: Any, path: str, expected: bytes | None, data: bytes) -> b
 
 
 def _client(filesystem: Any) -> Any:
-    """A client with the endpoint, region and credentials of a pyarrow `S3FileSystem`."""
+    """Make a client with the endpoint, region and credentials of a pyarrow `S3FileSystem`."""
     import boto3  # type: ignore[import-untyped]
     from botocore.config import Config  # type: ignore[import-untyped]
 

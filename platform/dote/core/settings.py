@@ -21,12 +21,28 @@ _STRICTNESS = pydantic.ConfigDict(extra="forbid", allow_inf_nan=False, defer_bui
 
 
 def key(help: str, **options: Any) -> Any:
-    """A config key: its line in `--help`, and a `default` and limits (`gt`, `le`, ...) as in `pydantic.Field`."""
+    """Declare a field of a `settings` class as a config key.
+
+    Args:
+        help: The key's line in `--help`.
+        **options: Its `default`, and limits such as `gt` and `le`, as in `pydantic.Field`.
+    """
     return pydantic.Field(description=help, **options)
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(key,))
 def settings(cls: type[T]) -> type[T]:
+    """Make a class a frozen, keyword-only dataclass that checks its fields when it is built.
+
+    A wrong type, a value out of range, NaN, infinity or an unknown key raises `pydantic.ValidationError`.
+
+    Examples:
+        >>> @settings
+        ... class Smoothing:
+        ...     weight: float = key("the weight of the latest matrix", default=0.5, gt=0, le=1)
+        >>> Smoothing(weight=0.8).weight
+        0.8
+    """
     return cast(type[T], pydantic.dataclasses.dataclass(cls, frozen=True, kw_only=True, config=_STRICTNESS))
 
 
@@ -50,7 +66,7 @@ class Choices:
 
 
 def completing(complete: Callable[[dict[str, Any]], dict[str, Any]]) -> Any:
-    """A class attribute that passes the caller's keyword arguments through `complete` before they are checked."""
+    """Make a class attribute that passes the caller's keyword arguments through `complete` before they are checked."""
 
     def validate(cls: type, given: Any) -> Any:
         if isinstance(given, ArgsKwargs):
@@ -70,6 +86,6 @@ def dotted(tree: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def narrowed(source: Any, cls: type[T], **changes: Any) -> T:
-    """Settings of another class, from the keys that it shares with `source`."""
+    """Build settings of class `cls` from the keys that it shares with `source`, and from `changes`."""
     names = [field.name for field in dataclasses.fields(cast(Any, cls))]
     return cls(**{name: getattr(source, name) for name in names if hasattr(source, name)} | changes)

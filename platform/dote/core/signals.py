@@ -1,4 +1,4 @@
-"""Holding signals back from work that must not be cut short."""
+"""Deferring signals during work that must not be interrupted."""
 
 from __future__ import annotations
 

@@ -47,7 +47,7 @@ class Location:
 
     @property
     def parent(self) -> Location:
-        """Of a location that was made with `/`."""
+        """The folder above. Only a location that was made with `/` has one."""
         return Location(self.root, self.parts[:-1])
 
     @property
@@ -70,7 +70,7 @@ class Location:
         return bool(filesystem.get_file_info(path).type != pyarrow.fs.FileType.NotFound)
 
     def require_folder(self) -> None:
-        """Refuse, before any work is done, a local place where a folder can be neither written nor made."""
+        """Raise InputError if this is a local path at which a folder can be neither written nor made."""
         if self.local:
             nearest = next(path for path in (self.local, *self.local.parents) if os.path.exists(path))
             if not nearest.is_dir():
@@ -79,13 +79,13 @@ class Location:
                 raise InputError.at(nearest, None, "cannot be written (permission denied)")
 
     def names(self) -> list[str]:
-        """What this folder holds, without writes in progress. Empty if it does not exist."""
+        """List the folder, without writes in progress. The list is empty if the folder does not exist."""
         filesystem, path = self.resolve()
         found = filesystem.get_file_info(pyarrow.fs.FileSelector(path, allow_not_found=True))
         return sorted(info.base_name for info in found if not info.base_name.startswith("."))
 
     def read(self) -> pa.Buffer:
-        """The file's bytes, memory-mapped when it is local."""
+        """Return the file's bytes, memory-mapped when it is local."""
         filesystem, path = self.resolve()
         with pa.memory_map(path) if self.local else filesystem.open_input_file(path) as source:
             return source.read_buffer()
@@ -159,7 +159,7 @@ def _write_local(path: Path, data: bytes | pa.Buffer) -> None:
 
 
 def to_ipc(table: pa.Table) -> pa.Buffer:
-    """The table as an uncompressed Arrow IPC file of one batch, which can be mapped without a copy."""
+    """Serialise a table as an uncompressed Arrow IPC file of one batch, which can be mapped without a copy."""
     sink = pa.BufferOutputStream()
     with pa.ipc.new_file(sink, table.schema) as writer:
         writer.write_table(table.combine_chunks())

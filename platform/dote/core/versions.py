@@ -1,4 +1,4 @@
-"""A version of code that changes by itself when the code does, for the keys of caches."""
+"""A hash of source code, so that cache keys change whenever the code does."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""The networks that turn a window into a routing."""
+"""The neural networks that turn a window into a routing."""

@@ -1,4 +1,4 @@
-"""What training and policies ask of a model."""
+"""The base class of models."""
 
 from __future__ import annotations
 
@@ -21,9 +21,26 @@ LEAST_DEMAND = 1e-5  # of the mean pair's
 
 
 class Model(nn.Module, ABC):
-    reads_capacity = False  # if not, it only rescales around failed links
-    # 4 × pairs, over the training times: a pair's mean share of a matrix (1 is an average pair's), the standard
-    # deviation of that share, and the mean and root-mean-square of its change from one matrix to the next.
+    """A PyTorch module that turns windows of demand matrices into routings.
+
+    A subclass implements `forward`: it computes a logit for each tunnel, and returns `self.outputs(...)` of them.
+    Demands and capacities are in units of `wiring.unit_bps`. All of `state_dict()` is saved with the policy.
+
+    Args:
+        ops: The tunnels to route over.
+        objective: What the model is trained for.
+        history: The number of matrices in a window.
+
+    Attributes:
+        wiring: The `TunnelOps` that it was given.
+        reads_capacity: Whether `forward` adapts to any capacities. If not, a policy accepts failed links, and
+            refuses other changes of capacity.
+        usual: 4 × pairs, set before training from the training times: a pair's mean share of a matrix (1 is an
+            average pair's), the standard deviation of that share, and the mean and root-mean-square of the size of
+            its change from one matrix to the next.
+    """
+
+    reads_capacity = False
     usual: Tensor
 
     def __init__(self, ops: TunnelOps, objective: Objective, history: int) -> None:
@@ -33,16 +50,26 @@ class Model(nn.Module, ABC):
 
     @abstractmethod
     def forward(self, windows: Tensor, capacity: Tensor | None = None) -> Tensor:
-        """batch × history × pairs to tunnels × batch: weights to split by or, for the flow objectives, caps.
+        """Route a batch of windows.
 
-        `capacity` is links × batch or links × 1. All are in the wiring's unit.
+        Args:
+            windows: batch × history × pairs, oldest first, in units of `wiring.unit_bps`.
+            capacity: links × batch or links × 1, in the same unit, 0 for a failed link. None means the topology's.
+
+        Returns:
+            tunnels × batch: weights to split by or, for the flow objectives, caps in the same unit.
         """
 
     def outputs(self, logits: Tensor, windows: Tensor, capacity: Tensor | None) -> Tensor:
-        """Turn logits (tunnels × batch) into what `forward` must return.
+        """Turn logits into what `forward` must return.
 
         Dead tunnels get nothing, and pinned traffic keeps its tunnel. Under the flow objectives, the results are caps
         that follow each pair's recent demand and fit the links.
+
+        Args:
+            logits: tunnels × batch. Within a pair, a larger logit gets more traffic. They are clamped to ±18.
+            windows: As given to `forward`.
+            capacity: As given to `forward`.
         """
         ops = self.wiring
         weights = self._without_dead(logits.to(windows.dtype).clamp(-18, 18).exp_(), capacity)
@@ -61,7 +88,7 @@ class Model(nn.Module, ABC):
         return weights if capacity is None else weights * self.wiring.alive(capacity)
 
     def observe(self, trace: Trace, targets: Ints) -> None:
-        """Take `usual` from a sample of these times. Shares, unlike demands, are not swayed by an outlier."""
+        """Set `usual` from a sample of these indices of the trace. It uses shares, which resist outliers."""
         sample = spread(targets, max(32, _OBSERVED_VALUES // self.usual.shape[1]))
         sums = np.zeros(self.usual.shape)
         for block in trace.blocks(sample, 2):
@@ -73,7 +100,7 @@ class Model(nn.Module, ABC):
         self.usual.copy_(torch.from_numpy(usual + LEAST_DEMAND))
 
     def tensor(self, values_bps: Floats) -> Tensor:
-        """Demands or capacities in the model's unit, float type and device."""
+        """Convert demands or capacities in bit/s to the model's unit, float type and device."""
         like = self.wiring.capacity
         scaled = values_bps * (1 / self.wiring.unit_bps)
         if scaled.max() > _LARGEST_DEMAND:

@@ -32,7 +32,15 @@ class ModelSettings:
 
 @dataclass(frozen=True)
 class Footprint:
-    """Estimates for training. Seconds are those of one recent server core, from fixed rates and not from a clock."""
+    """Estimates of what training a model costs. Seconds are for one recent server core, and are not measured.
+
+    Attributes:
+        parameters: The number of trained values.
+        fixed_bytes: The memory needed whatever the batch: weights, gradients, optimiser state and checkpoints.
+        window_bytes: The memory for each window of a batch. It must be above 0.
+        step_s: The time of a step, whatever the batch.
+        window_s: The further time for each window of a batch. It must be above 0.
+    """
 
     parameters: int
     fixed_bytes: int

@@ -17,7 +17,7 @@ _INPUT_GAIN, _OUTPUT_GAIN, _BIAS_GAIN = 16, 0.25, 10
 
 
 class Mlp(Model):
-    """Reads how each window's shares differ from the usual ones, and starts out favouring short tunnels.
+    """An MLP that reads how a window's shares differ from the usual ones. It starts out favouring short tunnels.
 
     Adam moves every weight equally far. The fixed factors here set how much each layer's steps change the routing.
     """
@@ -54,7 +54,7 @@ class Mlp(Model):
 
 
 class PublishedMlp(Model):
-    """As its authors ran it: raw Gbit/s in, sigmoids out, float64, and one factor that makes all caps fit."""
+    """The paper's model as published: raw Gbit/s in, sigmoids out, float64, and one factor that makes caps fit."""
 
     def __init__(self, ops: TunnelOps, objective: Objective, history: int, options: MlpSettings) -> None:
         super().__init__(ops, objective, history)

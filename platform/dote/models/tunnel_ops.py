@@ -48,10 +48,37 @@ class _Sum(torch.autograd.Function):
 
 
 class TunnelOps(nn.Module):
-    capacity: Tensor  # links
-    detour: Tensor  # tunnels: hops beyond those of the pair's shortest
-    place: Tensor  # tunnels: 0 for a pair's first, 1 for its second, ...
-    pinned: Tensor | None  # pairs: the share of demand that has to take the shortest live tunnel
+    """Differentiable sums and maxima between a network's links, tunnels and pairs.
+
+    Every method takes and returns 2-D tensors with the batch last, such as tunnels × batch. Capacities are
+    links × batch or links × 1, with 0 for a failed link. Demands, caps and capacities are in units of `unit_bps`.
+
+    Args:
+        tunnels: The tunnels, which are ordered by pair.
+        pinned_share: For each pair, the share of its demand that must take its shortest live tunnel.
+
+    Attributes:
+        tunnels: The `Tunnels` that it was given.
+        unit_bps: The unit of demands and capacities: the median link's capacity in bit/s.
+        capacity: links: the topology's capacities.
+        detour: tunnels: the hops beyond those of the pair's shortest tunnel.
+        place: tunnels: 0 for a pair's first, 1 for its second, and so on.
+        pinned: pairs: the pinned shares, or None.
+
+    Examples:
+        >>> import dote, torch
+        >>> ops = TunnelOps(dote.train(dote.example(), model="mlp", training={"steps": 0}).tunnels)
+        >>> split = ops.softmax(-ops.detour[:, None])
+        >>> demand = torch.full((len(ops.tunnels.pairs), 1), 0.01)
+        >>> utilisation = ops.link_sum(split * ops.per_tunnel(demand)) / ops.capacity[:, None]
+        >>> utilisation.shape == (len(ops.capacity), 1)
+        True
+    """
+
+    capacity: Tensor
+    detour: Tensor
+    place: Tensor
+    pinned: Tensor | None
 
     def __init__(self, tunnels: Tunnels, pinned_share: Floats | None = None) -> None:
         super().__init__()
@@ -73,34 +100,40 @@ class TunnelOps(nn.Module):
             self.register_buffer(name, torch.tensor(values, dtype=torch.float32), persistent=False)
 
     def link_sum(self, per_tunnel: Tensor) -> Tensor:
+        """Sum over the tunnels that cross each link: tunnels × batch to links × batch."""
         return _sum(per_tunnel, self.tunnels_of_link, self.links_of_tunnel)
 
     def path_sum(self, per_link: Tensor) -> Tensor:
+        """Sum over the links of each tunnel: links × batch to tunnels × batch."""
         return _sum(per_link, self.links_of_tunnel, self.tunnels_of_link)
 
     def pair_sum(self, per_tunnel: Tensor) -> Tensor:
+        """Sum over the tunnels of each pair: tunnels × batch to pairs × batch."""
         return _sum(per_tunnel, self.tunnels_of_pair, self.pair_of_tunnel)
 
     def per_tunnel(self, per_pair: Tensor) -> Tensor:
+        """Copy each pair's value to its tunnels: pairs × batch to tunnels × batch."""
         return _sum(per_pair, self.pair_of_tunnel, self.tunnels_of_pair)
 
     def path_max(self, per_link: Tensor) -> Tensor:
+        """Take the maximum over the links of each tunnel: links × batch to tunnels × batch."""
         return self.links_of_tunnel.forward(per_link, "max")
 
     def shares(self, weights: Tensor) -> Tensor:
-        """Each tunnel's part of its pair's weight."""
+        """Divide weights (tunnels × batch) by their pair's total, which gives splits."""
         return weights * self.per_tunnel(1 / self.pair_sum(weights).clamp_min(TINY))
 
     def softmax(self, logits: Tensor) -> Tensor:
+        """Take the softmax of logits (tunnels × batch) within each pair, which gives splits."""
         largest = self.per_tunnel(self.tunnels_of_pair.forward(logits.detach(), "max"))
         return self.shares((logits - largest).clamp_min(-40).exp())
 
     def alive(self, capacity: Tensor) -> Tensor:
-        """tunnels × batch: whether no link on the way has failed."""
+        """Return whether none of a tunnel's links has failed, as booleans: tunnels × batch."""
         return self.path_sum((capacity <= 0).to(capacity.dtype)) == 0
 
     def floors(self, capacity: Tensor) -> Tensor | None:
-        """tunnels × batch: the split that pinned traffic alone gives each tunnel. None where nothing is pinned."""
+        """Return the splits (tunnels × batch) of pinned traffic alone, or None if nothing is pinned."""
         if self.pinned is None:
             return None
         alive = self.alive(capacity)
@@ -109,13 +142,13 @@ class TunnelOps(nn.Module):
         return is_shortest * self.per_tunnel(self.pinned[:, None].to(merit.dtype))
 
     def pin(self, weights: Tensor, floors: Tensor | None) -> Tensor:
-        """Move the pinned share of each pair's weight onto its shortest tunnel."""
+        """Move the pinned share of each pair's weights (tunnels × batch) onto its shortest tunnel, given `floors`."""
         if floors is None:
             return weights
         return floors * self.per_tunnel(self.pair_sum(weights)) + (1 - self.per_tunnel(self.pair_sum(floors))) * weights
 
     def trim(self, caps: Tensor, floors: Tensor | None) -> Tensor:
-        """Lower a pair's other caps until the shortest tunnel has the pinned share of their total."""
+        """Lower a pair's other caps (tunnels × batch) until its shortest tunnel has the pinned share of the total."""
         if floors is None:
             return caps
         share, shortest = self.pair_sum(floors), self.pair_sum(caps * (floors > 0))
@@ -124,7 +157,10 @@ class TunnelOps(nn.Module):
         return torch.where(floors > 0, caps, caps * self.per_tunnel(kept))
 
     def fill(self, caps: Tensor, capacity: Tensor, rounds: int) -> Tensor:
-        """Divide each cap by the utilisation of its fullest link. One round makes caps fit; more use what is spare."""
+        """Divide each cap (tunnels × batch) by the utilisation of its fullest link, `rounds` times.
+
+        One round makes the caps fit the links. Further rounds use up spare capacity.
+        """
         for _ in range(rounds):
             caps = caps / self.path_max(self.link_sum(caps) * inverse(capacity)).clamp_min(1e-12)
         return caps

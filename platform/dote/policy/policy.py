@@ -31,14 +31,26 @@ log = logging.getLogger(__name__)
 
 
 class Lineage(Record, frozen=True):
-    """Where a policy came from."""
+    """The data and the run that a policy came from.
+
+    Attributes:
+        dataset: The name of the dataset that it was trained on.
+        dataset_version: That dataset's version.
+        dataset_fingerprint: A hash of that version's content.
+        interval_s: The time between the dataset's matrices, in seconds.
+        scale: The factor by which all demands were multiplied.
+        last_seen: The latest time that it was trained or validated on, in ISO 8601. It is scored only after this.
+        run_id: The MLflow run of the training, if there was one.
+        training_s: The seconds that training took, if known.
+        config: The `tunnels`, `pinned`, `training` and `seed` settings, which `retrain` reuses.
+    """
 
     dataset: str
     dataset_version: int
     dataset_fingerprint: str
     interval_s: int
     scale: float
-    last_seen: str  # the latest time that it was trained or validated on, in ISO 8601
+    last_seen: str
     run_id: str | None = None
     training_s: float | None = None
     config: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
@@ -46,44 +58,78 @@ class Lineage(Record, frozen=True):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Policy(Displayed):
+    """A trained model with its network, tunnels and objective. It decides the next routing from past demands.
+
+    Get one from `dote.train` or `dote.load_policy`.
+
+    Attributes:
+        model: The PyTorch module.
+        options: The model's settings, which are the `model.*` keys.
+        lineage: The data and the run that it came from.
+    """
+
     model: Model
     options: ModelSettings
     lineage: Lineage
 
     @property
     def tunnels(self) -> Tunnels:
+        """The tunnels that it splits traffic over, in the order of a routing's splits."""
         return self.model.wiring.tunnels
 
     @property
     def topology(self) -> Topology:
+        """The network that it was trained for."""
         return self.tunnels.topology
 
     @property
     def objective(self) -> Objective:
+        """The objective that it was trained for."""
         return self.model.objective
 
     @property
     def history(self) -> int:
+        """The number of past matrices that `route` takes."""
         return self.model.history
 
     @property
     def pinned_share(self) -> Floats | None:
-        """pairs: the share of demand that its routings keep on the shortest live tunnel."""
+        """For each pair, the share of demand kept on its shortest live tunnel. None if nothing is pinned."""
         pinned = self.model.wiring.pinned
         return None if pinned is None else pinned.cpu().numpy()
 
     @cached_property
     def pairs(self) -> list[Link]:
-        """The order of the columns that `route` takes."""
+        """The (source, target) pairs, in the order of the columns that `route` takes."""
         return self.topology.named(self.tunnels.pairs)
 
     def route(
         self, demands_bps: ArrayLike, failed: Iterable[Link] = (), capacities: Mapping[Link, float] | None = None
     ) -> Routing:
-        """The routing for the next interval, from the last `history` matrices: history × pairs, oldest first.
+        """Decide the routing for the next interval.
 
-        A data frame whose columns are named SOURCE>TARGET may have them in any order.
-        `failed` takes down both directions of each link. `capacities` sets the direction named, in bit/s.
+        Args:
+            demands_bps: The last `history` matrices in bit/s: history × pairs, oldest first, in the order of `pairs`.
+                A data frame or Arrow table whose columns are named SOURCE>TARGET may have them in any order.
+            failed: Links that are down, as (source, target). Each takes down both directions.
+            capacities: New capacities in bit/s, by (source, target). Each sets only the direction named.
+
+        Returns:
+            One routing. A pair whose tunnels are all down has splits of 0, and is listed in `unroutable`.
+
+        Raises:
+            InputError: `demands_bps` has the wrong shape or a value that is negative or not finite, a link is
+                unknown, or the model cannot take new capacities (`model=price` can).
+            DoteError: The model's output is not finite, because its weights are damaged.
+
+        Examples:
+            >>> import dote, numpy as np
+            >>> policy = dote.train(dote.example(), model="mlp", training={"steps": 0})
+            >>> demands_bps = np.full((policy.history, len(policy.pairs)), 1e8)
+            >>> link = next(iter(policy.to_networkx().edges))
+            >>> routing = policy.route(demands_bps, failed=[link])
+            >>> routing.to_networkx(demands_bps[-1]).edges[link]["load"]
+            0.0
         """
         failed = list(failed)
         capacity_bps = link_capacities(self.topology, failed, capacities) if failed or capacities else None
@@ -128,7 +174,20 @@ class Policy(Displayed):
         }
 
     def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
-        """A batch of routings, for windows that are known to be valid, and one state of the links."""
+        """Route a batch of windows at once. Unlike `route`, this does not check the windows.
+
+        Args:
+            windows_bps: batch × history × pairs, in bit/s, oldest first.
+            capacity_bps: Each link's capacity in bit/s for the whole batch, 0 if it has failed. By default, the
+                topology's.
+
+        Returns:
+            A batch of routings, whose `split` is batch × tunnels.
+
+        Raises:
+            InputError: A capacity has changed, and the model can only take failures.
+            DoteError: The model's output is not finite, because its weights are damaged.
+        """
         if capacity_bps is not None and not self.model.reads_capacity:
             self._refuse_new_capacities(capacity_bps)
         capacity = None if capacity_bps is None else self.model.tensor(capacity_bps[:, None])
@@ -142,6 +201,7 @@ class Policy(Displayed):
         return Routing.from_caps(self.tunnels, weights * self.model.wiring.unit_bps, capacity_bps)
 
     def require_network(self, topology: Topology, where: str) -> None:
+        """Raise InputError if `topology`, which came from `where`, is not the policy's own network."""
         changes = self.topology.changes_to(topology)
         if changes:
             advice = "Train a policy for it" + (
@@ -150,6 +210,7 @@ class Policy(Displayed):
             raise InputError.at(where, None, f"is not the policy's own network ({'; '.join(changes)}). {advice}")
 
     def warn_of_other_interval(self, interval_s: int, where: str) -> None:
+        """Warn if the data from `where` has another interval than the training data. 0 means unknown."""
         if interval_s not in (0, self.lineage.interval_s):
             message = "%s: its matrices are %d s apart, and the policy learned from ones %d s apart"
             log.warning(message, where, interval_s, self.lineage.interval_s)

@@ -21,6 +21,8 @@ MANIFEST = "policy.json"
 
 
 class PolicyManifest(Record, frozen=True):
+    """The content of `policy.json`."""
+
     objective: Objective
     history: int
     model: AnyModelSettings
@@ -31,7 +33,7 @@ class PolicyManifest(Record, frozen=True):
 
 
 def save_policy(policy: Policy, folder: Location) -> list[Location]:
-    """Return the files written. A policy that is already there is replaced in one step; other files are left alone."""
+    """Write a policy, and return its files. One that is there is replaced in one step; other files stay."""
     replaced: set[str] = set()
     with suppress(InputError):
         previous = _manifest(folder)

@@ -1,4 +1,4 @@
-"""A routing made fit to install: few tunnels, integer weights and little change."""
+"""Restricting a routing to what routers can install: few tunnels, integer weights and little change."""
 
 from __future__ import annotations
 
@@ -23,9 +23,10 @@ def restrict(
     capacity_bps: Floats | None = None,
     pinned_share: Floats | None = None,
 ) -> Routing:
-    """One routing, within all the limits at once. `demand_bps`, the last matrix seen, weighs churn and load.
+    """Return one routing that is within all the limits at once.
 
-    Traffic that has to move, because its tunnel failed or `previous` breaks the other limits, moves whatever the churn.
+    `demand_bps`, the last matrix seen, weighs churn and load. Traffic that has to move, because its tunnel failed or
+    `previous` breaks the other limits, moves whatever the churn.
     """
     tunnels = routing.tunnels
     demand_bps = checked_array("demand_bps", demand_bps, len(tunnels.pairs))
@@ -80,13 +81,13 @@ def stretch(routing: Routing, demand_bps: Floats) -> Floats:
 
 
 def _traffic_mean(per_pair: Floats, demand_bps: Floats) -> Floats:
-    """With no traffic at all, pairs count equally."""
+    """Average over the pairs, weighted by demand. With no traffic at all, pairs count equally."""
     weights = np.where(demand_bps.any(axis=-1, keepdims=True), demand_bps, 1)
     return np.asarray((per_pair * weights).sum(axis=-1) / weights.sum(axis=-1))
 
 
 def _rounded(tunnels: Tunnels, split: Floats, weights: int, floor: Floats) -> Floats:
-    """By largest remainders, except that a pinned share is never rounded down."""
+    """Round splits to integer weights by largest remainders. A pinned share is never rounded down."""
     exact = split * weights
     whole = np.floor(exact + 1e-9)
     missing = np.round(tunnels.pair_sum(exact - whole))

@@ -13,13 +13,13 @@ from dote.network.tunnels import Tunnels
 
 # A link that is a tenth less full than the fullest counts 1/e as much.
 _SHARPNESS = 10.0
-# How far a pair makes up for what the larger ones have moved. Demands change, so in full would be too much.
+# How far a pair compensates for the load that larger pairs have moved. Below 1, because demands change.
 _FEEDBACK = 0.3
 _LEAST_DEMAND = 0.01  # of the mean pair's
 
 
 def merged(tunnels: Tunnels, split: Floats, most: int, demand_bps: Floats, capacity_bps: Floats, kept: Bools) -> Floats:
-    """At most `most` splits above 0 for each pair. `kept` marks any one tunnel of a pair that has to stay."""
+    """Merge splits until each pair has at most `most` above 0. `kept` marks the one of a pair that must stay."""
     demand = demand_bps / (demand_bps.mean() or 1) + _LEAST_DEMAND
     inverse = np.divide(capacity_bps.max(), capacity_bps, out=np.zeros(len(capacity_bps)), where=capacity_bps > 0)
     utilisation = tunnels.link_sum(split * demand[tunnels.pair_of]) * inverse

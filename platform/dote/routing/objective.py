@@ -75,7 +75,7 @@ LABELS = {
 
 
 class HasObjective:
-    """A base for dataclasses, whose field `objective` may then be given by its name."""
+    """A base for dataclasses that converts their field `objective` from a name to an `Objective`."""
 
     objective: Objective
 

@@ -1,4 +1,4 @@
-"""What routers make of a routing when links fail. `training.losses` has the same rule on tensors."""
+"""Rescaling a routing around failed links, as routers do. `training.losses` has the same rule on tensors."""
 
 from __future__ import annotations
 

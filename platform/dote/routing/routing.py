@@ -21,21 +21,48 @@ _ROWS_SHOWN = 20
 
 @dataclass(frozen=True, eq=False)
 class Routing:
-    """One routing, or a batch of them. A pair's splits sum to 1, or to 0 where all its tunnels are down."""
+    """How each pair's traffic is split over its tunnels: one routing, or a batch of them.
+
+    Attributes:
+        tunnels: The tunnels, which are ordered by pair.
+        split: [batch ×] tunnels: the share of its pair's demand that each tunnel is offered. A pair's splits sum
+            to 1, or to 0 where all its tunnels are down.
+        cap_bps: [batch ×] tunnels: the most that each tunnel may carry, in bit/s. Together the caps fit every link.
+            None under the objective `mlu`.
+
+    Examples:
+        >>> import dote, numpy as np
+        >>> policy = dote.train(dote.example(), model="mlp", training={"steps": 0})
+        >>> even = Routing.from_weights(policy.tunnels, np.ones(len(policy.tunnels)))
+        >>> even.to_arrow().column_names, even.unroutable
+        (['source', 'target', 'path', 'split'], [])
+    """
 
     tunnels: Tunnels
-    split: Floats  # [batch ×] tunnels
-    cap_bps: Floats | None = None  # [batch ×] tunnels; together they fit every link
+    split: Floats
+    cap_bps: Floats | None = None
 
     @classmethod
     def from_weights(cls, tunnels: Tunnels, weights: Floats, capacity_bps: Floats | None = None) -> Routing:
-        """Split each pair in proportion to the weights of its live tunnels, or evenly where those are all 0."""
+        """Split each pair in proportion to the weights of its live tunnels, or evenly where those are all 0.
+
+        Args:
+            tunnels: The tunnels to route over.
+            weights: [batch ×] tunnels, 0 or more.
+            capacity_bps: Each link's capacity, 0 if it has failed. By default all links are up.
+        """
         alive = None if capacity_bps is None else tunnels.alive(capacity_bps)
         return cls(tunnels, _shares(tunnels, weights, alive))
 
     @classmethod
     def from_caps(cls, tunnels: Tunnels, cap_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
-        """Shrink the caps where they would overflow a link, and split in proportion to them."""
+        """Shrink the caps where they would overflow a link, and split in proportion to them.
+
+        Args:
+            tunnels: The tunnels to route over.
+            cap_bps: [batch ×] tunnels, in bit/s.
+            capacity_bps: Each link's capacity, 0 if it has failed. By default, the topology's.
+        """
         limit_bps = tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
         alive = tunnels.alive(limit_bps)
         cap_bps = np.where(alive, cap_bps, 0)
@@ -43,19 +70,28 @@ class Routing:
         return cls(tunnels, _shares(tunnels, cap_bps, alive), cap_bps)
 
     def after_failure(self, capacity_bps: Floats) -> Routing:
-        """Rescale around the links whose capacity is 0. `rescale` also takes the demand and pinned traffic."""
+        """Return this routing with the traffic of failed tunnels moved to their pairs' live ones, in proportion.
+
+        Live tunnels keep their caps. `dote.routing.rescale.rescale` also takes the demand and pinned traffic.
+
+        Args:
+            capacity_bps: Each link's capacity in bit/s, 0 if it has failed.
+        """
         from dote.routing.rescale import rescale
 
         return rescale(self, capacity_bps)
 
     @property
     def unroutable(self) -> list[Link]:
-        """The pairs that have no live tunnel."""
+        """The pairs that have no live tunnel, as (source, target)."""
         total = self.tunnels.pair_sum(self.split).reshape(-1, len(self.tunnels.pairs))
         return self.tunnels.topology.named(self.tunnels.pairs[(total == 0).any(axis=0)])
 
     def to_arrow(self) -> pa.Table:
-        """source, target, path, split and any cap_bps, for every tunnel, always in the same order."""
+        """Return one routing as a table of source, target, path, split and, if it has caps, cap_bps.
+
+        There is a row for every tunnel, even with split 0, and always in the same order. A path reads `A>C>B`.
+        """
         table = self.tunnels.labels.append_column("split", pa.array(self.split))
         return table if self.cap_bps is None else table.append_column("cap_bps", pa.array(self.cap_bps))
 

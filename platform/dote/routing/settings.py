@@ -1,3 +1,5 @@
+"""The settings of routers' limits and of pinned traffic."""
+
 from dote.core.settings import key, settings
 
 

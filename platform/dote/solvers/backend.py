@@ -1,4 +1,4 @@
-"""What a back end does for `LinearProgram`, which describes each operation."""
+"""The interface between `LinearProgram` and a solver."""
 
 from __future__ import annotations
 
@@ -21,17 +21,21 @@ class SolverError(DoteError):
 
 
 class LicenceError(SolverError):
-    """The solver's licence does not allow the LP, or is not to be had."""
+    """The solver's licence is unavailable, or does not allow the LP."""
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """An LP's optimal objective value, variables and duals."""
+
     objective: float
     x: Floats  # columns
     duals: Floats  # rows: the objective's slope in each right-hand side, so 0 or less for an inequality
 
 
 class Backend(Protocol):
+    """A solver that holds one LP. `LinearProgram` describes each method."""
+
     def load(self, cost: Floats, matrix: Matrix, rhs: Floats, equal: Bools) -> None: ...
 
     def set_rhs(self, rhs: Floats) -> None: ...
@@ -46,7 +50,7 @@ class Backend(Protocol):
 
 
 class Compressed(NamedTuple):
-    """Row i of a matrix has values[starts[i] : starts[i + 1]], at those `indices`."""
+    """A matrix in compressed rows. Row i has values[starts[i] : starts[i + 1]], at the matching `indices`."""
 
     starts: Ints
     indices: Ints

@@ -18,7 +18,7 @@ CERTIFIED_GAP = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """`value` is what a real routing scores, and `bound` what link prices prove that no routing can beat."""
+    """A solution: `value` is a real routing's score, and link prices prove that none is better than `bound`."""
 
     value: float
     bound: float
@@ -31,7 +31,9 @@ class Answer:
 
 @dataclass(frozen=True, eq=False)
 class Commodities:
-    """A commodity is a pair's free traffic, or its pinned traffic. An option is a tunnel that a commodity may use.
+    """The live tunnels of a network, grouped by the traffic that may use them.
+
+    A commodity is a pair's free traffic, or its pinned traffic. An option is a tunnel that a commodity may use.
 
     Commodities are in the order of their pairs, and each one's options run from fewest hops to most.
     """
@@ -62,7 +64,7 @@ class Commodities:
 
     @cached_property
     def commodity_of(self) -> Ints:
-        """options"""
+        """options: the commodity that each belongs to."""
         return np.repeat(np.arange(len(self)), np.diff(self.option_start))
 
     @cached_property
@@ -73,11 +75,11 @@ class Commodities:
         return self.total(narrowest_bps[self.tunnel])
 
     def total(self, per_option: Floats) -> Floats:
-        """options to commodities."""
+        """Sum values of the options for each commodity."""
         return np.add.reduceat(per_option, self.option_start[:-1])
 
     def per_tunnel(self, per_option: Floats) -> Floats:
-        """options to tunnels."""
+        """Sum values of the options for each tunnel."""
         return np.bincount(self.tunnel, per_option, len(self.tunnels)).astype(np.float64, copy=False)
 
     def cheapest(self, cost: Floats) -> Ints:

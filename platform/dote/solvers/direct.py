@@ -24,7 +24,7 @@ class Arrays(NamedTuple):
 
 
 class DirectLp:
-    """The least MLU or, with `is_flow`, the most flow in bit/s."""
+    """The direct LP for the least MLU or, with `is_flow`, the most flow in bit/s."""
 
     def __init__(self, commodities: Commodities, is_flow: bool, solver: SolverName) -> None:
         self._commodities, self._is_flow = commodities, is_flow
@@ -32,7 +32,7 @@ class DirectLp:
         self._lp = LinearProgram(solver)
 
     def arrays(self, demand_bps: Floats) -> Arrays:
-        """The LP for these demands of the commodities, with flows in units of the largest one."""
+        """Build the LP for these demands of the commodities, with flows in units of the largest one."""
         commodities, rhs = self._commodities, self._rhs(demand_bps)
         options, capacity_bps = len(commodities.tunnel), commodities.capacity_bps
         serves = sparse.csr_array((np.ones(options), np.arange(options), commodities.option_start))

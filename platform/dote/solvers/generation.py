@@ -67,7 +67,7 @@ def _improve(master: Master, mix: Mix, pricer: Pricer, groups: Ints) -> bool:
 
 
 class _Start(NamedTuple):
-    """What one matrix leaves to the next."""
+    """The warm start that one matrix's solution gives the next."""
 
     group: Ints
     choice: Ints
@@ -85,7 +85,7 @@ class _Pricer:
         self._fill = demand_bps.sum() / method.commodities.capacity_bps
 
     def cheapest(self, price: Floats) -> Ints:
-        """The choice of every group under these prices, which are for a link's whole capacity."""
+        """Return every group's cheapest options under these prices, which are for a link's whole capacity."""
         method = self._method
         choice = np.empty_like(method.no_choice)
         ceiling = 1.0 if method.is_flow else math.inf
@@ -105,7 +105,7 @@ class _Pricer:
 
 
 class ColumnGeneration:
-    """The least MLU or, with `is_flow`, the most flow in bit/s."""
+    """Finds the least MLU or, with `is_flow`, the most flow in bit/s, by column generation."""
 
     def __init__(self, commodities: Commodities, is_flow: bool, solver: SolverName) -> None:
         self.commodities, self.is_flow = commodities, is_flow
@@ -122,7 +122,7 @@ class ColumnGeneration:
         self._lp = LinearProgram(solver, presolve=False)
 
     def solve(self, demand_bps: Floats, *, warm: bool) -> Answer:
-        """The best answer within `MOST_ROUNDS`. Its gap says whether that is an optimum."""
+        """Return the best answer within `MOST_ROUNDS`. Its gap says whether that is an optimum."""
         start = self._warm if warm else self._cold
         pricer = _Pricer(self, demand_bps, start.price)
         choice = np.concatenate([start.choice, pricer.cheapest(start.price)])

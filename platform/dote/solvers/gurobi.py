@@ -21,7 +21,7 @@ from dote.solvers.backend import FEASIBILITY_TOLERANCE, LicenceError, Matrix, So
 LIMITED_SIZE = 2000
 
 _STATUS_NAMES = {getattr(GRB.Status, name): name for name in dir(GRB.Status) if name.isupper()}
-# By the licence, or by the server that holds it.
+# The errors by which the licence, or the server that holds it, refuses.
 _REFUSALS = {
     getattr(GRB.Error, name)
     for name in ("NO_LICENSE", "SIZE_LIMIT_EXCEEDED", "NETWORK", "JOB_REJECTED", "CLOUD", "CSWORKER")
@@ -45,14 +45,14 @@ class _Environment:
 
     @classmethod
     def shared(cls) -> _Environment:
-        """The process's only one, since each takes a token of a licence server."""
+        """Return the process's one environment. Each would take a token from a licence server."""
         environment = cls._shared() or cls()
         cls._shared = weakref.ref(environment)
         return environment
 
 
 class GurobiBackend:
-    """Creating it, `load` and `solve` raise LicenceError where the licence refuses."""
+    """A `Backend` on Gurobi. Creating it, `load` and `solve` raise LicenceError if the licence refuses."""
 
     def __init__(self, presolve: bool) -> None:
         self._presolve = presolve
@@ -76,7 +76,7 @@ class GurobiBackend:
         self.add_rows(matrix, rhs, equal)
 
     def export(self) -> tuple[Floats, Matrix, Floats, Bools]:
-        """The arguments with which another back end loads this LP."""
+        """Return the arguments with which another back end loads this LP."""
         model = self._model
         model.update()
         cost, rhs = np.array(model.getAttr("Obj", self._columns)), np.array(model.getAttr("RHS", self._rows))
@@ -116,7 +116,7 @@ class GurobiBackend:
 
 @cache
 def refusal(is_large: bool) -> str | None:
-    """Why the licence does not allow an LP that is within `LIMITED_SIZE`, or one past it. None if it does."""
+    """Return why the licence refuses an LP within `LIMITED_SIZE` (or, if `is_large`, above it), or None."""
     columns = LIMITED_SIZE + 1 if is_large else 1
     try:
         trial = GurobiBackend(presolve=False)

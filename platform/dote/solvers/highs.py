@@ -21,6 +21,8 @@ _CHOSEN_SIMPLEX, _DUAL_SIMPLEX = 0, 1
 
 
 class HighsBackend:
+    """A `Backend` on HiGHS."""
+
     def __init__(self, presolve: bool) -> None:
         self._highs: Any = highspy.Highs()
         for name, value in {**_OPTIONS, "presolve": "choose" if presolve else "off"}.items():

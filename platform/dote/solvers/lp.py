@@ -1,4 +1,4 @@
-"""A linear program as arrays, kept warm in whichever solver may take it."""
+"""A linear program that is given as arrays, and is warm-started in Gurobi or HiGHS."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class _SayOnce(logging.Filter):
-    """A filter on the logger, so that it also covers what actors relay to the driver."""
+    """Drops repeated messages. As a filter on the logger, it also covers what actors relay to the driver."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -51,7 +51,7 @@ class LinearProgram:
 
     @property
     def solver(self) -> SolverName:
-        """The one that holds the loaded LP."""
+        """The solver that holds the loaded LP."""
         return "gurobi" if self._backend is self._gurobi else "highs"
 
     def load(self, cost: Floats, matrix: Matrix, rhs: Floats, equal: Bools | None = None) -> None:
@@ -76,7 +76,7 @@ class LinearProgram:
         self._backend.add_columns(cost, matrix)
 
     def drop_columns(self, columns: Ints) -> None:
-        """The columns that stay keep their order."""
+        """Remove these columns. The others keep their order."""
         columns = np.unique(columns)
         self._backend.drop_columns(columns)
         self.columns -= len(columns)
@@ -87,7 +87,7 @@ class LinearProgram:
         self._backend.add_rows(matrix, rhs, np.zeros(len(rhs), dtype=bool) if equal is None else equal)
 
     def solve(self, time_limit_s: float = math.inf) -> Solution:
-        """An optimum, starting from the last one. Anything less, a time limit included, raises `SolverError`."""
+        """Solve, starting from the last solution. Anything but an optimum, even a time limit, raises `SolverError`."""
         try:
             return self._backend.solve(time_limit_s)
         except LicenceError as error:
@@ -96,7 +96,7 @@ class LinearProgram:
         return self._backend.solve(time_limit_s)
 
     def _leave_gurobi(self, error: LicenceError, arrays: tuple[Floats, Matrix, Floats, Bools]) -> None:
-        """For good, since asking a licence server again for every LP would be slow."""
+        """Move to HiGHS permanently, since asking a licence server again for every LP would be slow."""
         self._fall_back(str(error), self.rows, self.columns)
         self._solver, self._gurobi = "highs", None
         self._backend = self._backend_for(self.rows, self.columns)
@@ -132,7 +132,7 @@ class LinearProgram:
 
 
 def gurobi_refusal(rows: int, columns: int) -> str | None:
-    """Why Gurobi cannot solve an LP of this size here, or None if it can."""
+    """Return why Gurobi cannot solve an LP of this size here, or None if it can."""
     try:
         from dote.solvers.gurobi import LIMITED_SIZE, refusal
     except ImportError:

@@ -48,13 +48,13 @@ class Mix(NamedTuple):
 
 
 class Master:
-    """Minimises the MLU, with each group's weights summing to 1, or minus the flow, with them summing to 1 at most.
+    """The master LP. It minimises the MLU, with each group's weights summing to 1, or minus the flow, to at most 1.
 
     The LP's rows are the groups, then `links`. Its first column is the MLU, which stays 0 under flow.
     """
 
     def __init__(self, lp: LinearProgram, is_flow: bool, groups: int, columns: Columns, links: Ints) -> None:
-        """The last `groups` columns are one routing of the whole network."""
+        """Start from these columns, of which the last `groups` are one routing of the whole network."""
         self.columns, self.links = columns, links
         self._lp, self._is_flow, self._groups = lp, is_flow, groups
         self._idle_rounds = np.zeros(len(columns.group), dtype=np.int64)
@@ -84,7 +84,7 @@ class Master:
         return offered.take(mix.reduced_cost(offered) < -2 * FEASIBILITY_TOLERANCE * self._scale)
 
     def drop_idle_columns(self, mix: Mix) -> None:
-        """Drop those that have long been unused, once there are enough of them to repay it."""
+        """Drop the columns that have long been unused, once there are enough to be worth the cost."""
         idle = self._idle_rounds > _MOST_IDLE_ROUNDS
         if idle.sum() > self._groups:
             idle &= mix.reduced_cost(self.columns) > 10 * FEASIBILITY_TOLERANCE * self._scale
@@ -110,7 +110,7 @@ class Master:
         return True
 
     def _load(self, scale: float) -> None:
-        """The solvers' tolerances are absolute, so the LP's objective is ours over `scale`, which brings it near 1."""
+        """Load the LP with its objective divided by `scale`, so near 1, since solvers' tolerances are absolute."""
         self._scale, self._row_scale = scale, 1.0 if self._is_flow else scale
         mlu_column, rhs = self._link_rows(len(self.links))
         matrix = np.column_stack([np.append(np.zeros(self._groups), mlu_column), self._entries(self.columns)])

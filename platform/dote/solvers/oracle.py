@@ -1,4 +1,4 @@
-"""The best that any routing on a set of tunnels can do for a matrix that it knows."""
+"""The optimum: the best score that any routing on a set of tunnels can reach for a known matrix."""
 
 from __future__ import annotations
 
@@ -23,14 +23,17 @@ log = logging.getLogger(__name__)
 
 
 class Optimum(NamedTuple):
-    """In the objective's unit. A routing scores `value`, none beats `bound`, and they differ by 1e-6 at most."""
+    """An optimal score and its certificate, in the objective's unit.
+
+    Some routing scores `value`, none is better than `bound`, and they differ by a relative 1e-6 at most.
+    """
 
     value: float
     bound: float
 
 
 class Oracle:
-    """Demands are over `tunnels.pairs`.
+    """Solves the optimum for one matrix at a time. Demands are in bit/s, over `tunnels.pairs`.
 
     `capacity_bps` is the state of the links, 0 where one has failed. The demand of a pair with no live tunnel is left
     out for mlu, is not carried for flow, and makes concurrent 0. `pinned_share` is, for each pair, the share of its
@@ -57,7 +60,7 @@ class Oracle:
         self._cut_off = np.setdiff1d(np.arange(len(tunnels.pairs)), self._commodities.pair)
 
     def optimum(self, demand_bps: Floats) -> Optimum:
-        """Starts from the last call's solution, so it is fastest on consecutive matrices."""
+        """Solve the optimal score. It starts from the last solution, so it is fastest on consecutive matrices."""
         demand_bps = checked_array("demand_bps", demand_bps, len(self.tunnels.pairs))
         if self.objective == Objective.CONCURRENT and demand_bps[self._cut_off].any():
             return Optimum(0.0, 0.0)
@@ -68,7 +71,7 @@ class Oracle:
         return mlu if self.objective == Objective.MLU else Optimum(1 / max(1, mlu.value), 1 / max(1, mlu.bound))
 
     def routing(self, demand_bps: Floats, *, warm: bool = False) -> Routing:
-        """An optimal routing. Its caps, if any, are the optimal flows.
+        """Return an optimal routing. Its caps, if any, are the optimal flows.
 
         It does not depend on earlier calls, unless `warm` starts from the last warm solution, which is faster.
         Where a pair is cut off, `concurrent` gives the others the largest share that they can all get.
@@ -85,7 +88,7 @@ class Oracle:
         return Routing.from_caps(self.tunnels, flow_bps, self.capacity_bps)
 
     def _offered(self, demand_bps: Floats) -> Floats:
-        """pairs to commodities. Demand that could never be carried changes no flow, and would only cost precision."""
+        """Convert pairs' demands to commodities'. For flow, drop what can never fit, which only costs precision."""
         commodities = self._commodities
         offered_bps = demand_bps[commodities.pair] * commodities.portion
         return np.minimum(offered_bps, commodities.most_bps) if self.objective == Objective.FLOW else offered_bps

@@ -19,7 +19,7 @@ _CLEARLY_CHEAPER = 1 - 1e-12
 
 
 class PrefixTree(NamedTuple):
-    """Each source has a run of commodities and a run of prefixes, of which the first is the empty one."""
+    """The options as a tree. Each source has a run of commodities, and one of prefixes that starts with the root."""
 
     option_start: Ints  # commodities + 1
     commodity_start: Ints  # sources + 1

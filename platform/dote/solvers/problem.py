@@ -12,7 +12,7 @@ from dote.solvers.settings import SolverName
 
 @dataclass(frozen=True, eq=False)
 class RoutingProblem(HasObjective):
-    """What the optimum and every scheme are held to."""
+    """The tunnels, objective, solver and pinned shares that the optimum and every scheme share."""
 
     tunnels: Tunnels
     objective: Objective

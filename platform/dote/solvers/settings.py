@@ -1,3 +1,5 @@
+"""The names of the LP solvers."""
+
 from typing import Literal
 
 SolverName = Literal["auto", "gurobi", "highs"]

@@ -22,7 +22,7 @@ _MOST_GROUPS = 64
 
 
 class WindowFlow:
-    """Demands are matrices × commodities, and `weight` has one entry for each matrix."""
+    """Finds caps for a window. Demands are matrices × commodities, and `weight` has an entry for each matrix."""
 
     def __init__(self, commodities: Commodities, solver: SolverName) -> None:
         self.commodities = commodities
@@ -33,7 +33,7 @@ class WindowFlow:
         self._lp = LinearProgram(solver, presolve=False)
 
     def solve(self, demand_bps: Floats, weight: Floats, gap: float) -> Answer:
-        """Within this relative gap of the optimum. The answer's shares are of each commodity's largest demand."""
+        """Solve to within this relative gap. The answer's shares are of each commodity's largest demand."""
         commodities = self.commodities
         # Demand that could never be carried changes no flow, and would only cost precision.
         offered_bps = np.minimum(demand_bps, commodities.most_bps)
@@ -76,7 +76,7 @@ class _Pricer:
         return np.full(len(self._method.groups), len(self._pricings) - 1)
 
     def columns(self, group: Ints, choice: Ints) -> Columns:
-        """For all the groups, from one pricing."""
+        """Make the columns of all the groups from one pricing."""
         method, (option, cap_bps, carried) = self._method, self._pricings[choice[0]]
         utilisation = method.onto_links @ np.bincount(option, cap_bps, len(method.commodities.tunnel))
         cost = -np.bincount(method.group_of, carried).astype(np.float64)

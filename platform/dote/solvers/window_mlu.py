@@ -25,7 +25,10 @@ _LEAST_NEW_COLUMNS = 40
 
 
 class WindowMlu:
-    """Demands are matrices × commodities, each matrix with some, and `weight` has one entry for each matrix."""
+    """Finds one routing for a window.
+
+    Demands are matrices × commodities, with no matrix all zero. `weight` has an entry for each matrix.
+    """
 
     def __init__(self, commodities: Commodities, solver: SolverName) -> None:
         self._commodities = commodities
@@ -96,7 +99,7 @@ class _Moves:
     """
 
     def __init__(self, lp: LinearProgram, demand: Floats, weight: Floats, utilisation: Floats) -> None:
-        """`utilisation` is matrices × links, at the start, and is at most 1."""
+        """Load the LP. `utilisation` is that of the starting shares: matrices × links, at most 1."""
         self._lp, self._demand, self._utilisation = lp, demand, utilisation
         self.option: Ints = np.empty(0, dtype=np.int64)  # moves
         self._commodity: Ints = np.empty(0, dtype=np.int64)  # moves
@@ -114,7 +117,7 @@ class _Moves:
         return limit, np.bincount(self.option, moved, options).astype(np.float64), price
 
     def add_links(self, wanted: Bools) -> bool:
-        """`wanted` is matrices × links. False if they all have rows already."""
+        """Add rows for the `wanted` links (matrices × links). Return False if they all have rows already."""
         matrix, link = np.nonzero(wanted & (self._link_row < 0))
         if len(link):
             self._link_row[matrix, link] = self._lp.rows + np.arange(len(link))
@@ -125,7 +128,7 @@ class _Moves:
         return bool(len(link))
 
     def add(self, option: Ints, commodity: Ints, change: Floats) -> None:
-        """One move for each of these commodities."""
+        """Add one move for each of these commodities."""
         first_time = commodity[self._commodity_row[commodity] < 0]
         if len(first_time):
             self._commodity_row[first_time] = self._lp.rows + np.arange(len(first_time))

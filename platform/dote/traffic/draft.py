@@ -21,9 +21,10 @@ from dote.traffic.trace import Matrices, summarise, usual_interval
 
 
 class Draft:
-    """Its files wait in a nameless temporary file, so a refused or killed draft leaves nothing to delete.
+    """A dataset version under construction.
 
-    Deleting would not be safe: files are named by content, and another writer may be about to publish the same ones.
+    Its files wait in a nameless temporary file, so a refused or killed draft leaves nothing to delete. Deleting would
+    not be safe: files are named by content, and another writer may be about to publish the same ones.
     """
 
     def __init__(self, folder: Location, name: str, topology: Topology, source: str, values_per_shard: int) -> None:
@@ -61,7 +62,7 @@ class Draft:
             self._added.append((times, self._shards[-1] if len(index) else None))
 
     def blocks(self) -> Iterator[Matrices]:
-        """The matrices that were added, read back."""
+        """Read back the matrices that were added."""
         for times, shard in self._added:
             demand_bps = np.zeros((len(times), len(self.topology.pairs)))
             if shard:
@@ -70,7 +71,7 @@ class Draft:
             yield Matrices(times, demand_bps)
 
     def inherit(self, stored: Dataset) -> None:
-        """Start from a stored version: its very shards, or copies where the pairs have changed."""
+        """Start from a stored version. Its shards are reused, or copied if the pairs have changed."""
         self._inherited, self._interval_s = stored, stored.manifest.interval_s
         trace, before = stored.trace, stored.trace.topology
         if before.named(before.pairs) == self.topology.named(self.topology.pairs):
@@ -80,7 +81,7 @@ class Draft:
                 self.add(over_pairs_of(self.topology, before, Matrices(trace.times[block], trace.take(block))))
 
     def unseen(self, matrices: Matrices, empty_times: Times) -> Matrices:
-        """Those at times that are not stored. At a stored time, the values must be the stored ones.
+        """Return the matrices whose times are not stored yet. At a stored time, the values must be the stored ones.
 
         The `empty_times` came with an all-zero matrix. They are gaps, which a later delivery may fill.
         """
@@ -147,7 +148,7 @@ class Draft:
 
 
 def index_of(shard: int, times: Times, demand_bps: Floats) -> pa.Table:
-    """The index rows of a shard that holds these matrices, less those that are all zero."""
+    """Return the index rows of a shard that holds these matrices, without those that are all zero."""
     total_bps, digests = summarise(demand_bps)
     kept = np.flatnonzero(total_bps != 0)
     columns = {
@@ -165,13 +166,13 @@ def index_bytes(parts: list[pa.Table]) -> pa.Buffer:
 
 
 def columns_in(topology: Topology, before: Topology) -> Ints:
-    """For each pair of `before`, its number in `topology`, or -1."""
+    """Return the index in `topology` of each pair of `before`, or -1 if it is gone."""
     moved = np.array([topology.node_index.get(node, -1) for node in before.nodes])[before.pairs]
     return np.where((moved >= 0).all(axis=1), topology.pair_index[moved[:, 0], moved[:, 1]], -1)
 
 
 def over_pairs_of(topology: Topology, before: Topology, matrices: Matrices) -> Matrices:
-    """Matrices over the pairs of `before`, moved to those of `topology`. New pairs had no demand."""
+    """Rearrange matrices from the pairs of `before` to those of `topology`. New pairs get no demand."""
     columns = columns_in(topology, before)
     demand_bps = np.zeros((len(matrices.times), len(topology.pairs)))
     demand_bps[:, columns[columns >= 0]] = matrices.demand_bps[:, columns >= 0]

@@ -75,7 +75,7 @@ def append_to_dataset(stored: Dataset, topology: Topology, matrices: Matrices | 
         fresh = draft.unseen(matrices, stored.empty_times) if matrices else None
         if not changes and (fresh is None or not len(fresh.times)):
             if not is_damaged:
-                mending.mend()  # only a repeat pays for reading the earlier versions
+                mending.mend()  # so that only a repeated ingest reads the earlier versions
             mending.require_whole()
             return stored
         if fresh:

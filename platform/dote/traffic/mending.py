@@ -26,7 +26,10 @@ log = logging.getLogger(__name__)
 
 
 class Mending:
-    """`blocks` gives the ingested matrices, over the pairs of `topology`, and may be called for several versions."""
+    """The repair of one dataset's files.
+
+    `blocks` gives the ingested matrices, over the pairs of `topology`. It may be called once for each version.
+    """
 
     def __init__(
         self, folder: Location, name: str, topology: Topology, blocks: Callable[[], Iterable[Matrices]], shard_size: int
@@ -42,7 +45,7 @@ class Mending:
         return bool(self._damaged(self._newest.files))
 
     def mend(self) -> None:
-        """Mend what can be mended in every version, oldest first. Warn of the rest, if only earlier ones use it."""
+        """Repair every version, oldest first. Warn of remaining damage that affects only earlier versions."""
         before = None
         for manifest in self._manifests():
             new = [file for file in manifest.files if file not in self._sources]
@@ -87,7 +90,7 @@ class Mending:
                 self._rewrite(file, draft.read(file))
 
     def _blocks_of(self, manifest: DatasetManifest) -> Iterator[Matrices]:
-        """The ingested matrices that this version may hold, over its pairs. The others came later."""
+        """Yield the ingested matrices that this version may hold, over its pairs. The others came later."""
         times = None if self._damaged([manifest.index]) else Dataset.of(self.folder, self.name, manifest).trace.times
         topology = manifest.topology.topology()
         for block in self.blocks():
@@ -111,7 +114,7 @@ class Mending:
         log.warning("%s was damaged or missing, and is mended", self.folder / file.name)
 
     def _damaged(self, files: Iterable[StoredFile]) -> list[StoredFile]:
-        """Each file is read once."""
+        """Return those of the files that are damaged or missing. Each is read at most once."""
         wanted = set(files)
         for file in wanted - self._is_whole.keys():
             try:

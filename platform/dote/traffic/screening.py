@@ -1,4 +1,4 @@
-"""What is odd about a trace: gaps, repeated matrices and outliers. They are reported, and kept."""
+"""Finding a trace's gaps, repeated matrices and outliers. They are reported, not removed."""
 
 from __future__ import annotations
 
@@ -24,12 +24,12 @@ def repeats(trace: Trace) -> Ints:
 
 
 def outliers(total_bps: Floats) -> Ints:
-    """The places of totals above `OUTLIER_FACTOR` times their median."""
+    """Return the indices of the totals that exceed `OUTLIER_FACTOR` times the median."""
     return np.flatnonzero(total_bps > OUTLIER_FACTOR * np.median(total_bps))
 
 
 def least_mlu(topology: Topology, demand_bps: Floats) -> float:
-    """A lower bound that needs no LP: what enters or leaves a node has to fit that node's links."""
+    """Return a lower bound on the MLU, with no LP: a node's traffic has to fit that node's links."""
     fullest = 0.0
     for end in range(2):
         nodes = len(topology.nodes)

@@ -1,3 +1,5 @@
+"""The settings of synthetic traffic."""
+
 from datetime import UTC, datetime
 
 from dote.core.identity import identified
@@ -11,6 +13,8 @@ from dote.core.settings import key, settings
 )
 @settings
 class SynthSettings:
+    """The `synth.*` keys, which shape synthetic traffic."""
+
     start: str = key("the first matrix's time, in ISO 8601", default="2024-01-01T00:00:00Z")
     load: float = key("about the best MLU of the mean matrix; above 1 it does not fit", default=0.4, ge=1e-6, le=1e6)
     spread: float = key("how unequal nodes are: the deviation of their log size", default=0.5, ge=0, le=3)
@@ -31,7 +35,7 @@ class SynthSettings:
         self.start_s()
 
     def start_s(self) -> int:
-        """Seconds since 1970. A time without a zone is UTC."""
+        """Return `start` in seconds since 1970. A time without a zone is UTC."""
         try:
             time = datetime.fromisoformat(self.start)
         except ValueError:

@@ -17,7 +17,7 @@ TIME_TYPE = pa.timestamp("s", "UTC")
 
 
 def shard_bytes(times: Times, demand_bps: Floats) -> pa.Buffer:
-    """Columns time and demand_bps. The values are float32 where that loses nothing."""
+    """Serialise matrices as the columns time and demand_bps, in float32 where that loses nothing."""
     with np.errstate(over="ignore"):
         narrow = demand_bps.astype(np.float32)
     values = narrow if np.array_equal(narrow, demand_bps) else demand_bps
@@ -26,7 +26,7 @@ def shard_bytes(times: Times, demand_bps: Floats) -> pa.Buffer:
 
 
 def shard_content(data: pa.Buffer) -> tuple[Times, Floats]:
-    """The times and demands that `shard_bytes` was given. The demands are not copied."""
+    """Return the times and demands of a shard. The demands are not copied."""
     table = from_ipc(data)
     rows = table["demand_bps"].chunk(0)
     return table["time"].to_numpy(), rows.values.to_numpy().reshape(len(rows), -1)
@@ -51,7 +51,7 @@ class ShardRows:
         return gathered
 
     def __getstate__(self) -> dict[str, object]:
-        """Another process maps the shards that it needs for itself."""
+        """Leave out the open shards, so that another process maps only those that it needs."""
         return {**self.__dict__, "opened": {}}
 
     def open(self, number: int) -> Floats:
@@ -62,7 +62,7 @@ class ShardRows:
 
 
 def _spooled(data: pa.Buffer) -> pa.Buffer:
-    """A download moved to a nameless local file, so that a long remote trace does not fill the memory."""
+    """Move a download to a nameless local file, so that a long remote trace does not fill the memory."""
     with tempfile.TemporaryFile() as file:
         file.write(data)
         file.flush()

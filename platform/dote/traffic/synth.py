@@ -29,7 +29,7 @@ _YEAR_10000_S = 253_402_300_800
 def gravity_traffic(
     topology: Topology, matrices: int, interval_s: int, options: SynthSettings, seed: int
 ) -> Iterator[Matrices]:
-    """Blocks of float32 matrices over `topology.pairs`. A longer trace starts with the matrices of a shorter one."""
+    """Generate blocks of float32 matrices over `topology.pairs`. A longer trace extends a shorter one."""
     for name, value, least in ("matrices", matrices, 1), ("interval", interval_s, 1), ("seed", seed, 0):
         require_count(name, value, least)
     times_s = range(options.start_s(), options.start_s() + matrices * interval_s, interval_s)
@@ -91,7 +91,7 @@ def _patterns(topology: Topology, mean_bps: Floats, options: SynthSettings, rng:
 
 
 def _drifting(topology: Topology, patterns_bps: Iterator[Floats], step: float, rng: Generator) -> Iterator[Floats]:
-    """The nodes' log sizes take a random walk, and the total stays as it was."""
+    """Let the nodes' log sizes take a random walk, while the total demand stays the same."""
     source, target = _ends(topology)
     walk = np.zeros((2, len(topology.nodes)))
     for pattern_bps in patterns_bps:
@@ -102,7 +102,7 @@ def _drifting(topology: Topology, patterns_bps: Iterator[Floats], step: float, r
 
 
 def _cycles(topology: Topology, times_s: range, options: SynthSettings, rng: Generator) -> Iterator[Floats]:
-    """Each node has its own local time, and a pair follows the mean of its two ends."""
+    """Yield the daily and weekly factors. Each node has a local time, and a pair takes the mean of its ends."""
     source, target = _ends(topology)
     peak_s = _PEAK_S + options.time_zones_h * _HOUR_S * rng.uniform(-0.5, 0.5, len(topology.nodes))
     for time_s in times_s:
@@ -128,7 +128,7 @@ def _pair_noise(pairs: int, width: float, rng: Generator) -> Iterator[Floats]:
 
 
 def _bursts(pairs: int, interval_s: int, options: SynthSettings, rng: Generator) -> Iterator[Floats]:
-    """Each pair enters and leaves bursts as a two-state Markov process, seen once an interval."""
+    """Yield the burst factors. Each pair follows a two-state Markov process, sampled once an interval."""
     kept = _correlation(interval_s, options.burst_s * (1 - options.bursts))
     bursting = rng.random(pairs) < options.bursts
     while True:

@@ -15,12 +15,12 @@ TRAINING_SHARE = 0.75
 
 
 def follows_gap(trace: Trace) -> Bools:
-    """matrices: whether the interval before each is missing. The first matrix follows no gap."""
+    """Return, for each matrix, whether the interval before it is missing. The first follows no gap."""
     return np.concatenate([[False], np.diff(trace.times).astype(np.int64) > trace.interval_s])
 
 
 def routable(trace: Trace, history: int, start: int = 0, stop: int | None = None) -> Ints:
-    """The indices in [start, stop) that come straight after `history` matrices with no gap."""
+    """Return the indices in [start, stop) that come straight after `history` matrices with no gap."""
     gaps_so_far = np.cumsum(follows_gap(trace))
     targets = np.arange(max(start, history), len(trace) if stop is None else stop)
     return np.asarray(targets[gaps_so_far[targets] == gaps_so_far[targets - history]])
@@ -32,7 +32,7 @@ def first_test_index(trace: Trace) -> int:
 
 @dataclass(frozen=True, eq=False)
 class TimeSplit:
-    """The indices of the matrices that training routes. The windows before them are implied."""
+    """The indices of the target matrices for training and for validation. Each one's window precedes it."""
 
     training: Ints
     validation: Ints
@@ -57,6 +57,6 @@ class TimeSplit:
         return cls(targets[:-held_out], targets[-held_out:])
 
     def for_refit(self) -> Ints:
-        """All its times, with those of validation repeated to about a third of them, since they are the latest."""
+        """Return all the targets. Those of validation, being the latest, are repeated to make up about a third."""
         repeats = max(1, len(self.training) // (2 * len(self.validation)))
         return np.concatenate([self.training, np.repeat(self.validation, repeats)])

@@ -13,7 +13,10 @@ from dote.network.topology import Topology
 def random_failures(
     topology: Topology, share: float, count: int, seeds: Sequence[tuple[int, ...]], draws: int = 1
 ) -> Floats:
-    """links × (draws × seeds), in bit/s. With chance `share`, `count` links are down both ways; one always stays."""
+    """Draw link capacities in bit/s: links × (draws × seeds).
+
+    With chance `share`, `count` links are down in both directions. At least one link always stays up.
+    """
     cables = int(topology.cable_of.max()) + 1
     lots = np.stack([np.random.default_rng(seed).random((draws, 1 + cables)) for seed in seeds], axis=1)
     chance, lots = np.split(lots.reshape(-1, 1 + cables), [1], axis=1)

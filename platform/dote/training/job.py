@@ -1,4 +1,4 @@
-"""A training as a value that any process can pick up, and continue from its checkpoint."""
+"""A description of a training, which any process can continue from its checkpoint."""
 
 from __future__ import annotations
 
@@ -21,6 +21,8 @@ from dote.training.state import TrainingState, Weights, snapshot
 
 @dataclass(frozen=True, eq=False)
 class TrainingJob(HasObjective):
+    """One training: the model to build, its inputs, and the place of its checkpoint."""
+
     tunnels: Tunnels
     objective: Objective
     history: int
@@ -61,11 +63,11 @@ class TrainingJob(HasObjective):
             yield state
 
     def best_model(self, state: TrainingState | None = None) -> Model:
-        """Of those that have not seen the validation times."""
+        """Return the model with the best validation loss, from before any refit on the validation data."""
         return self._model_with((state or self.state()).best_weights)
 
     def final_model(self, state: TrainingState | None = None) -> Model:
-        """The refitted one where a refit has finished, and otherwise the best."""
+        """Return the refitted model if a refit has finished, and otherwise the best model."""
         state, plan = state or self.state(), self.inputs.plan
         return self._model_with(state.weights if plan.refit_steps and state.step == plan.steps else state.best_weights)
 

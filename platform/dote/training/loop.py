@@ -45,6 +45,8 @@ class TrainingInputs:
 
 
 class Trainer:
+    """One worker's part of a training: its model, optimiser and samplers."""
+
     def __init__(self, model: Model, inputs: TrainingInputs, process_group: ProcessGroup | None = None) -> None:
         self.process_group, self.inputs = process_group or ProcessGroup(), inputs
         self.model = model.to(self.process_group.device)
@@ -109,7 +111,7 @@ class Trainer:
         loss = self.backward(step)
         gradients = [parameter.grad for parameter in self.model.parameters() if parameter.grad is not None]
         norm = float(torch.stack([gradient.flatten().dot(gradient.flatten()) for gradient in gradients]).sum().sqrt())
-        # Only the gradient is the same on all workers, so in a team it alone decides.
+        # Only the gradient is the same on all workers, so with several it alone decides.
         if not math.isfinite(norm) or (self.process_group.size == 1 and not loss.isfinite()):
             raise DivergedError(f"training diverged at step {step}: the loss is not finite. Try a lower training.lr")
         clip = self.inputs.recipe.clip
@@ -128,7 +130,7 @@ class Trainer:
         return self.model.tensor(windows)
 
     def _failures(self, targets: Ints, draw: int) -> Tensor | None:
-        """links × (draws × targets). Validation is draw 0, so that every check meets the same failures."""
+        """Draw capacities: links × (draws × targets). Validation is draw 0, so every check has the same failures."""
         recipe, topology = self.inputs.recipe, self.model.wiring.tunnels.topology
         if not recipe.failures:
             return None
@@ -190,7 +192,7 @@ class Trainer:
 
 
 def learning_rate(recipe: TrainingSettings, step: int, plan: Plan) -> float:
-    """A refit has a cycle of its own."""
+    """Return a step's learning rate. A refit has its own cycle of warm-up and decay."""
     if recipe.schedule == "constant":
         return recipe.lr
     is_refit = step >= plan.held_out_steps

@@ -18,7 +18,7 @@ def window_losses(
     capacity: Tensor | None = None,
     is_told: bool = False,
 ) -> Tensor:
-    """batch, lower being better, for a model's outputs (tunnels × batch) and the demand that came (pairs × batch).
+    """Return each window's loss, for a model's outputs (tunnels × batch) and the true demand (pairs × batch).
 
     With `capacity`, a pair that is cut off is left out. Unless the model `is_told` of the failed links, its outputs
     are rescaled around them by the rule of `routing.rescale`.
@@ -43,12 +43,12 @@ def _mlu_loss(ops: TunnelOps, weights: Tensor, demand: Tensor, smoothing: float,
 
 
 def _flow_loss(ops: TunnelOps, caps: Tensor, demand: Tensor, smoothing: float, capacity: Tensor) -> Tensor:
-    """Splits follow caps, so a pair's flow is the lesser of its demand and its caps' total."""
+    """Return minus the log of the share carried. A pair carries the lesser of its demand and its caps' total."""
     return -(torch.minimum(ops.pair_sum(caps), demand).sum(dim=0) / (demand.sum(dim=0) + TINY) + 1e-12).log()
 
 
 def _concurrent_loss(ops: TunnelOps, caps: Tensor, demand: Tensor, smoothing: float, capacity: Tensor) -> Tensor:
-    """This goes on rewarding headroom once all demand fits, where the score itself is flat at 1."""
+    """Return the log of the worst demand over caps. Unlike the score, it rewards headroom once all demand fits."""
     return _log_maximum(demand / (ops.pair_sum(caps) + 1e-12), smoothing)
 
 
@@ -63,7 +63,7 @@ def _rescaled_splits(ops: TunnelOps, weights: Tensor, capacity: Tensor) -> Tenso
 
 
 def _rescaled_caps(ops: TunnelOps, caps: Tensor, demand: Tensor, capacity: Tensor) -> Tensor:
-    """What each tunnel carries. A pair that meets no overflowing link keeps its headroom too."""
+    """Return what each tunnel carries after failures. A pair that meets no overflow also keeps its headroom."""
     split, total = _rescaled_splits(ops, caps, capacity), ops.pair_sum(caps)
     sent = split * ops.per_tunnel(torch.minimum(total, demand))
     carried = sent / ops.path_max(ops.link_sum(sent) * inverse(capacity)).clamp_min(1)

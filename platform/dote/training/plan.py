@@ -1,4 +1,4 @@
-"""How long a training runs and how much it holds at once, settled before it starts and never by a clock."""
+"""The number of steps and the batch sizes of a training. They follow from estimates, never from a clock."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ _FORWARD_SHARE = 1 / 3
 
 @dataclass(frozen=True)
 class Plan:
+    """A training's steps, batch sizes and checks, fixed before it starts."""
+
     steps: int
     batch_size: int
     at_once: int  # windows; a larger batch is accumulated in parts

@@ -15,28 +15,31 @@ from torch.nn.parallel import DistributedDataParallel
 
 @dataclass(frozen=True)
 class ProcessGroup:
+    """One worker's rank and device among those that share a training. The default is a single worker."""
+
     rank: int = 0
     size: int = 1
     device: str = "cpu"
 
     def wrap(self, model: nn.Module) -> nn.Module:
-        """The model, with gradients averaged over the workers."""
+        """Wrap the model so that its gradients are averaged over the workers."""
         if self.size == 1:
             return model
         return DistributedDataParallel(model, broadcast_buffers=False, gradient_as_bucket_view=True)
 
     def accumulating(self, wrapped: nn.Module, more_to_come: bool) -> AbstractContextManager[None]:
-        """Around a part of a batch: gradients are exchanged only after the last."""
+        """Return a context for one part of a batch. Gradients are exchanged only after the last part."""
         return wrapped.no_sync() if more_to_come and isinstance(wrapped, DistributedDataParallel) else nullcontext()
 
     def total(self, value: Tensor) -> float:
+        """Sum a scalar over all the workers."""
         if self.size > 1:
             torch.distributed.all_reduce(value)
         return value.item()
 
 
 def join_on_loopback(backend: str, meeting_file: str, rank: int, size: int) -> None:
-    """Join the process group of a team on one machine. PyTorch's usual TCP store would listen on every address."""
+    """Join a process group on one machine, through a file. PyTorch's TCP store would listen on every address."""
     loopback = next(name for _, name in socket.if_nameindex() if name in ("lo", "lo0"))
     os.environ.update(GLOO_SOCKET_IFNAME=loopback, NCCL_SOCKET_IFNAME=loopback)
     store = torch.distributed.FileStore(meeting_file, size)  # type: ignore[attr-defined]

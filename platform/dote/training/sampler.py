@@ -14,6 +14,8 @@ _ORDER, _NOISE, _SURGES = range(3)
 
 
 class Sampler:
+    """Gives one worker its windows and random augmentations for each step."""
+
     def __init__(self, targets: Ints, batch_size: int, seed: int, rank: int = 0, workers: int = 1) -> None:
         self.runs = np.array_split(targets, batch_size)
         self.own = np.array_split(np.arange(batch_size), workers)[rank]
@@ -23,7 +25,7 @@ class Sampler:
         self._epoch, self._order = -1, np.empty((0, 0), dtype=np.int64)
 
     def batch(self, step: int) -> tuple[Ints, Floats]:
-        """This worker's targets, and the weight of each in the mean over all workers.
+        """Return this worker's targets, and the weight of each in the mean over all workers.
 
         In an epoch's last step the shorter runs are used up. They repeat a window, with weight 0.
         """

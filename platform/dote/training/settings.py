@@ -1,3 +1,5 @@
+"""The settings of the training loop."""
+
 from typing import Literal
 
 from dote.core.identity import identified
@@ -11,7 +13,7 @@ from dote.core.settings import key, settings
 )
 @settings
 class TrainingSettings:
-    """Keys with no default here are set by the model's recipe, in `conf/model/`."""
+    """The `training.*` keys. Those with no default here get one from the model's recipe, in `conf/model/`."""
 
     steps: int | None = key("optimiser steps; unset, they follow from epochs and budget_s", default=None, ge=0)
     epochs: float = key("passes over the training windows", gt=0)
@@ -27,8 +29,8 @@ class TrainingSettings:
     surges: float = key("the chance that a pair grows by up to the largest pair's demand", default=0.0, ge=0, le=1)
     failures: float = key("the share of the loss that is scored after random link failures", default=0.0, ge=0, le=1)
     failed_links: int = key("how many links fail at once, in both directions", default=1, ge=1)
-    failures_known: bool = key("tell the model of them, instead of rescaling its routing", default=False)
-    hedging: float = key("the weight of FIGRET's penalty on leaning a bursty pair on one tunnel", default=0.0, ge=0)
+    failures_known: bool = key("tell the model which links failed, instead of rescaling its routing", default=False)
+    hedging: float = key("the weight of FIGRET's penalty for a bursty pair's use of one tunnel", default=0.0, ge=0)
     validation_share: float = key("the end of the training part that is held out", default=0.1, gt=0, lt=1)
     refit: float = key(
         "the last share of the steps, which learns from the validation times too", default=0.0, ge=0, lt=1

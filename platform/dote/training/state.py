@@ -17,6 +17,8 @@ _GROUPS = "weights", "optimiser", "best_weights"
 
 @dataclass(frozen=True)
 class TrainingState:
+    """The content of a checkpoint: weights, optimiser state, the best weights so far and the learning curve."""
+
     weights: Weights
     step: int = 0
     optimiser: Weights = field(default_factory=dict)  # "PARAMETER/MOMENT"

@@ -20,7 +20,7 @@ _WINDOWS = 4, 192
 
 
 def union(sets: Sequence[Tunnels]) -> Tunnels:
-    """Every distinct tunnel of these sets, with each pair's shortest first."""
+    """Return every distinct tunnel of these sets, with each pair's shortest first."""
     paths = {
         (*ends, len(links), links.tobytes())
         for tunnels in sets

@@ -21,6 +21,8 @@ LEAST_PEAK = 1e-12
 
 
 class BalanceInputs(NamedTuple):
+    """The inputs of the rounds, for a batch of windows."""
+
     scenarios: Tensor  # batch × banks × pairs × 16
     background: Tensor  # batch × banks × links × 16: the load of traffic that the rounds cannot move
     prior: Tensor  # batch × tunnels: the logits to start from
@@ -30,7 +32,7 @@ class BalanceInputs(NamedTuple):
 
 
 def balance(ops: TunnelOps, problem: BalanceInputs) -> Tensor:
-    """batch × tunnels: the splits."""
+    """Run the rounds, and return the splits: batch × tunnels."""
     batch, banks, pairs, width = problem.scenarios.shape
     prior, leak = problem.prior.T, ops.per_tunnel(problem.leak.T)
     inverse_capacity = problem.inverse_capacity.T[:, :, None]

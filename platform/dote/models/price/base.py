@@ -14,7 +14,7 @@ from dote.routing.objective import Objective
 
 
 class PriceModel(Model):
-    """No parameter belongs to a node, link or pair, so the parameters carry over to any network."""
+    """The base of the price models. No parameter belongs to a node, link or pair, so they fit any network."""
 
     reads_capacity = True
 

@@ -22,6 +22,8 @@ _INTEGRAL_GAIN = 0.3  # times 1 − momentum; at 1 the prices would oscillate fo
 
 
 class PriceCaps(PriceModel):
+    """The price model for `flow` and `concurrent`, whose outputs are caps."""
+
     def __init__(self, ops: TunnelOps, objective: Objective, history: int, options: PriceSettings) -> None:
         super().__init__(ops, objective, history, options, traits=3, temperatures=(0.3, 0.1))
 
@@ -68,7 +70,7 @@ class PriceCaps(PriceModel):
 def _worth_of_fairness(
     log_total: Tensor, median: Tensor, spread: Tensor, share: Tensor, served: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """Also a damped Newton step toward the share at which one pair is expected to fall short."""
+    """Return each pair's log worth, and `share` after a damped Newton step to where one pair should fall short."""
     log_hazard = (median + share - log_total) / spread - 1e4 * (1 - served)
     slope = (log_hazard.softmax(dim=0) / spread).sum(dim=0)
     return log_hazard - log_total, share - _SHARE_GAIN * log_hazard.logsumexp(dim=0).clamp(-10, 10) / slope

@@ -1,4 +1,4 @@
-"""One small network, shared by all pairs, that says what a pair will demand next and how surely."""
+"""One small network, shared by all pairs, that forecasts a pair's next demand and its uncertainty."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _OTHER_FEATURES = 10
 
 
 class Forecast(NamedTuple):
-    """Demands are in units of `level`."""
+    """The forecaster's output. Demands are in units of `level`."""
 
     level: Tensor  # batch: the window's typical demand per pair
     expected: Tensor  # batch × pairs
@@ -29,6 +29,8 @@ class Forecast(NamedTuple):
 
 
 class Forecaster(nn.Module):
+    """An MLP that is applied to each pair's window, with features of its nodes and of the whole matrix."""
+
     source: Tensor
     target: Tensor
 
@@ -47,7 +49,7 @@ class Forecaster(nn.Module):
             self.register_buffer(name, torch.from_numpy(nodes.astype(np.int64)), persistent=False)
 
     def forward(self, windows: Tensor, usual: Tensor) -> Forecast:
-        """`usual` is the model's long-run statistics of each pair."""
+        """Forecast from windows (batch × history × pairs) and `Model.usual`, each pair's long-run statistics."""
         level, lags = _without_level(windows)
         whole = lags.mean(dim=1)
         mean = whole + LEAST_DEMAND
@@ -77,7 +79,7 @@ class Forecaster(nn.Module):
 
 
 def _across_pairs(layer: Any, values: Tensor) -> Tensor:
-    """A linear layer on batch × features × pairs. With pairs last, every other step runs along whole rows."""
+    """Apply a linear layer on batch × features × pairs. With pairs last, every other step runs along whole rows."""
     return torch.baddbmm(layer.bias[:, None], layer.weight.expand(len(values), -1, -1), values)
 
 
@@ -89,10 +91,10 @@ def _without_level(windows: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _trend(ends: Tensor) -> Tensor:
-    """The latest value, ends[0], against the window's mean, ends[1]."""
+    """Compare the latest value, ends[0], with the window's mean, ends[1]."""
     return _squashed_log((ends[0] + LEAST_DEMAND) / (ends[1] + LEAST_DEMAND) + 0.02)
 
 
 def _squashed_log(ratios: Tensor) -> Tensor:
-    """Changes of a few per cent matter in large pairs, so they get much of the range."""
+    """Return a bounded logarithm. It is steep near 1, since a few per cent matter in large pairs."""
     return 3 * softsign(ratios.log())

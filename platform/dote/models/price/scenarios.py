@@ -22,6 +22,8 @@ LARGEST_LOG = 25
 
 
 class Spread(NamedTuple):
+    """The distribution from which each window's scenarios are drawn."""
+
     log_median: Tensor  # batch × pairs
     slopes: Tensor  # batch × SLOPES × pairs
     residuals: Tensor  # batch × history × pairs
@@ -29,7 +31,7 @@ class Spread(NamedTuple):
 
 
 def draw(spread: Spread, normal: Tensor) -> Tensor:
-    """batch × banks × pairs × 16, for the values of `stratified_normal`."""
+    """Draw the scenarios, batch × banks × pairs × 16, at the values of `stratified_normal`."""
     logs = spread.log_median[:, None, :, None]
     pieces = [normal.clamp_max(0), *((normal - kink).clamp_min(0) for kink in KINKS)]
     for slope, piece in zip(spread.slopes.unbind(1), pieces, strict=True):

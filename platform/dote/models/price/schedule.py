@@ -9,13 +9,13 @@ from torch import Tensor, nn
 
 _KNOTS = 8
 _LEAST_TEMPERATURE, _MOST_MOMENTUM = 0.008, 0.85
-# Of the heavy-ball limit. Training would go right up to that, where changing banks sets off oscillations.
+# A share of the heavy-ball limit. Training would go right up to it, where changing banks causes oscillations.
 _MOST_GAIN = 0.7
 _PACE = 5  # Adam moves each parameter equally fast, and these few have further to go than the network's weights
 
 
 class Schedule(nn.Module):
-    """Settings are learned at a few knots and interpolated, so trained ones serve any number of rounds."""
+    """The rounds' settings. They are learned at a few knots and interpolated, so they suit any number of rounds."""
 
     interpolation: Tensor  # knots × rounds
 

@@ -24,11 +24,13 @@ _MOST_LEAK = 0.3
 
 
 class PriceSplits(PriceModel):
+    """The price model for `mlu`, whose outputs are splits."""
+
     normal: Tensor
 
     def __init__(self, ops: TunnelOps, history: int, options: PriceSettings) -> None:
         super().__init__(ops, Objective.MLU, history, options, traits=SLOPES + 3, temperatures=(0.08, 0.018))
-        self.compiled = True  # off, the CPU runs the PyTorch path too
+        self.compiled = True  # if False, the CPU runs the PyTorch path too
         self.mix = nn.Parameter(torch.randn(options.banks, history, SCENARIOS_PER_BANK // 2) / history**0.5)
         self.register_buffer("normal", stratified_normal(len(ops.tunnels.pairs), options.banks), persistent=False)
 

@@ -26,7 +26,7 @@ from dote.models.price.kernels.tree import TunnelTree, add_pair_prices, link_loa
 
 
 class Window(NamedTuple):
-    """One window's part of a `Problem`, or the gradient with respect to it."""
+    """One window's part of `BalanceInputs`, or the gradient with respect to it."""
 
     scenarios: Floats
     background: Floats
@@ -228,7 +228,7 @@ def _per_tunnel(tree: TunnelTree, per_pair: Floats) -> Floats:
 
 @compiled
 def _rows(count: int) -> Floats:
-    """count × 16, with each row in one cache line."""
+    """Allocate count × 16 values, with each row in one cache line."""
     flat = np.empty((count + 1) * WIDTH, f32)
     skip = (64 - np.int64(flat.ctypes.data) % 64) // 4
     return flat[skip : skip + count * WIDTH].reshape(count, WIDTH)

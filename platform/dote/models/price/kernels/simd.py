@@ -154,7 +154,7 @@ f32 = np.float32
 
 @inlined
 def exp(x: np.float32) -> Any:
-    """For -80 < x < 80, to float32 accuracy. Unlike the C library's, a loop over it vectorises."""
+    """Return e^x for -80 < x < 80, to float32 accuracy. Unlike the C library's, a loop over it vectorises."""
     twos = np.floor(x * f32(1.442695041) + f32(0.5))
     return _exp_near_zero(x - twos * f32(0.693147181)) * _float_of(np.int32((np.int32(twos) + 127) << 23))
 
@@ -173,7 +173,7 @@ def _exp_near_zero(x: Any) -> Any:
 
 @inlined
 def log(x: np.float32) -> Any:
-    """For a normal x > 0, likewise."""
+    """Return ln x for a normal float x > 0, to float32 accuracy. A loop over it vectorises."""
     twos = np.int32(_bits_of(x) - 0x3F3504F3) >> 23  # so that what is left lies between √½ and √2
     rest = _float_of(np.int32(_bits_of(x) - (twos << 23)))
     s = (rest - f32(1)) / (rest + f32(1))

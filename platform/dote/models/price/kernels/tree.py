@@ -12,7 +12,9 @@ from dote.network.tunnels import Tunnels
 
 
 class TunnelTree(NamedTuple):
-    """A branch is a link that extends a prefix. Each source numbers its own from 1, by depth; 0 is its root.
+    """Each source's tunnels as a tree of shared prefixes.
+
+    A branch is a link that extends a prefix. Each source numbers its own from 1, by depth; 0 is its root.
 
     Indices are unsigned, which spares Numba its check for negative ones.
     """
