@@ -1,1 +1,1 @@
-"""The only importer of Ray."""
+"""Running work on Ray. No other package imports it."""

@@ -79,7 +79,7 @@ def _run_here(
 
 
 def _copies_that_fit() -> int:
-    """How many processes like this one, which holds a warm worker, the free memory has room for."""
+    """Estimate how many processes like this one, which holds a warm worker, the free memory has room for."""
     return max(1, int(psutil.virtual_memory().available // psutil.Process().memory_info().rss))
 
 

@@ -40,7 +40,7 @@ from dote.training.state import TrainingState
 
 log = logging.getLogger(__name__)
 
-_NEWS_INTERVAL_S = 0.5
+_MESSAGE_INTERVAL_S = 0.5
 _PATIENCE_S = 60
 _ABORT_TIMEOUT_S = 5
 # One machine is never pre-empted in part, and Ray's watcher for that is a process that takes seconds to start.
@@ -52,14 +52,14 @@ _EMBEDDED_ENVIRONMENT = {
 def run_on_workers(
     job: TrainingJob, resources: WorkerResources, advance: Advance = lambda _: None
 ) -> Generator[TrainingState, None, None]:
-    """Yield saved states down to the last. One that is overwritten before it is read is left out."""
+    """Run the job on Ray Train, and yield its saved states up to the last. One may be overwritten unread."""
     release_workers(job)
     first = job.state()
     checks, step, starts = len(first.curve), first.step, 0
     with tempfile.TemporaryDirectory(prefix="dote-train-", ignore_cleanup_errors=True) as folder:
         training = _Training(job, resources, folder)
         try:
-            for kind, value in training.news():
+            for kind, value in training.messages():
                 if kind == "error":
                     raise value
                 if kind == "start" and (starts := starts + 1) > 1:
@@ -95,7 +95,7 @@ def _placement_record(job: TrainingJob) -> Location:
 
 
 class _Training:
-    """`TorchTrainer.fit` on a thread of its own. On the main one it would block, and turn Ctrl-C into exit status 0."""
+    """Runs `TorchTrainer.fit` on a thread. On the main one it would block, and turn Ctrl-C into exit status 0."""
 
     def __init__(self, job: TrainingJob, resources: WorkerResources, folder: str) -> None:
         self._queue = Queue(actor_options={"num_cpus": 0})
@@ -111,15 +111,15 @@ class _Training:
                 name=f"dote-{uuid.uuid4().hex[:8]}",
                 storage_path=folder,
                 failure_config=ray.train.FailureConfig(max_failures=resources.retries),
-                callbacks=[_Announcer(self._queue)],  # type: ignore[list-item]  # typed as the older Ray Train
+                callbacks=[_ControllerSender(self._queue)],  # type: ignore[list-item]  # typed as the older Ray Train
             ),
         )
         variables = _EMBEDDED_ENVIRONMENT if resources.is_embedded else {}
         self._thread = threading.Thread(target=self._fit, args=(trainer, variables), daemon=True)
         self._thread.start()
 
-    def news(self) -> Generator[tuple[str, Any], None, None]:
-        """What the workers say, until training has ended."""
+    def messages(self) -> Generator[tuple[str, Any], None, None]:
+        """Yield the workers' messages until training has ended."""
         began, has_started = time.monotonic(), False
         while True:
             was_over = self._outcome.done()
@@ -140,7 +140,7 @@ class _Training:
             ) from error
 
     def stop(self) -> None:
-        """Return only once `fit` has, because Ray cannot shut down under a thread that waits on it."""
+        """Abort the run and wait for `fit` to return, since Ray cannot shut down while a thread waits on it."""
         while self._controller is None and not self._outcome.done():
             self._next()
         if not self._outcome.done():
@@ -161,7 +161,7 @@ class _Training:
 
     def _next(self) -> tuple[str, Any] | None:
         try:
-            kind, value = self._queue.get(timeout=_NEWS_INTERVAL_S)
+            kind, value = self._queue.get(timeout=_MESSAGE_INTERVAL_S)
         except Empty:
             return None
         if kind == "controller":
@@ -169,8 +169,8 @@ class _Training:
         return kind, value
 
 
-class _Announcer(ControllerCallback):
-    """Hands over Ray Train's controller, through which alone a run can be stopped."""
+class _ControllerSender(ControllerCallback):
+    """Sends Ray Train's controller to the driver, which needs it to stop a run."""
 
     def __init__(self, queue: Queue) -> None:
         self._queue = queue
@@ -185,7 +185,7 @@ def _work(job: TrainingJob, threads: int, queue: Queue) -> None:
     torch.set_num_threads(threads)
     try:
         if process_group.rank == 0:
-            _lead(job, process_group, queue)
+            _work_as_rank_zero(job, process_group, queue)
         else:
             for _ in job.run(process_group):
                 pass
@@ -194,7 +194,7 @@ def _work(job: TrainingJob, threads: int, queue: Queue) -> None:
         raise
 
 
-def _lead(job: TrainingJob, process_group: ProcessGroup, queue: Queue) -> None:
+def _work_as_rank_zero(job: TrainingJob, process_group: ProcessGroup, queue: Queue) -> None:
     if group := ray.util.get_current_placement_group():
         _placement_record(job).write(group.id.hex().encode())
     step, told = job.state().step, time.monotonic()
@@ -203,7 +203,7 @@ def _lead(job: TrainingJob, process_group: ProcessGroup, queue: Queue) -> None:
     def advance(steps: int) -> None:
         nonlocal step, told
         step += steps
-        if time.monotonic() - told > _NEWS_INTERVAL_S or step == job.inputs.plan.steps:
+        if time.monotonic() - told > _MESSAGE_INTERVAL_S or step == job.inputs.plan.steps:
             # `queue.put` waits for an answer, and every worker would wait with it.
             queue.actor.put.remote(("step", step))  # type: ignore[attr-defined]
             told = time.monotonic()
@@ -214,7 +214,7 @@ def _lead(job: TrainingJob, process_group: ProcessGroup, queue: Queue) -> None:
 
 @dataclass
 class _OneMachine(TorchConfig):
-    """Workers that meet through a file and talk over loopback."""
+    """A Ray Train config whose workers find each other through a file, and connect over loopback."""
 
     folder: str = ""
 

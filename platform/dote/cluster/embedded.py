@@ -1,4 +1,4 @@
-"""What keeps an embedded Ray to itself: loopback only, no usage reports, and nothing written in the user's home."""
+"""Isolating an embedded Ray: loopback only, no usage reports, and nothing written in the user's home."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def embedded_options() -> Iterator[tuple[dict[str, Any], AbstractContextManager[
 
 
 def reread_environment() -> None:
-    """Ray keeps the authentication mode and token that it first saw, which may be from before an embedded start."""
+    """Make Ray read its authentication mode and token again. It keeps the first ones that it saw."""
     import ray._raylet
 
     core: Any = ray._raylet

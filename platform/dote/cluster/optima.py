@@ -29,6 +29,8 @@ _LEAST_RUNS_PER_WORKER = 8
 
 @dataclass(frozen=True, eq=False)
 class Optima:
+    """The optimal scores and bounds of some matrices, and how many of them had to be solved."""
+
     value: Floats  # like the indices asked for
     bound: Floats
     solved: int
@@ -60,7 +62,7 @@ def solve_optima(
     capacity_bps: Floats | None = None,
     pinned_share: Floats | None = None,
 ) -> Optima:
-    """The optima of these matrices of `trace`, which is already `trace.on(tunnels, scale)`."""
+    """Return the optima of these matrices of `trace`, which is already `trace.on(tunnels, scale)`."""
     cache = OptimaCache(cache_dir, tunnels, objective, trace.scale, capacity_bps, pinned_share)
     known = dict(cache.read())
     digests = trace.digests[indices].tolist()
@@ -82,7 +84,7 @@ def solve_optima(
 
 
 def consecutive_runs(indices: Ints, tunnels: Tunnels, workers: int | None) -> list[Ints]:
-    """The indices, cut into tasks of a size that suits one LP a matrix on these tunnels."""
+    """Cut the indices into tasks of a size that suits one LP a matrix on these tunnels."""
     even_share = len(indices) // (_LEAST_RUNS_PER_WORKER * (workers or 4))
     size = max(1, min(_LONGEST_RUN, _TUNNELS_PER_RUN // len(tunnels), even_share))
     return [indices[start : start + size] for start in range(0, len(indices), size)]

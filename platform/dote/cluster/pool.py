@@ -33,7 +33,7 @@ class _Relay(logging.Handler):
 
 
 class DoteWorker:
-    """The actor. What it logs goes back with each result, for the driver to say."""
+    """The Ray actor. Its log messages go back with each result, and the driver logs them."""
 
     def __init__(self) -> None:
         self._relay = _Relay()
@@ -51,7 +51,7 @@ class DoteWorker:
 
 
 class ActorPool:
-    """An actor gets tasks only once it is running, so one that waits for a CPU on a busy cluster holds up none."""
+    """Runs tasks on actors. Only a started actor gets any, so one that waits for a CPU holds up none."""
 
     def __init__(self, make_worker: Callable[[], Callable[[Any], Any]], tasks: Iterator[Numbered]) -> None:
         self._make_worker = ray.put(make_worker)

@@ -18,16 +18,18 @@ _PROBE_TIMEOUT_S = 120
 
 @dataclass(frozen=True)
 class WorkerResources:
+    """The number of workers of one training, and the CPUs and GPUs of each."""
+
     workers: int
     cpus: int  # of each worker, as are the GPUs
     gpus: float
     retries: int
     is_embedded: bool
-    concurrent_jobs: int  # how many such crews the cluster holds at once, as it is now
+    concurrent_jobs: int  # how many such trainings the cluster holds at once, as it is now
 
     @classmethod
     def of(cls, cluster: ClusterSettings, workers: int | None) -> WorkerResources:
-        """Refuse a crew that a fixed cluster could never hold. With an address, call it inside `ray_runtime`."""
+        """Size the workers, or refuse if a fixed cluster cannot hold them. With an address, call in `ray_runtime`."""
         workers, nodes, cpus = workers or 1, _nodes(cluster), cluster.cpus_per_worker
         all_gpus = sum(node.get("GPU", 0) for node in nodes)
         gpus = int(all_gpus >= workers) if cluster.gpus_per_worker is None else cluster.gpus_per_worker
@@ -44,7 +46,7 @@ class WorkerResources:
 
     @property
     def device(self) -> str:
-        """Of a worker that is alone in its process, or among the GPUs that Ray shows it."""
+        """The PyTorch device of a worker, which sees only the GPUs that Ray gives it."""
         return "cuda" if self.gpus else "cpu"
 
     @property
@@ -54,7 +56,7 @@ class WorkerResources:
 
 @contextmanager
 def resources_on_ray(cluster: ClusterSettings, workers: int | None, storage: Location) -> Iterator[WorkerResources]:
-    """Be connected to a Ray that has room for the crew, and whose nodes all reach `storage`."""
+    """Connect to Ray for the block, and check that the workers fit and that all nodes reach `storage`."""
     if (cluster.address or "").startswith("ray://"):
         raise InputError(
             f"cluster.address={cluster.address}: Ray Train and Ray Tune need a driver inside the cluster, and not "

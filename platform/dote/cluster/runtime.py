@@ -31,7 +31,7 @@ def is_running() -> bool:
 
 @contextmanager
 def ray_runtime(cluster: ClusterSettings) -> Iterator[None]:
-    """Be connected to Ray. Re-entrant: a connection that is open already is used, and left open."""
+    """Connect to Ray for the block. A connection that is open already is used, and left open."""
     if is_running():
         yield
         return
@@ -80,7 +80,7 @@ def require_resources(cluster: ClusterSettings, purpose: str, *, cpus: float, gp
 
 
 def local_cpus() -> int:
-    """The CPUs that this process may use, within its affinity and its container's quota."""
+    """Count the CPUs that this process may use, within its affinity and its container's quota."""
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     try:
         quota_us, period_us = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
@@ -90,7 +90,7 @@ def local_cpus() -> int:
 
 
 def _check_reachable(address: str) -> None:
-    """Ray itself would keep trying for minutes."""
+    """Fail at once if nothing answers at the address. Ray itself would keep trying for minutes."""
     if address == "auto":
         return
     try:

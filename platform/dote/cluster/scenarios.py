@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class JobRunner:
-    """Each result is stored as it arrives, so the same call goes on from where an interrupted one stopped."""
+    """Runs a scenario's jobs. Each result is cached as it arrives, so an interrupted call can be resumed."""
 
     cache: Cache
     workers: int | None

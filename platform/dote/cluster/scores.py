@@ -1,4 +1,4 @@
-"""A scheme's figures on the test times: on actors, where it solves an LP for every decision and that pays."""
+"""Measuring a scheme on the test times, on actors if it solves an LP for every decision."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ def measure_scheme(
     workers: int | None,
     cluster: ClusterSettings,
 ) -> Measurements:
-    """`runs` are the plan's scored times, cut into tasks."""
+    """Measure a scheme at the plan's times. `runs` are the scored times, cut into tasks."""
     tunnels, description = problem.tunnels, f"Scoring {named.name}"
     measuring = partial(measure, named, problem.objective, tunnels.least_hops[tunnels.pair_start[:-1]])
     if not named.solves_lp:
@@ -51,7 +51,7 @@ def scores_on_actors(
     workers: int | None,
     cluster: ClusterSettings,
 ) -> Floats:
-    """The scores alone."""
+    """Return a scheme's scores at the targets, without its other figures."""
     runs = consecutive_runs(targets, tunnels, workers)
     tasks = (trace.windows(run + 1, scorer.scheme.history + 1) for run in runs)
     return np.concatenate(_in_order(f"Scoring {name}", scorer, tasks, runs, workers, cluster))

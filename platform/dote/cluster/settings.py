@@ -1,8 +1,12 @@
+"""The settings of Ray."""
+
 from dote.core.settings import key, settings
 
 
 @settings
 class ClusterSettings:
+    """The `cluster.*` keys: which Ray to use, and what each training worker gets."""
+
     address: str | None = key("an existing Ray cluster, as HOST:PORT or auto; embedded when unset", default=None)
     cpus: int | None = key("the CPUs of the embedded Ray; all of this machine's when unset", default=None, ge=1)
     autoscaling: bool = key("wait for the cluster to grow, where a request does not fit it now", default=False)

@@ -16,7 +16,7 @@ from dote.training.state import TrainingState
 def run_job(
     job: TrainingJob, workers: int | None, cluster: ClusterSettings, storage: Location, advance: Advance
 ) -> Generator[TrainingState, None, None]:
-    """Go on from the checkpoint, and yield later states once they are saved, down to the last.
+    """Train from the checkpoint, and yield later states once they are saved, up to the last.
 
     Wrap the call in `contextlib.closing`, so that the workers stop at once if the caller's loop ends early.
     """

@@ -1,4 +1,4 @@
-"""Trials on Ray Tune. Tune places, restarts and stops them; what is tried, and the record of it, are the caller's.
+"""Trials on Ray Tune. Tune places, restarts and stops them; the caller chooses and records them.
 
 A trial goes on from its job's own checkpoint, so Tune stores nothing that is needed later.
 """
@@ -53,13 +53,15 @@ class TrialCheck:
 
 @dataclass(frozen=True, eq=False)
 class TrialTask:
+    """One trial to run: its training job, and the function that gives a model's cost."""
+
     number: int
     job: TrainingJob
     parameters: Weights | None  # to start from, where the job has no checkpoint yet
     cost_of: Callable[[Model], float]
 
     def checks(self, states: Iterable[TrainingState]) -> Iterator[TrialCheck]:
-        """Untrained weights are passed over, unless there is no more to come."""
+        """Yield a check for each state. That of step 0 is skipped, unless the training has no steps."""
         steps, rated_loss, cost = self.job.inputs.plan.steps, math.nan, math.nan
         for state in states:
             if state.step or self.job.is_over(state):
@@ -69,21 +71,23 @@ class TrialTask:
 
 
 class Trials(Protocol):
-    """The caller's side. All of it is called in this process, so workers need no access to MLflow."""
+    """Supplies trials and records their progress. It is called only in the driver, so workers need no MLflow."""
 
     def next(self) -> TrialTask | None:
-        """None when there is no more to try."""
+        """Return the next trial to run, or None if there are no more."""
 
     def started(self, number: int) -> None: ...
 
     def checked(self, number: int, check: TrialCheck) -> None: ...
 
     def ended(self, number: int, error: str | None) -> None:
-        """At its last step, stopped by ASHA, or failed. A trial that the budget cuts short does not end."""
+        """Record that a trial finished, was stopped by ASHA, or failed. It is not called if the budget runs out."""
 
 
 @dataclass(frozen=True)
 class Asha:
+    """The settings of early stopping by ASHA, and the results of the trials that ended before a resume."""
+
     grace: float  # the share of its steps that every trial gets
     reduction: float
     earlier: Sequence[Sequence[tuple[float, float]]] = ()  # for each trial that has ended: its shares and costs
@@ -92,7 +96,7 @@ class Asha:
 def run_trials(
     trials: Trials, resources: WorkerResources, at_once: int, asha: Asha | None, budget_s: float | None
 ) -> None:
-    """Call it inside `resources_on_ray`. The budget ends nothing while no trial has a score."""
+    """Run trials, inside `resources_on_ray`. The time budget applies only once some trial has a score."""
     first = trials.next()
     if first is None:
         return
@@ -131,10 +135,10 @@ def run_trials(
 
 
 class DoteTrial(tune.Trainable):
-    """One step of Tune's is the training from one check to the next."""
+    """A trial as a Tune trainable. One step of Tune's trains from one check to the next."""
 
     def setup(self, config: dict[str, Any]) -> None:
-        self._checks = _checks_of(config["parcel"])
+        self._checks = _checks_of(config["reference"])
 
     def step(self) -> dict[str, Any]:
         try:
@@ -153,19 +157,19 @@ class DoteTrial(tune.Trainable):
 
 
 @dataclass(frozen=True, repr=False)
-class _Parcel:
+class _TaskReference:
     """A task by reference, because Tune copies a trial's config often and the tunnels may be large."""
 
     task: Any
     resources: WorkerResources
 
-    def __deepcopy__(self, memo: object) -> _Parcel:
+    def __deepcopy__(self, memo: object) -> _TaskReference:
         return self
 
 
-def _checks_of(parcel: _Parcel) -> Generator[TrialCheck, None, None]:
-    task: TrialTask = ray.get(parcel.task)
-    job, resources = task.job, parcel.resources
+def _checks_of(reference: _TaskReference) -> Generator[TrialCheck, None, None]:
+    task: TrialTask = ray.get(reference.task)
+    job, resources = task.job, reference.resources
     torch.set_num_threads(resources.cpus)
     if not job.checkpoint.exists():
         job.start(task.parameters)
@@ -187,7 +191,7 @@ def _checks_of(parcel: _Parcel) -> Generator[TrialCheck, None, None]:
 class _Source(Searcher):
     def __init__(self, tasks: Iterator[TrialTask], resources: WorkerResources) -> None:
         super().__init__(metric="cost", mode="min")
-        self._coming, self._crew = tasks, resources
+        self._coming, self._resources = tasks, resources
         self.tasks: list[TrialTask] = []
 
     def suggest(self, trial_id: str) -> Any:
@@ -195,18 +199,18 @@ class _Source(Searcher):
         if task is None:
             return Searcher.FINISHED
         self.tasks.append(task)
-        return {"number": task.number, "parcel": _Parcel(ray.put(task), self._crew)}
+        return {"number": task.number, "reference": _TaskReference(ray.put(task), self._resources)}
 
     def on_trial_complete(self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False) -> None:
-        """The listener hears of it too."""
+        """Do nothing, since `_Listener` handles the end of a trial."""
 
     def __getstate__(self) -> dict[str, Any]:
-        """Tune saves its settings, and they are never read back."""
+        """Save nothing. Tune stores its searcher, but dote never reads it back."""
         return {}
 
 
 class _Listener(tune.Callback, tune.Stopper):
-    """Passes on what happens, and stops the sweep when its time is up or the caller has failed."""
+    """Passes Tune's events to the caller, and stops the sweep when its time is up or the caller has failed."""
 
     def __init__(self, trials: Trials, budget_s: float | None) -> None:
         self._trials, self._scored = trials, set[str]()
@@ -221,14 +225,14 @@ class _Listener(tune.Callback, tune.Stopper):
         return self.failure is not None or (bool(self._scored) and time.monotonic() > self._deadline)
 
     def on_trial_start(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
-        self._tell(self._trials.started, trial)
+        self._notify(self._trials.started, trial)
 
     def on_trial_result(self, iteration: int, trials: Any, trial: Any, result: dict[str, Any], **info: Any) -> None:
         if "check" in result:
-            self._tell(self._trials.checked, trial, result["check"])
+            self._notify(self._trials.checked, trial, result["check"])
 
     def on_trial_complete(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
-        self._tell(self._trials.ended, trial, trial.last_result.get("error"))
+        self._notify(self._trials.ended, trial, trial.last_result.get("error"))
 
     def on_trial_recover(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
         log.warning("Trial %d died. It goes on from its checkpoint.", trial.config["number"])
@@ -236,11 +240,11 @@ class _Listener(tune.Callback, tune.Stopper):
     def on_trial_error(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
         self._scored.discard(trial.trial_id)
         cause = " ".join(str(trial.get_pickled_error() or "").split())[-300:]
-        self._tell(self._trials.ended, trial, f"it died more often than cluster.retries allows. Ray said: {cause}")
+        self._notify(self._trials.ended, trial, f"it died more often than cluster.retries allows. Ray said: {cause}")
 
-    def _tell(self, hear: Callable[..., None], trial: Any, *news: Any) -> None:
+    def _notify(self, callback: Callable[..., None], trial: Any, *arguments: Any) -> None:
         try:
-            hear(trial.config["number"], *news)
+            callback(trial.config["number"], *arguments)
         except Exception as error:  # Tune would take it for the trial's own
             self.failure = self.failure or error
 
@@ -252,20 +256,20 @@ class _Listener(tune.Callback, tune.Stopper):
 
 
 def _scheduler(asha: Asha) -> Any:
-    """It compares trials at equal shares of their own steps, and is first told of those that ended earlier."""
+    """Make an ASHA scheduler that compares trials at equal shares of their steps, and replay the earlier ones."""
     options: dict[str, Any] = {"max_t": 1, "grace_period": asha.grace, "reduction_factor": asha.reduction}
     scheduler: Any = ASHAScheduler("share", "cost", "min", **options)
-    for number, inputs in enumerate(asha.earlier):
+    for number, costs in enumerate(asha.earlier):
         trial = SimpleNamespace(trial_id=f"earlier-{number}")
         scheduler.on_trial_add(None, trial)
-        for share, cost in inputs:
+        for share, cost in costs:
             scheduler.on_trial_result(None, trial, {"share": share, "cost": cost})
     return scheduler
 
 
 @contextmanager
 def _quiet_tune() -> Iterator[None]:
-    """What Tune would log of a trial's death, the listener says in a line."""
+    """Silence Tune's log of a failed trial; we report it in one line."""
     logger = logging.getLogger("ray.tune")
     level = logger.level
     logger.setLevel(logging.CRITICAL)

@@ -1,3 +1,5 @@
+"""The keys and help texts that commands share."""
+
 from dote.cluster.settings import ClusterSettings
 from dote.core.settings import key, settings
 from dote.pipeline.settings import ProblemSettings, SharedSettings
@@ -13,13 +15,17 @@ EVERY_HELP = "take every Nth time"
 
 @settings
 class CommonConfig(SharedSettings):
+    """The keys of every command: where it keeps files, runs its work and records it."""
+
     workspace: str | None = key("datasets, caches and runs; $DOTE_WORKSPACE, else ./dote-workspace", default=None)
-    storage: str | None = key("a folder or URI for datasets, checkpoints and results, apart from that", default=None)
-    workers: int | None = key("Ray workers or actors; unset, actors are used where they pay", default=None, ge=1)
+    storage: str | None = key("a separate folder or URI for datasets, checkpoints and results", default=None)
+    workers: int | None = key("Ray workers or actors; unset, actors start if they save time", default=None, ge=1)
     cluster: ClusterSettings = key("", default_factory=ClusterSettings)
     tracking: TrackingSettings = key("", default_factory=TrackingSettings)
 
 
 @settings
 class ProblemConfig(ProblemSettings, CommonConfig):
+    """The keys of every command that routes a dataset over tunnels."""
+
     dataset: str | None = key(DATASET_HELP, default=None)

@@ -1,3 +1,5 @@
+"""The configs of `ingest`, `synth`, `inspect` and `oracle`."""
+
 from dote.config.common import (
     DATASET_HELP,
     DEMANDS_HELP,
@@ -14,6 +16,8 @@ from dote.traffic.settings import SynthSettings
 
 @settings
 class IngestConfig(ReadSettings, CommonConfig):
+    """The keys of `dote ingest`."""
+
     topology: str | None = key(f"{TOPOLOGY_HELP}; with append=true, only if it has changed", default=None)
     demands: str | None = key(DEMANDS_HELP, default=None)
     dataset: str | None = key(NEW_DATASET_HELP, default=None)
@@ -28,6 +32,8 @@ class IngestConfig(ReadSettings, CommonConfig):
 
 @settings
 class SynthConfig(ReadSettings, CommonConfig):
+    """The keys of `dote synth`."""
+
     topology: str = key(TOPOLOGY_HELP)
     matrices: int = key("how many matrices to make, 5 minutes apart unless interval= is set", default=2016, ge=1)
     dataset: str | None = key(NEW_DATASET_HELP, default=None)
@@ -36,6 +42,8 @@ class SynthConfig(ReadSettings, CommonConfig):
 
 @settings
 class InspectConfig(ReadSettings, CommonConfig):
+    """The keys of `dote inspect`."""
+
     dataset: str | None = key(DATASET_HELP, default=None)
     topology: str | None = key(f"{TOPOLOGY_HELP}, instead of a dataset", default=None)
     demands: str | None = key(f"{DEMANDS_HELP}, to look at without storing it", default=None)
@@ -47,5 +55,7 @@ class InspectConfig(ReadSettings, CommonConfig):
 
 @settings
 class OracleConfig(ProblemConfig):
+    """The keys of `dote oracle`."""
+
     out: str = key("the file for the columns time,optimum,bound")
     every: int = key(f"{EVERY_HELP} of the trace", default=1, ge=1)

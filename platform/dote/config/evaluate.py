@@ -1,3 +1,5 @@
+"""The config of `evaluate`."""
+
 from dote.config.common import (
     DATASET_HELP,
     POLICY_HELP,
@@ -14,6 +16,8 @@ class ScoringConfig(ScoringSettings, CommonConfig):
 
 @settings
 class EvaluateConfig(EvaluationSettings, ScoringConfig):
+    """The keys of `dote evaluate`."""
+
     policy: str | None = key(POLICY_HELP, default=None)
     dataset: str | None = key(f"{DATASET_HELP}; the policy's when unset", default=None)
     previous: str | None = key("the routing that max_churn starts from, as route wrote it", default=None)

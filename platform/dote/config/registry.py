@@ -1,3 +1,5 @@
+"""The configs of `retrain`, `status`, `promote` and `rollback`."""
+
 import re
 from typing import Any, Literal
 
@@ -10,13 +12,17 @@ from dote.pipeline.settings import SharedSettings
 
 @settings
 class TriggerSettings:
+    """The `trigger.*` keys: when a challenger is due."""
+
     max_age: str = key("retrain when the trace ends this long after the last time the champion saw", default="30d")
-    max_ratio_loss: float = key("or its mean ratio has worsened by more than this, beyond chance", default=0.05, ge=0)
-    max_demand_shift: float = key("or more than this share of traffic has moved to other pairs", default=0.25, ge=0)
+    max_ratio_loss: float = key("retrain when the mean ratio worsens by this much, beyond chance", default=0.05, ge=0)
+    max_demand_shift: float = key("retrain when over this share of traffic moves to other pairs", default=0.25, ge=0)
 
 
 @settings
 class DataSettings:
+    """The `data.*` keys: when the latest delivery of traffic is good enough to use."""
+
     min_coverage: float = key("the share of the latest delivery's times that need a matrix", default=0.5, ge=0, le=1)
     max_level_factor: float = key("traffic this many times above or below the usual is a wrong unit", default=4.0, gt=1)
     new_level: bool = key("the latest delivery's level is right, and is the usual one from now on", default=False)
@@ -24,18 +30,22 @@ class DataSettings:
 
 @settings
 class GateSettings:
+    """The `gate.*` keys: what a challenger must show to become champion."""
+
     period: str = key("the longest period to score on; a short trace gets a quarter of its new times", default="7d")
     times: int | None = key("the most times of a period that are scored; by size when unset", default=None, ge=8)
     margin: float = key("what a challenger must gain in mean ratio", default=0.005, ge=0)
-    confidence: float = key("how surely, under the block bootstrap", default=0.95, ge=0.5, lt=1)
+    confidence: float = key("the confidence in that gain, by block bootstrap", default=0.95, ge=0.5, lt=1)
     blocks: int = key("the blocks that the bootstrap cuts the period into", default=10, ge=2)
-    tail_tolerance: float = key("what it may lose in the ratio's 99th percentile", default=0.0, ge=0)
+    tail_tolerance: float = key("what a challenger may lose in the ratio's 99th percentile", default=0.0, ge=0)
     failures: int = key("how many links are failed, one at a time", default=16, ge=1)
-    failure_tolerance: float = key("the share by which it may score worse under them", default=0.1, ge=0)
+    failure_tolerance: float = key("the share by which a challenger may score worse under failures", default=0.1, ge=0)
 
 
 @settings
 class ModelConfig(CommonConfig):
+    """The keys of every command that works on a registered model."""
+
     name: str = key("the model's name in the registry")
 
     def __post_init__(self) -> None:
@@ -60,6 +70,8 @@ class WatchConfig(WatchSettings, ModelConfig):
 
 @settings
 class StatusConfig(WatchConfig):
+    """The keys of `dote status`."""
+
     version: int | None = key("report on this version instead of the champion", default=None, ge=1)
     dataset: str | None = key(f"{DATASET_HELP}; the champion's when unset", default=None)
     out: str | None = key("the directory for the results; one for this model in the workspace when unset", default=None)
@@ -73,11 +85,13 @@ def _with_given(keys: dict[str, Any]) -> dict[str, Any]:
 
 @settings
 class RetrainConfig(WatchConfig, LearningConfig):
+    """The keys of `dote retrain`."""
+
     _note_given = completing(_with_given)
 
     force: bool = key("train a challenger without a trigger; it still has to pass the gate", default=False)
     dry_run: bool = key("train and judge, and leave the registry as it is", default=False)
-    approval: Literal["auto", "manual"] = key("with manual, one that passes waits for `dote promote`", default="auto")
+    approval: Literal["auto", "manual"] = key("manual: a passing challenger waits for `dote promote`", default="auto")
     warm_start: bool = key("start from the champion's weights where they fit", default=True)
     sweep: SweepSettings | None = key("train the challenger through a sweep, such as sweep=quick", default=None)
     challenger: str | None = key("judge this trained policy instead of training one", default=None)
@@ -92,14 +106,18 @@ class RetrainConfig(WatchConfig, LearningConfig):
 
 @settings
 class RollbackConfig(ModelConfig):
+    """The keys of `dote rollback`."""
+
     version: int | None = key("the version to put in service; unset, the previous champion", default=None, ge=1)
     dataset: str | None = key("the dataset whose network it must fit; the champion's when unset", default=None)
-    force: bool = key("even if it does not load here, or is for another network", default=False)
+    force: bool = key("switch even if the version does not load, or is for another network", default=False)
     reason: str | None = key("why, for the record", default=None, max_length=2000)
 
 
 @settings
 class PromoteConfig(RollbackConfig):
+    """The keys of `dote promote`."""
+
     version: int | None = key("the version to put in service; unset, the waiting challenger", default=None, ge=1)
     policy: str | None = key("a trained policy to register and put in service", default=None)
 

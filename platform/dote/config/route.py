@@ -1,3 +1,5 @@
+"""The config of `route`."""
+
 from dote.config.common import (
     DEMANDS_HELP,
     POLICY_HELP,
@@ -10,6 +12,8 @@ from dote.routing.settings import RouterLimits
 
 @settings
 class RouteConfig(RouterLimits, ReadSettings, CommonConfig):
+    """The keys of `dote route`."""
+
     policy: str = key(POLICY_HELP)
     demands: str = key(f"{DEMANDS_HELP}; the latest ones are used")
     out: str = key("the file for the routing: .csv, .json or .parquet")

@@ -1,3 +1,5 @@
+"""The config of `run`."""
+
 from dote.config.common import (
     DEMANDS_HELP,
     TOPOLOGY_HELP,
@@ -10,6 +12,8 @@ from dote.formats.settings import ReadSettings
 
 @settings
 class RunConfig(ReadSettings, ScoringConfig, TrainConfig):
+    """The keys of `dote run`."""
+
     topology: str | None = key(f"{TOPOLOGY_HELP}; with no input at all, the built-in example runs", default=None)
     demands: str | None = key(DEMANDS_HELP, default=None)
 

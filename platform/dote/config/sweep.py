@@ -1,3 +1,5 @@
+"""The config of `sweep`, and its search space."""
+
 from typing import Any, Literal
 
 from dote.config.evaluate import ScoringConfig
@@ -10,12 +12,14 @@ Choice = bool | int | float | str | None
 # Their choices are files in `conf/`, each of which sets several keys.
 SWEPT_GROUPS = "experiment", "model", "tunnels"
 SWEPT_SECTIONS = "model", "history", "training", "tunnels", "seed", "init"
-_YARDSTICK = "training.validation_share", "training.rated_times"
+_SCORING_KEYS = "training.validation_share", "training.rated_times"
 
 
 @identified("Range", "low high log")
 @settings
 class Range:
+    """An interval from which a sweep draws a key's values."""
+
     low: int | float = key("whole numbers are drawn if both ends are whole")
     high: int | float = key("")
     log: bool = key("draw evenly in the logarithm", default=False)
@@ -33,6 +37,8 @@ class Variant:
 @identified("SweepSettings", "space search trials stopping grace reduction budget_s at_once variants")
 @settings
 class SweepSettings:
+    """The `sweep.*` keys: what to vary, how to search and when to stop."""
+
     space: dict[str, tuple[Choice, ...] | Range] = key(
         "the values to try for KEY: [A,B], or {low:A,high:B,log:true}; null leaves it alone", default_factory=dict
     )
@@ -54,10 +60,10 @@ class SweepSettings:
 
     def _fault(self, name: str, values: tuple[Choice, ...] | Range) -> str | None:
         sweepable = *SWEPT_SECTIONS, "experiment"
-        if name.partition(".")[0] not in sweepable or name in _YARDSTICK:
+        if name.partition(".")[0] not in sweepable or name in _SCORING_KEYS:
             return (
                 f"a sweep varies what is trained ({', '.join(sweepable)}), and nothing that would change how or where "
-                f"its trials are scored.{'' if name in _YARDSTICK else did_you_mean(name, sweepable)}"
+                f"its trials are scored.{'' if name in _SCORING_KEYS else did_you_mean(name, sweepable)}"
             )
         if name.endswith(".kind"):
             return f"vary {name.removesuffix('.kind')} instead, so that each choice gets its own recipe"
@@ -72,4 +78,6 @@ class SweepSettings:
 
 @settings
 class SweepConfig(ScoringConfig, TrainConfig):
+    """The keys of `dote sweep`."""
+
     sweep: SweepSettings = key("such as sweep=quick")

@@ -1,4 +1,4 @@
-"""How far the mean of a series could be off, when neighbouring times are alike."""
+"""The uncertainty of a series' mean, when neighbouring times are correlated."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ _RESAMPLES = 2000
 
 
 def resampled_means(series: Floats, blocks: int, seed: int = 0) -> Floats:
-    """The circular block bootstrap: each resample joins `blocks` runs of consecutive times, from random starts."""
+    """Return means by circular block bootstrap: each resample joins `blocks` runs of times, from random starts."""
     blocks = min(blocks, len(series))
     length = len(series) // blocks
     sums = np.concatenate([[0], np.cumsum(np.concatenate([series, series[:length]]))])

@@ -1,4 +1,4 @@
-"""All that one evaluation found."""
+"""The results of an evaluation and of its scenarios, together."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from dote.evaluation.scenarios.stress import Stress
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    """The scores on the test set, and the results of each scenario that was run."""
+
     evaluation: Evaluation
     failures: Failures | None = None
     noise: Noise | None = None

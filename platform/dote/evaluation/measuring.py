@@ -30,16 +30,19 @@ _EXTRA_DECISIONS = 64
 
 @dataclass(frozen=True, eq=False)
 class DecisionTimes:
-    """Times in the trace, in order. Each of `churned` is scored, and is compared with the decision just before it."""
+    """The indices in the trace at which a scheme decides, is scored, and has its churn measured, each in order.
+
+    Each of `churned` is also scored, and is compared with the decision just before it.
+    """
 
     decided: Ints
     scored: Ints
     churned: Ints
-    timed: int = _TIMED_DECISIONS  # how many of the first decisions are made alone, under a clock
+    timed: int = _TIMED_DECISIONS  # how many of the first decisions are made one at a time, and timed
 
     @classmethod
     def of(cls, trace: Trace, history: int, runs: Sequence[Ints], tunnel_count: int) -> DecisionTimes:
-        """Churn is taken wherever a run holds two times in a row, and at a sample of the other times."""
+        """Score the `runs`. Measure churn wherever a run has two times in a row, and at a sample of the others."""
         scored = np.concatenate(runs)
         free = np.concatenate([run[1:][np.diff(run) == 1] for run in runs])
         others = np.setdiff1d(np.intersect1d(scored, routable(trace, history + 1)), free)
@@ -51,7 +54,7 @@ class DecisionTimes:
         return DecisionTimes(np.union1d(run, churned - 1), run, churned, timed=1)
 
     def through(self, times: Ints) -> DecisionTimes:
-        """With a decision at these times too, for a scheme whose next routing depends on its last."""
+        """Add decisions at these times, for a scheme whose next routing depends on its last."""
         return DecisionTimes(np.union1d(self.decided, times[times <= self.scored[-1]]), self.scored, self.churned)
 
     def blocks(self, size: int) -> Iterator[Ints]:
@@ -62,7 +65,7 @@ class DecisionTimes:
 
 @dataclass(frozen=True, eq=False)
 class Excerpt:
-    """The matrices that a round reads, small enough to send to an actor."""
+    """The matrices that one task reads, small enough to send to an actor."""
 
     indices: Ints
     demand_bps: Floats
@@ -82,7 +85,7 @@ def _nothing() -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """The first axis of each is the scored times, unless it says otherwise."""
+    """One scheme's figures over time. An array's first axis is the scored times, unless noted otherwise."""
 
     score: Floats = field(default_factory=_nothing)
     stretch: Floats = field(default_factory=_nothing)
@@ -110,7 +113,7 @@ def measure(
     plan: DecisionTimes,
     advance: Advance = lambda _: None,
 ) -> Measurements:
-    """`least_hops` is, for each pair, what path stretch is measured against."""
+    """Run a scheme at the times of `plan`. Stretch is measured against `least_hops`, given for each pair."""
     lags = np.arange(-named.scheme.history, 1)
     parts: list[Measurements] = []
     last: Floats | None = None

@@ -1,4 +1,4 @@
-"""A scheme as an evaluation sees it: named, fitted, and held to the rules that the policy is held to."""
+"""Schemes as an evaluation runs them: named, fitted, and under the same constraints as the policy."""
 
 from __future__ import annotations
 
@@ -18,13 +18,15 @@ POLICY = "policy"
 
 @dataclass(frozen=True, eq=False)
 class NamedScheme:
+    """A policy or a fitted baseline, with its name and the facts that the report shows."""
+
     name: str
     scheme: Scheme
     key: str = ""  # the same only for schemes that decide alike
     preparation_s: float | None = None
     solves_lp: bool = False
-    heeds_failures: bool = False  # whether it can do more than rescale, once it is told of one
-    own_tunnels: bool = False  # others than those of the optimum
+    heeds_failures: bool = False  # whether it does more than rescale when it is given the failed links
+    own_tunnels: bool = False  # whether its tunnels differ from the optimum's
     note: str = ""
     share_to_pin: Floats | None = None  # pairs; None where its routings hold the pinned traffic already
 
@@ -33,7 +35,7 @@ class NamedScheme:
         return self.scheme.history
 
     def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
-        """A routing for each window, which may be longer than the scheme's history."""
+        """Return a routing for each window, which may be longer than the scheme's history."""
         routing = self.scheme.decide(windows_bps[:, -self.scheme.history :], capacity_bps)
         if self.share_to_pin is not None:
             routing = pinned(routing, self.share_to_pin, capacity_bps)

@@ -57,14 +57,23 @@ class TestTimes:
 
 @dataclass(frozen=True)
 class Details:
-    """Of one scheme, beside its ratio. None where a figure does not apply or is not known."""
+    """One scheme's figures other than its ratio. A figure that does not apply or is not known is None.
 
-    churn: float | None  # the mean share of traffic that changes tunnel from one interval to the next
-    stretch: float  # the hops that traffic takes, over the fewest that the optimum's tunnels allow
-    forecast_error: float | None  # root-mean-square, over the mean demand
-    decision_s: float  # the median, for one window
+    Attributes:
+        churn: The mean share of traffic that changes tunnel from one interval to the next.
+        stretch: The hops that traffic takes, over the fewest that the optimum's tunnels allow.
+        forecast_error: The root-mean-square error of its forecast, over the mean demand.
+        decision_s: The median seconds to decide one routing.
+        preparation_s: The seconds that training or fitting took.
+        own_tunnels: Whether it has other tunnels than the optimum. If so, it can do better than the optimum.
+    """
+
+    churn: float | None
+    stretch: float
+    forecast_error: float | None
+    decision_s: float
     preparation_s: float | None
-    own_tunnels: bool  # if so, it can beat the optimum, which is on the tunnels of the others
+    own_tunnels: bool
 
     @classmethod
     def of(cls, named: NamedScheme, measurements: Measurements) -> Details:
@@ -82,6 +91,8 @@ class Details:
 
 @dataclass(frozen=True, eq=False)
 class Evaluation(HasObjective):
+    """Every scheme's measurements on the test times, and the optima that they are compared with."""
+
     objective: Objective
     tunnels: Tunnels  # those of the optimum
     times: Times
@@ -108,12 +119,12 @@ class Evaluation(HasObjective):
 
     @cached_property
     def restricted(self) -> list[str]:
-        """The rows that are the policy within router limits."""
+        """The names of the schemes that are the policy within router limits."""
         return [name for name, named in self.schemes.items() if isinstance(named.scheme, Restricted)]
 
     @cached_property
     def ranking(self) -> list[str]:
-        """The policy, then its rivals from the best down. The first is the subject of the report."""
+        """The policy, then the baselines from best to worst. The first is the subject of the report."""
         names = [name for name in self.summaries if name not in self.restricted]
         return sorted(names, key=lambda name: (name != POLICY, self.gap(self.summaries[name].mean)))
 
@@ -124,11 +135,11 @@ class Evaluation(HasObjective):
         return f"the best routing of each matrix on {whose} {len(self.tunnels):,} tunnels"
 
     def gap(self, ratio: float) -> float:
-        """How much worse than the optimum. Below 0 for a scheme that beats it on other tunnels."""
+        """Return how much worse than the optimum a ratio is. A scheme on other tunnels may be below 0."""
         return self.objective.sign * (ratio - 1)
 
     def to_arrow(self) -> pa.Table:
-        """time, scheme, score, optimum and ratio, with a row for each scheme and time."""
+        """Return a table of time, scheme, score, optimum and ratio, with a row for each scheme and time."""
         count = len(self.measurements)
         columns = {
             "time": pa.array(np.tile(self.times, count), TIME_TYPE),

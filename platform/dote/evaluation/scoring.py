@@ -19,7 +19,7 @@ _MATRICES_PER_DECISION = 64
 
 @dataclass(frozen=True, eq=False)
 class Scorer(HasObjective):
-    """From batch × (history + 1) × pairs to the scheme's score on each last matrix, which it is not shown."""
+    """Scores a scheme on batch × (history + 1) × pairs. It routes each window, and is scored on the last matrix."""
 
     scheme: Scheme
     objective: Objective
@@ -31,7 +31,7 @@ class Scorer(HasObjective):
 
 
 def scores_at(scorer: Scorer, trace: Trace, targets: Ints, advance: Advance = lambda _: None) -> Floats:
-    """In this process. Every target must follow a full window."""
+    """Score the targets in this process. Each must follow a full window."""
     length = scorer.scheme.history + 1
     scores = []
     for block in trace.blocks(targets, max(length, _MATRICES_PER_DECISION)):
@@ -41,13 +41,30 @@ def scores_at(scorer: Scorer, trace: Trace, targets: Ints, advance: Advance = la
 
 
 def ratios(scores: Floats, optima: Floats) -> Floats:
-    """Where the optimum is 0, as when a failure cuts off a pair, no scheme can differ from it."""
+    """Divide scores by optima. Where the optimum is 0, as when a failure cuts off a pair, the ratio is 1."""
     return np.asarray(np.divide(scores, optima, out=np.ones(len(scores)), where=optima > 0))
 
 
 @dataclass(frozen=True)
 class Summary:
-    """Of ratios. Percentiles count from the good end: 99% of the times are no worse than `p99`."""
+    """The distribution of one scheme's ratios to the optimum.
+
+    1 is optimal. A worse ratio is higher under `mlu`, and lower under the flow objectives.
+
+    Attributes:
+        mean: The mean ratio.
+        p50: The median ratio.
+        p90: The ratio that 90% of the times are no worse than.
+        p99: The ratio that 99% of the times are no worse than.
+        worst: The worst ratio.
+        count: The number of ratios.
+
+    Examples:
+        >>> import numpy as np
+        >>> summary = Summary.of("flow", np.array([1.0, 0.9, 0.5]))
+        >>> summary.p50, summary.worst, summary.count
+        (0.9, 0.5, 3)
+    """
 
     mean: float
     p50: float
@@ -58,6 +75,7 @@ class Summary:
 
     @classmethod
     def of(cls, objective: Objective, ratio: Floats) -> Summary:
+        """Summarise one or more ratios. The objective decides which end is the worse."""
         shares = np.array([0.5, 0.9, 0.99, 1])
         p50, p90, p99, worst = np.quantile(
             ratio, shares if Objective(objective).lower_is_better else 1 - shares

@@ -1,3 +1,5 @@
+"""The settings of the scenarios."""
+
 from typing import Annotated, Literal
 
 import pydantic
@@ -9,6 +11,8 @@ ScenarioName = Literal["failures", "noise", "drift", "stress"]
 
 @settings
 class FailureSettings:
+    """The `failures.*` keys, which choose the failure cases."""
+
     single: bool | None = key("fail every link in turn; done when no other failure is asked for", default=None)
     random: tuple[pydantic.PositiveInt, ...] = key(
         "how many random links fail at once, leaving the network connected, as [1,2]", default=()
@@ -32,6 +36,8 @@ class FailureSettings:
 
 @settings
 class NoiseSettings:
+    """The `noise.*` keys."""
+
     alphas: tuple[Annotated[float, pydantic.Field(gt=0, le=1)], ...] = key(
         "each demand is multiplied by U[1 - alpha, 1 + alpha]", default=(0.1, 0.25, 0.35), min_length=1
     )
@@ -41,11 +47,15 @@ class NoiseSettings:
 
 @settings
 class DriftSettings:
+    """The `drift.*` keys."""
+
     days: float = key("the length of a period", default=7.0, ge=0.01, le=36_500)
 
 
 @settings
 class StressSettings:
+    """The `stress.*` keys, which bound the search for bad demands."""
+
     low: float = key("the least that a demand may be multiplied by", default=0.5, ge=1e-6, le=1)
     high: float = key("the most that a demand may be multiplied by", default=1.5, ge=1, le=1e6)
     history: bool = key("the search may also change the past matrices that the policy reads", default=True)

@@ -56,7 +56,7 @@ class EvaluationSetup:
         policy_name: str = "the policy",
         previous: Routing | None = None,
     ) -> EvaluationSetup:
-        """Raise InputError for whatever can be refused. `previous` is the routing that `max_churn` starts from."""
+        """Check and plan an evaluation, or raise InputError. `previous` is the routing that `max_churn` starts from."""
         if policy:
             problem = _problem_of_policy(settings, dataset, policy, policy_name, runtime.cache)
         else:

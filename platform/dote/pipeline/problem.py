@@ -23,7 +23,7 @@ from dote.traffic.trace import Trace
 
 @dataclass(frozen=True, eq=False)
 class TraceProblem(HasObjective):
-    """`trace` is the dataset's, scaled, and with a column for each pair of the tunnels."""
+    """A dataset with its tunnels and objective. `trace` is scaled, and has a column for each pair of the tunnels."""
 
     dataset: BaseDataset
     tunnels: Tunnels
@@ -79,7 +79,7 @@ class TraceProblem(HasObjective):
         )
 
     def tags(self) -> dict[str, object]:
-        """What identifies it in a run's record."""
+        """Return the tags that identify the problem in an MLflow run."""
         return {
             "dataset": self.dataset.name,
             "dataset_version": self.dataset.version,

@@ -75,8 +75,13 @@ class EvaluationFigures(Displayed):
 class EvaluationResult(EvaluationFigures):
     """What `dote.evaluate` returns: the figures, with the scores behind them. A notebook shows it as tables.
 
+    It also has all the attributes of `EvaluationFigures`, such as `schemes`, `details` and `verdict`.
+
     Attributes:
-        run_id: The MLflow run, where the evaluation had a workspace.
+        run_id: The MLflow run, if the evaluation had a workspace.
+        findings: The measurements at every time and in every scenario, from which the figures are taken.
+        title: The report's title.
+        facts: The lines of the report's section "What was measured".
     """
 
     run_id: str | None
@@ -109,7 +114,7 @@ class EvaluationResult(EvaluationFigures):
         )
 
     def to_arrow(self) -> pa.Table:
-        """Return the scores, with a row for each scheme and time."""
+        """Return a table of time, scheme, score, optimum and ratio, with a row for each scheme and time."""
         return self.findings.evaluation.to_arrow()
 
     def to_html(self) -> str:

@@ -13,11 +13,11 @@ from dote.core.storage import Location
 
 @dataclass(frozen=True)
 class Runtime:
-    """By default, work runs in this process and is cached in memory."""
+    """The storage, cache and workers for a job. By default, work runs in this process and is cached in memory."""
 
     storage: Location  # for checkpoints, which all workers must reach
     cache: Cache = field(default_factory=Cache)
-    workers: int | None = 1  # None starts Ray actors where they pay
+    workers: int | None = 1  # None starts Ray actors where they save time
     cluster: ClusterSettings = field(default_factory=ClusterSettings)
 
     @property

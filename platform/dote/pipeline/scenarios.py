@@ -25,7 +25,7 @@ from dote.traffic.trace import Trace
 
 
 def asked_outages(settings: ScoringSettings, topology: Topology) -> list[Outage]:
-    """Call it before slow work, since it refuses unknown names and bad files."""
+    """Return the failure cases to run. Call it before slow work, since it refuses unknown names and bad files."""
     return (
         outages_of(topology, settings.failures or FailureSettings(), settings.seed) if settings.runs("failures") else []
     )

@@ -1,4 +1,4 @@
-"""The schemes of an evaluation: which were asked for and apply, and each of them ready to decide."""
+"""Choosing the schemes of an evaluation, and getting each ready to decide."""
 
 from __future__ import annotations
 
@@ -39,6 +39,8 @@ _VALIDATION_SHARE = 0.1
 
 @dataclass(frozen=True)
 class BaselineSelection:
+    """The baselines that an evaluation will score, and those that it skips."""
+
     names: list[str]
     skipped: dict[str, str]  # under `all` or `auto`: why each of the others does not apply
     history: int  # the most that any of them reads
@@ -53,7 +55,7 @@ class BaselineSelection:
         trace: Trace | None = None,
         last_seen: np.datetime64 | None = None,
     ) -> BaselineSelection:
-        """A baseline that is named and does not apply is refused, before any work. One that is implied is skipped.
+        """Choose the baselines. One that does not apply is refused if it was named, and skipped if it was implied.
 
         With `trace`, that includes those for which it is too short. `last_seen` is the policy's.
         """
@@ -123,7 +125,7 @@ def _any_learns(names: list[str]) -> bool:
 
 
 def _shortage(trace: Trace, history: int, last_seen: np.datetime64 | None) -> str | None:
-    """Why a baseline with this history cannot be both fitted and scored on the trace, or None if it can."""
+    """Return why a baseline with this history cannot be both fitted and scored on the trace, or None if it can."""
     try:
         TimeSplit.of(trace, history, _VALIDATION_SHARE)
         TestTimes.of(trace, history, last_seen=last_seen)
@@ -142,7 +144,7 @@ def policy_scheme(policy: Policy) -> NamedScheme:
 def restricted_schemes(
     free: NamedScheme, routing_problem: RoutingProblem, settings: ScoringSettings, previous: Routing | None = None
 ) -> Iterator[NamedScheme]:
-    """The policy within each router limit alone and then, if there are several, within all of them."""
+    """Yield the policy within each router limit alone and then, if there are several, within all of them."""
     rows = {name: {name: value} for name, value in settings.limits.items()}
     for name, limits in (rows | {"limits": settings.limits} if len(rows) > 1 else rows).items():
         scheme = Restricted(free.scheme, RouterLimits(**limits), routing_problem.pinned_share, previous)  # type: ignore[arg-type]

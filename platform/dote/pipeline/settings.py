@@ -23,7 +23,7 @@ SchemeName = Annotated[str, Choices(BASELINES, SCHEME_GROUPS)]
 
 @settings
 class SharedSettings:
-    """What every step reads."""
+    """The keys that every step reads."""
 
     seed: int = key("the seed of all randomness", default=0, ge=0, lt=2**63)
     solver: SolverName = key("the LP back end; auto takes Gurobi where its licence allows", default="auto")
@@ -120,7 +120,7 @@ class ScoringSettings(RouterLimits, SharedSettings):
 
 @settings
 class EvaluationSettings(ScoringSettings):
-    """Those, and the problem. What is unset follows the policy."""
+    """The scoring settings, and the problem to score on. A key that is unset follows the policy."""
 
     tunnels: TunnelSettings | None = key("", default=None)
     objective: Objective | None = key("the policy's, or mlu where there is no policy", default=None)

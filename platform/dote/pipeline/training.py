@@ -73,7 +73,7 @@ class TrainingSetup:
         *,
         runtime: Runtime,
     ) -> TrainingSetup:
-        """Plan a training on this split. `purpose` and all that decides the weights name its checkpoint."""
+        """Plan a training on this split. Its checkpoint is named by `purpose` and all that decides the weights."""
         cost = _affordable_footprint(settings, len(problem.tunnels.pairs), len(problem.tunnels))
         plan = Plan.of(settings.training, split, cost)
         inputs = TrainingInputs(problem.trace, split, settings.training, plan, settings.seed, problem.pinned_share)
@@ -142,7 +142,7 @@ class TrainingSetup:
         )
 
     def validation_ratio(self, policy: Policy) -> float | None:
-        """The mean ratio on a sample of the validation times, from before any refit on them."""
+        """Return the mean ratio on a sample of the validation times, from before any refit on them."""
         targets = rated_targets(self.settings, self.problem, self.job.inputs.split.validation)
         if not len(targets):
             return None
@@ -155,7 +155,7 @@ class TrainingSetup:
 
 
 def rated_targets(settings: LearningSettings, problem: TraceProblem, validation: Ints) -> Ints:
-    """The validation times whose optimum is solved."""
+    """Return the validation times whose optimum is solved."""
     count = settings.training.rated_times
     if count is None:
         count = min(max(_RATED_TUNNELS // len(problem.tunnels), _RATED_TIMES[0]), _RATED_TIMES[1])
@@ -163,7 +163,7 @@ def rated_targets(settings: LearningSettings, problem: TraceProblem, validation:
 
 
 def require_workers(runtime: Runtime) -> None:
-    """Refuse at once what this machine cannot hold. Another cluster is asked when it is joined."""
+    """Raise InputError if this machine cannot hold the workers. A remote cluster is checked on joining it."""
     if not runtime.cluster.address:
         WorkerResources.of(runtime.cluster, runtime.workers)
 
@@ -181,7 +181,7 @@ def _affordable_footprint(settings: LearningSettings, pairs: int, tunnels: int) 
 
 
 def _recipe(settings: LearningSettings) -> dict[str, Any]:
-    """What would train the same policy again. It leaves out addresses, which may hold credentials."""
+    """Return the settings that would train the policy again, without addresses, which may hold credentials."""
     whole = dataclasses.asdict(settings)
     return {name: whole[name] for name in ("tunnels", "pinned", "training", "seed")}
 

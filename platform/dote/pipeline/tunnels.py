@@ -21,7 +21,7 @@ _LEARNED_COUNT, _LEARNING_HISTORY = 3, 12
 
 
 def tunnels_for(trace: Trace, options: TunnelSettings, cache: Cache, stop: int | None = None) -> Tunnels:
-    """Learned tunnels come from the matrices before `stop`, which by default is where the test set starts."""
+    """Read, search or learn the tunnels. Learning uses the matrices before `stop`, by default the test set's start."""
     topology = trace.topology
     if options.path:
         from dote.formats.read import read_tunnels

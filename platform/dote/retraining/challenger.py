@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class ChallengerSource:
-    """A contest, and where its challenger comes from."""
+    """Plans the comparison with the champion, and supplies the challenger for it."""
 
     config: RetrainConfig
     comparison: Comparison
@@ -71,18 +71,18 @@ class ChallengerSource:
             raise InputError.at(trace.name, None, cause)
 
     def challenger(self, run: Run, purpose: str) -> Policy:
-        """A training that was cut short goes on from its checkpoint, and one that has finished is not done again."""
+        """Return the given policy, or train one. An interrupted training resumes, and a finished one is reused."""
         if self.given:
             return self.given
         config, comparison = narrowed(self.config, LearningConfig), self.comparison
         start, stop = comparison.champion_status.window_start(), int(comparison.period[0])
         if self.config.sweep:
             stored = comparison.champion_status.dataset
-            believed = replace(stored, trace=comparison.champion_status.trace)
+            usable = replace(stored, trace=comparison.champion_status.trace)
             best = run_sweep(
                 config,
                 self.config.sweep,
-                believed,
+                usable,
                 start,
                 stop,
                 run,

@@ -33,6 +33,8 @@ _VALIDATION_SHARE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class ChampionStatus:
+    """The champion, if there is one, measured on the dataset's latest traffic."""
+
     settings: WatchSettings
     dataset: Dataset
     health: Health
@@ -71,7 +73,7 @@ class ChampionStatus:
 
     @cached_property
     def trace(self) -> Trace:
-        """Without the matrices that cannot be believed."""
+        """The trace without the matrices that are far off the usual level."""
         return self.dataset.trace_of(self.health.usable)
 
     @cached_property
@@ -84,7 +86,7 @@ class ChampionStatus:
 
     @property
     def age_days(self) -> float | None:
-        """In the trace's own time."""
+        """The days from the last time that the champion saw to the end of the latest delivery."""
         if not self.champion:
             return None
         age = self.dataset.delivery_ends[-1] - from_iso(self.champion.lineage.last_seen)
@@ -101,7 +103,7 @@ class ChampionStatus:
         return self.problem(policy.tunnels, policy.objective, policy.lineage.scale, policy.pinned_share)
 
     def unseen_by(self, *policies: Policy | None) -> int:
-        """The index of the first matrix that none of them has seen."""
+        """Return the index of the first matrix that none of them has seen."""
         ends = [from_iso(policy.lineage.last_seen) for policy in policies if policy]
         return int(np.searchsorted(self.trace.times, max(ends), side="right")) if ends else 0
 
@@ -112,7 +114,7 @@ class ChampionStatus:
         )
 
     def period(self, history: int, unseen: int) -> Ints:
-        """The most recent times, from `unseen` on. It is a quarter of them at most, so that the rest can train."""
+        """Choose the latest times to score, from `unseen` on: at most a quarter of the window, so the rest trains."""
         targets = routable(self.trace, history, self.window_start())
         fresh = targets[targets >= unseen]
         wanted = max(len(fresh) // 4, min(_ENOUGH_TIMES, len(targets) // 4))
@@ -124,7 +126,7 @@ class ChampionStatus:
         return spread(targets, self.settings.gate.times or by_size)
 
     def ratios(self, policy: Policy, targets: Ints) -> Floats:
-        """On a sample of the times."""
+        """Return the policy's ratios on a sample of the targets."""
         problem = self.problem_of(policy)
         targets = self.sample(targets, policy.tunnels)
         scores = scores_at(Scorer(policy, policy.objective), problem.trace, targets)
@@ -132,7 +134,7 @@ class ChampionStatus:
 
     @cached_property
     def ratio_when_new(self) -> MeanRatio | None:
-        """At the gate or, for a policy that was promoted without it, on the last of the times that it saw."""
+        """The champion's ratio at the gate or, if it was promoted without one, on the last times that it saw."""
         if self.gate_result:
             return self.gate_result.ratio
         if not (champion := self.fitting_champion):
@@ -147,7 +149,7 @@ class ChampionStatus:
 
     @cached_property
     def demand_shift(self) -> float | None:
-        """From the window that the champion learned from to the most recent period."""
+        """The share of traffic that has moved between the champion's training window and the latest period."""
         unseen = self.unseen_by(self.champion)
         recent = self.period(0, unseen)
         if not unseen or len(recent) < FEWEST_TIMES:

@@ -1,4 +1,4 @@
-"""A challenger against the champion, or `last` where no champion can compete, on a period that is new to both."""
+"""Comparing a challenger with the champion, or with `last` if none is comparable, on a period new to both."""
 
 from __future__ import annotations
 
@@ -25,13 +25,15 @@ _FAILURE_TUNNELS = 2**20  # times × tunnels, for each failed link
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """The problem and the period on which a challenger is scored, and the champion to compare it with, if any."""
+
     champion_status: ChampionStatus
     problem: TraceProblem
     incumbent: Policy | None
     period: Ints
 
     def on_tunnels_of(self, challenger: Policy) -> Comparison:
-        """A sweep may have chosen other tunnels. Both sides are measured against the optimum on the challenger's."""
+        """Move the comparison to the challenger's tunnels, which a sweep may have chosen. They define the optimum."""
         problem = self.champion_status.problem_of(challenger)
         return replace(
             self, problem=problem, incumbent=self.incumbent and comparable_champion(problem, self.champion_status)
@@ -87,7 +89,7 @@ class Comparison:
 
 
 def comparable_champion(problem: TraceProblem, champion_status: ChampionStatus) -> Policy | None:
-    """A champion for another network, objective, set of pairs or pinned traffic cannot be scored beside it."""
+    """Return the champion, or None if it is for another network, objective, set of pairs or pinned traffic."""
     champion = champion_status.fitting_champion
     if not champion or champion.objective != problem.objective:
         return None

@@ -1,4 +1,4 @@
-"""Acting on a judgement. Each step can be done again, so the run after a crash finishes the job."""
+"""Acting on the gate's result. Each step can be repeated, so the run after a crash finishes the job."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ Decision = Literal["promoted", "kept", "skipped"]
 
 @dataclass(frozen=True)
 class RetrainDecision:
+    """What `retrain` decided and why, with the challenger's version and gate result if it had any."""
+
     decision: Decision
     reason: str
     version: int | None = None
@@ -21,7 +23,11 @@ class RetrainDecision:
 
 
 def already_judged(snapshot: RegistrySnapshot, attempt: Attempt, champion_fits: bool) -> RetrainDecision | None:
-    """The same request is never repeated. On the same data, another one needs force=true or a policy to be lacking."""
+    """Return a `skipped` decision if an earlier run makes this one needless, and otherwise None.
+
+    The same request is never repeated. Another request on the same data runs only if it is forced, or if no champion
+    fits the network and the earlier challenger failed.
+    """
     for version, gate_result in snapshot.judged():
         before = gate_result.attempt
         is_repeat = before.key == attempt.key and before.forced >= attempt.forced
@@ -38,7 +44,7 @@ def already_judged(snapshot: RegistrySnapshot, attempt: Attempt, champion_fits: 
 
 
 def conclude(registry: Registry, number: int, is_current: bool, approval: str) -> RetrainDecision:
-    """Call this inside `changing`, for a version whose decision is pending."""
+    """Promote or keep a version whose decision is pending, and record why. Call this inside `changing`."""
     snapshot = RegistrySnapshot.of(registry, registry.state())
     gate_result = snapshot.gate_result(number)
     assert gate_result
@@ -69,7 +75,7 @@ def stated(gate_result: GateResult) -> str:
 def _obstacle(
     snapshot: RegistrySnapshot, number: int, gate_result: GateResult, is_current: bool, approval: str
 ) -> str | None:
-    """What keeps a challenger that has passed from being promoted."""
+    """Return why a challenger that has passed cannot be promoted, or None."""
     if not gate_result.passed:
         return None
     if rollback := snapshot.rollback_of(number):

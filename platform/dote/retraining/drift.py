@@ -19,6 +19,8 @@ _STANDARD_ERRORS = 2
 
 @dataclass(frozen=True)
 class MeanRatio:
+    """A mean ratio to the optimum, and its standard error."""
+
     mean: float
     error: float  # the standard error, by block bootstrap
 
@@ -27,18 +29,18 @@ class MeanRatio:
         return cls(float(ratio.mean()), float(resampled_means(ratio, blocks).std()))
 
     def loss_since(self, before: MeanRatio, objective: Objective) -> float:
-        """By how much the ratio has worsened beyond what chance explains. 0 if it has not."""
+        """Return how much the ratio has worsened beyond what chance explains, or 0."""
         worse = Objective(objective).sign * (self.mean - before.mean)
         return max(0.0, worse - _STANDARD_ERRORS * math.hypot(self.error, before.error))
 
 
 def demand_shift(trace: Trace, before: Ints, after: Ints) -> float:
-    """The share of traffic that has moved to other pairs, from 0 to 1. Growth alone is no shift."""
+    """Return the share of traffic that has moved to other pairs, from 0 to 1. Growth alone is no shift."""
     return float(abs(_mean_shares(trace, after) - _mean_shares(trace, before)).sum() / 2)
 
 
 def _mean_shares(trace: Trace, indices: Ints) -> Floats:
-    """Each matrix weighs the same, so that one spike does not decide."""
+    """Return each pair's mean share of the traffic. Matrices weigh the same, so that one spike does not decide."""
     shares = np.zeros(len(trace.pairs))
     for block in trace.blocks(indices):
         demand_bps = trace.take(block)

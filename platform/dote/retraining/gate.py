@@ -1,4 +1,4 @@
-"""The evidence that a challenger needs to become champion. Each check passes only on a figure that is a number."""
+"""The checks that a challenger must pass to become champion. A figure that is not finite fails."""
 
 from __future__ import annotations
 
@@ -23,6 +23,15 @@ _ROUNDING = 1e-5
 
 @dataclass(frozen=True)
 class GateCheck:
+    """The result of one check of a challenger.
+
+    Attributes:
+        name: `validity`, `mean`, `tail`, `failures` or `last`.
+        passed: Whether the challenger passed it.
+        figure: The gain in ratio or, for `failures`, the relative loss. None if there is no finite one.
+        detail: The finding, in words.
+    """
+
     name: str
     passed: bool
     figure: float | None
@@ -32,7 +41,7 @@ class GateCheck:
 def mean_check(
     objective: Objective, ours: Floats, theirs: Floats, margin: float, confidence: float, blocks: int
 ) -> GateCheck:
-    """Of ratios at the same times. The figure is the gain that the bootstrap vouches for."""
+    """Check the gain in mean ratio, at the same times. The figure is the bootstrap's lower bound on the gain."""
     gain = _gain(objective, ours, theirs)
     least = float(np.quantile(resampled_means(gain, blocks), 1 - confidence))
     detail = (
@@ -56,7 +65,7 @@ def last_check(objective: Objective, ours: Floats, last: Floats) -> GateCheck:
 
 
 def validity_check(policy: Policy, windows_bps: Floats, failures: list[Link]) -> GateCheck:
-    """On the whole network, and with each of these links down."""
+    """Check that the policy's routings are valid, with all links up and with each of these down."""
     for link in [None, *failures]:
         capacity_bps = link_capacities(policy.topology, [link]) if link else None
         try:
@@ -87,7 +96,10 @@ def routing_fault(routing: Routing, capacity_bps: Floats | None = None) -> str |
 def failure_check(
     challenger: Policy, champion: Scheme, matrices_bps: Floats, failures: list[Link], tolerance: float
 ) -> GateCheck:
-    """`matrices_bps` is times × (the longer history + 1) × pairs. The figure is the challenger's relative loss."""
+    """Check that the challenger is not much worse than the champion under these failures.
+
+    `matrices_bps` is times × (the longer history + 1) × pairs. The figure is the challenger's relative loss.
+    """
     objective, totals = challenger.objective, np.zeros(2)
     for link in failures:
         capacity_bps = link_capacities(challenger.topology, [link])
@@ -110,7 +122,7 @@ def failure_check(
 
 
 def links_to_fail(policy: Policy, most: int) -> list[Link]:
-    """The same sample every time, with each two-way link once."""
+    """Sample links to fail: the same ones every time, with each two-way link once."""
     links = sorted({(min(link), max(link)) for link in policy.topology.link_index})
     return [links[place] for place in np.random.default_rng(0).permutation(len(links))[:most]]
 

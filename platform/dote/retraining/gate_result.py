@@ -11,15 +11,14 @@ from dote.retraining.gate import GateCheck
 from dote.tracking.changes import rolled_back_at
 from dote.tracking.registry import ModelState, Registry, Version
 
-GATE_RESULT_TAG = (
-    "dote.judgement"  # on a version; on the model, the latest, even of a challenger that was not registered
-)
+# On a version, its own result. On the model, the latest one, even of a challenger that was not registered.
+GATE_RESULT_TAG = "dote.judgement"
 DECISION_TAG, REASON_TAG = "decision", "reason"
-PENDING = "pending"  # the decision of a version whose run has not yet acted on its judgement
+PENDING = "pending"  # the decision of a version whose run has not yet acted on the gate's result
 
 
 class Attempt(Record, frozen=True):
-    """What a run set out to do, and on what."""
+    """The request behind one run of `retrain`: its data, its triggers and the champion of the time."""
 
     key: str  # the same for the same data and keys
     data_key: str
@@ -32,6 +31,8 @@ class Attempt(Record, frozen=True):
 
 
 class GateResult(Record, frozen=True):
+    """The checks that a challenger passed or failed, and the scores behind them."""
+
     attempt: Attempt
     checks: list[GateCheck]
     period: tuple[str, str] | None = None
@@ -74,13 +75,13 @@ class RegistrySnapshot:
         return GateResult.among(self.versions[number].tags)
 
     def judged(self) -> list[tuple[Version | None, GateResult]]:
-        """Newest version first, then the latest judgement."""
+        """List the stored gate results: the versions', newest first, then the model's latest."""
         found: list[tuple[Version | None, GateResult | None]]
         found = [(self.versions[number], self.gate_result(number)) for number in sorted(self.versions, reverse=True)]
         return [(version, gate_result) for version, gate_result in [*found, (None, self.latest)] if gate_result]
 
     def rollback_of(self, number: int) -> str | None:
-        """Says so if this version, or another that holds the same policy, was rolled back."""
+        """Return a sentence if this version, or another with the same policy, was rolled back."""
         digest = self.versions[number].tags.get("policy_digest")
         for other in self.versions.values():
             if (time := rolled_back_at(other)) and other.tags.get("policy_digest") == digest:
@@ -92,7 +93,7 @@ class RegistrySnapshot:
         return [number for number, version in self.versions.items() if version.tags.get(DECISION_TAG) == PENDING]
 
     def dataset(self) -> str | None:
-        """The champion's or, while there is none, that of the latest attempt."""
+        """Return the name of the champion's dataset or, if there is no champion, of the latest attempt's."""
         if self.state.champion:
             return self.versions[self.state.champion].tags.get("dataset")
         return next((gate_result.attempt.dataset for _, gate_result in self.judged()), None)

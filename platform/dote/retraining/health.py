@@ -1,4 +1,4 @@
-"""Which of a dataset's matrices can be believed, and whether its latest delivery is fit to act on."""
+"""Checking which of a dataset's matrices are plausible, and whether its latest delivery is usable."""
 
 from __future__ import annotations
 
@@ -20,13 +20,15 @@ _ADVICE = "If that level is right, run `dote retrain data.new_level=true` once"
 
 @dataclass(frozen=True, eq=False)
 class Health:
+    """The usable matrices of a dataset, its level of traffic, and any problem with its latest delivery."""
+
     usable: Bools  # matrices
     level_bps: float  # the median total of the latest month's usable matrices
     problem: str | None
 
     @classmethod
     def of(cls, dataset: Dataset, limits: DataSettings, usual_bps: float | None, scale: float) -> Health:
-        """`usual_bps` is a level that is known to be right. Without one, the earlier deliveries set it."""
+        """Check a dataset. `usual_bps` is a level that is known to be right; without it, earlier deliveries set it."""
         times, total_bps = dataset.trace.times, dataset.trace.stored_total_bps
         start, end = _latest_month(dataset)
         latest = np.flatnonzero(times >= start)
@@ -50,12 +52,12 @@ class Health:
 
 
 def _latest_month(dataset: Dataset) -> tuple[np.datetime64, np.datetime64]:
-    """The first and last time that the latest delivery should have covered, up to a month."""
+    """Return the first and last time that the latest delivery should have covered, up to a month."""
     *earlier, end = dataset.delivery_ends
     sent = np.union1d(dataset.trace.times, dataset.empty_times)
     start = sent[0]
     if earlier:
-        # A silence before it counts as far as the trace was long, so that a whole delivery after an outage is good.
+        # An outage before it counts only up to the trace's earlier length, so a whole delivery after one passes.
         due = max(earlier[-1] + dataset.trace.interval_s, end - (earlier[-1] - sent[0]))
         start = min(sent[sent > earlier[-1]][0], due)
     return max(start, end - _MONTH), end
@@ -72,7 +74,7 @@ def _gaps_problem(dataset: Dataset, present: int, span_s: int, limits: DataSetti
 
 
 def _first_level(dataset: Dataset, scale: float) -> float | None:
-    """The median total of the deliveries that suit the network's capacity; of those before the latest, if any."""
+    """Return the median total of the deliveries that suit the capacities, without the latest if there are others."""
     delivery = np.searchsorted(dataset.delivery_ends, dataset.trace.times)
     parts = np.split(np.arange(len(delivery)), np.flatnonzero(np.diff(delivery)) + 1)
     plausible = [part for part in parts if _PLAUSIBLE_MLU[0] <= _typical_mlu(dataset, part, scale) <= _PLAUSIBLE_MLU[1]]
@@ -89,7 +91,7 @@ def _typical_mlu(dataset: Dataset, indices: Ints, scale: float) -> float:
 
 
 def _near_level(dataset: Dataset, usual_bps: float, factor: float) -> Bools:
-    """matrices: a delivery or a day that is off the level goes as a whole, so that its quiet hours do not slip in."""
+    """Mark the matrices near the usual level. A delivery or day that is off goes whole, quiet hours included."""
     times = dataset.trace.times
     level = np.log(dataset.trace.stored_total_bps / usual_bps)
     new_delivery = np.diff(np.searchsorted(dataset.delivery_ends, times)) > 0

@@ -12,7 +12,7 @@ from dote.retraining.health import DAY_S
 
 
 def exposition(status: Mapping[str, Any]) -> bytes:
-    """A figure that is not known is left out, so that no alert reads it as 0."""
+    """Format a status as gauges. An unknown figure is left out, so that no alert reads it as 0."""
     has_data, age_days = status["dataset"] is not None, status["age_days"]
     week = status["weekly"][-1] if status["weekly"] else {}
     gauges = {

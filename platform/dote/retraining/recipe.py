@@ -21,13 +21,13 @@ from dote.pipeline.tunnels import tunnels_for
 from dote.policy.policy import Policy
 from dote.traffic.trace import Trace
 
-# They say where and how a run works, and have no bearing on what it finds.
-_CIRCUMSTANCES = {field.name for field in dataclasses.fields(CommonConfig)} - {"seed"}
-_CIRCUMSTANCES |= {"name", "dataset", "force", "dry_run", "approval", "given"}
+# These keys say where and how a run works, and have no bearing on what it finds.
+_OPERATIONAL_KEYS = {field.name for field in dataclasses.fields(CommonConfig)} - {"seed"}
+_OPERATIONAL_KEYS |= {"name", "dataset", "force", "dry_run", "approval", "given"}
 
 
 def _given(config: RetrainConfig) -> list[str]:
-    """The keys that were passed, and any other that is off its default, as after `dataclasses.replace`."""
+    """List the keys that were passed, and any other that is off its default, as after `dataclasses.replace`."""
     given = list(config.given or ())
     usual = dotted(
         dataclasses.asdict(RetrainConfig(name=config.name, model=type(config.model)(kind=config.model.kind)))
@@ -74,14 +74,14 @@ def inherited(config: RetrainConfig, champion: Policy | None) -> RetrainConfig:
 
 
 def request(config: RetrainConfig) -> str:
-    """What the user asked for, which stays the same when the champion changes."""
+    """Return the user's own keys as stable text, which stays the same when the champion changes."""
     tree = dataclasses.asdict(config)
-    names = sorted(name for name in _given(config) if name.partition(".")[0] not in _CIRCUMSTANCES)
+    names = sorted(name for name in _given(config) if name.partition(".")[0] not in _OPERATIONAL_KEYS)
     return identity_text([(name, reduce(dict.get, name.split("."), tree)) for name in names])  # type: ignore[arg-type]
 
 
 def challenger_tunnels(config: RetrainConfig, champion: Policy | None, trace: Trace, runtime: Runtime) -> Tunnels:
-    """The champion's own where they still apply, so that a file that it was trained with need not be kept."""
+    """Return the champion's tunnels if they still apply, so their file need not be kept, or else find new ones."""
     topology = trace.topology
     is_given = any(name.startswith("tunnels") for name in config.given or ())
     if champion and not is_given:

@@ -24,6 +24,8 @@ _LINKS_TO_FAIL = 2
 
 @dataclass(frozen=True)
 class SwitchResult:
+    """The versions that the aliases point at after `promote` or `rollback`, and whether the champion changed."""
+
     champion: int | None
     previous: int | None
     challenger: int | None
@@ -33,7 +35,7 @@ class SwitchResult:
 def switch(
     registry: Registry, snapshot: RegistrySnapshot, number: int, action: Action, reason: str | None
 ) -> SwitchResult:
-    """`standing` is what the choice of version was based on."""
+    """Make version `number` the champion, unless the champion has changed since `snapshot` was taken."""
     with changing(registry) as state:
         if state.champion not in (number, snapshot.state.champion):
             raise InputError(f"the champion of {registry.name!r} has just become version {state.champion}; look again")

@@ -17,7 +17,7 @@ _FIGURES = "score", "status", "step", "training_s", "run_id", "error"
 
 
 def leaderboard(outcome: SweepOutcome) -> pa.Table:
-    """Best first, with a column for each swept key."""
+    """Return the trials as a table, best first, with a column for each swept key."""
     trials = outcome.trials
     columns: dict[str, object] = {"rank": range(1, len(trials) + 1), "trial": [trial.number for trial in trials]}
     for name in dict.fromkeys(name for trial in trials for name in trial.params):
@@ -28,7 +28,7 @@ def leaderboard(outcome: SweepOutcome) -> pa.Table:
 
 
 def score_chart(outcome: SweepOutcome) -> Axes:
-    """A point for each trial, hollow if it was cut short, and a line through each architecture's best."""
+    """Plot a point for each trial, hollow if it was cut short, and a line through each architecture's best."""
     scored = [each for each in zip(outcome.trials, outcome.configs, strict=True) if each[0].score is not None]
     is_crowded = len({config.model for _, config in scored}) > _MOST_ARCHITECTURES
     series = defaultdict(list)

@@ -26,13 +26,13 @@ _GUIDED_DRAWS, _MOST_DRAWS = 5, 300
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """A key that only some models have, such as model.rounds, is no part of the others' points."""
+    """The points of a sweep. A key that only some models have, such as model.rounds, is left out for the others."""
 
     base: LearningConfig
     settings: SweepSettings
 
     def extremes(self) -> list[LearningConfig]:
-        """Configs that between them take every listed value and each range's ends, so bad ones are refused here."""
+        """Return configs that cover every listed value and each range's ends, so that bad ones are refused early."""
         configs = [self.config(chosen) for chosen in self._group_choices()]
         for name, values in self._keys.items():
             owners = [chosen for chosen in self._group_choices() if name in self._names(chosen)]
@@ -57,7 +57,7 @@ class Space:
             raise InputError(f"the sweep cannot try {spelled(params)}: {error.errors()[0]['msg']}") from None
 
     def propose(self, tried: Sequence[tuple[Params, float | None]]) -> Params | None:
-        """A point that is not among those tried, which come with their costs where known. None at the end."""
+        """Return an untried point, or None at the end. `tried` holds the earlier points, with any known costs."""
         is_grid = self.settings.search == "grid"
         if len(tried) >= (self.settings.trials or (np.inf if is_grid else _DEFAULT_TRIALS)):
             return None
@@ -72,7 +72,7 @@ class Space:
             yield from (chosen | dict(zip(own, point, strict=True)) for point in product(*own.values()))
 
     def _draws(self, tried: Sequence[tuple[Params, float | None]]) -> Iterator[Params]:
-        """They follow from the seed and the trials so far, so a sweep that is resumed needs no other state."""
+        """Draw candidate points. They follow from the seed and the trials so far, so a resume needs no other state."""
         import optuna
 
         optuna.logging.set_verbosity(logging.WARNING)

@@ -15,12 +15,14 @@ from dote.tracking.runs import Run, open_run
 log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
-# A trial is `stopped` by ASHA for good. An `unfinished` one is running, or goes on when the sweep is resumed.
+# A trial is `stopped` permanently by ASHA. An `unfinished` one is running, or goes on when the sweep is resumed.
 Status = Literal["finished", "stopped", "failed", "unfinished"]
 _RUN_STATUS = {"finished": "FINISHED", "stopped": "FINISHED", "failed": "FAILED", "unfinished": "KILLED"}
 
 
 class Trial(Record, frozen=True):
+    """The stored record of one trial."""
+
     number: int
     params: Params
     status: Status = "unfinished"
@@ -37,6 +39,8 @@ class _Stored(Record, frozen=True):
 
 
 class TrialLog:
+    """Keeps a sweep's trials in `trials.json`, and an MLflow child run for each."""
+
     def __init__(self, folder: Location, parent: Run, experiment: str) -> None:
         self._file, self._parent, self._experiment = folder / "trials.json", parent, experiment
         self._runs: dict[int, Run] = {}
@@ -52,7 +56,7 @@ class TrialLog:
         return self.trials[number]
 
     def run(self, number: int, config: Mapping[str, Any] | None = None) -> Run:
-        """The trial's run, opened on first use. `config` is logged to a new one."""
+        """Return the trial's run, opened on first use. `config` is logged to a new one."""
         if number not in self._runs:
             self._runs[number] = self._open(self.trials[number], config or {})
         return self._runs[number]
@@ -65,7 +69,7 @@ class TrialLog:
         del self._runs[number]
 
     def close_unfinished(self) -> None:
-        """Those that a killed sweep left open too."""
+        """End the runs of unfinished trials, including those that a killed sweep left open."""
         for trial in self.trials:
             if trial.number in self._runs or (trial.status == "unfinished" and trial.run_id):
                 self.close(trial.number)

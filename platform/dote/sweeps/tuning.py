@@ -1,4 +1,4 @@
-"""A sweep on a stretch of a dataset, down to its winning policy. It reads nothing after that stretch."""
+"""Running a sweep on a stretch of a dataset, to find the best policy. It reads nothing after that stretch."""
 
 from __future__ import annotations
 
@@ -41,6 +41,8 @@ _AT_ONCE_WHILE_GROWING = 8
 
 @dataclass(frozen=True, eq=False)
 class SweepOutcome:
+    """A sweep's ranked trials, and the best one's policy."""
+
     trials: list[Trial]  # best first
     configs: list[LearningConfig]  # of each of them
     policy: Policy  # of the first
@@ -69,7 +71,7 @@ def run_sweep(
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """Every trial is scored at the same times, against the optimum on the tunnels of `problem`."""
+    """A planned sweep. Every trial is scored at the same times, against the optimum on the tunnels of `problem`."""
 
     space: Space
     problem: TraceProblem
@@ -91,7 +93,7 @@ class Sweep:
         *,
         workspace: Workspace,
     ) -> Sweep:
-        """Its folder is named by `purpose` and all that decides a trial's score, and not by how many trials run."""
+        """Plan a sweep. Its folder is named by `purpose` and all that decides a score, but not the number of trials."""
         runtime, space = workspace.runtime, Space(config, settings)
         if config.training.rated_times == 0:
             raise InputError("a sweep scores its trials against the optimum, so training.rated_times cannot be 0")
@@ -107,9 +109,9 @@ class Sweep:
         return cls(space, problem, start, history, validation, workspace.storage / "sweeps" / name[:24], workspace)
 
     def run(self, parent: Run) -> SweepOutcome:
-        """Go on from what the folder holds."""
+        """Run the remaining trials, resuming from what the folder holds."""
         trial_log = TrialLog(self.folder, parent, self.workspace.experiment)
-        trials = _Trials(self, trial_log)
+        trials = _TrialCoordinator(self, trial_log)
         try:
             if trials.has_more():
                 self._tune(trials, trial_log)
@@ -130,7 +132,7 @@ class Sweep:
     def optima(self) -> Floats:
         return self.problem.solve(self.targets, self.workspace.runtime.for_small_jobs).value
 
-    def _tune(self, trials: _Trials, trial_log: TrialLog) -> None:
+    def _tune(self, trials: _TrialCoordinator, trial_log: TrialLog) -> None:
         runtime, settings = self.workspace.runtime, self.space.settings
         with resources_on_ray(runtime.cluster, runtime.workers, runtime.storage) as resources:
             from dote.cluster.trials import Asha, run_trials
@@ -147,7 +149,7 @@ class Sweep:
 
 @dataclass(frozen=True, eq=False)
 class _TrialScorer:
-    """A model's cost: its mean ratio, negated where a higher ratio is better. It travels to the trial."""
+    """Gives a model's cost: its mean ratio, negated where higher is better. It is sent to the trial's worker."""
 
     trace: Trace
     targets: Ints
@@ -161,8 +163,8 @@ class _TrialScorer:
         return model.objective.sign * ratio
 
 
-class _Trials:
-    """Between Tune and the ledger."""
+class _TrialCoordinator:
+    """Gives Tune its next trials, and writes their progress to the trial log."""
 
     def __init__(self, sweep: Sweep, trial_log: TrialLog) -> None:
         self._sweep, self._trial_log = sweep, trial_log
@@ -185,7 +187,7 @@ class _Trials:
             except InputError as error:  # such as a model that is too large for the machine
                 self.ended(trial.number, str(error))
             else:
-                return TrialTask(trial.number, setup.job, setup.first_parameters(), self._judge(setup))
+                return TrialTask(trial.number, setup.job, setup.first_parameters(), self._scorer(setup))
         return None
 
     def started(self, number: int) -> None:
@@ -220,7 +222,7 @@ class _Trials:
         return sorted(self._trial_log.trials, key=lambda trial: math.inf if trial.score is None else trial.costs[-1][1])
 
     def winner(self) -> Policy:
-        """A trial that was cut short may have saved one more checkpoint, which is scored before it can win."""
+        """Return the best trial's policy. If it was cut short after an unscored checkpoint, that is scored first."""
         while (best := self.ranked()[0]).score is not None:
             setup = self._setup(best)
             state = setup.job.state()
@@ -228,12 +230,12 @@ class _Trials:
                 return setup.policy(best.run_id)
             from dote.cluster.trials import TrialTask
 
-            (check,) = TrialTask(best.number, setup.job, None, self._judge(setup)).checks([state])
+            (check,) = TrialTask(best.number, setup.job, None, self._scorer(setup)).checks([state])
             self.checked(best.number, check)
         raise DoteError(f"every trial failed. Trial {best.number} ({spelled(best.params)}): {best.error}")
 
     def _tried(self) -> list[tuple[Params, float | None]]:
-        """A failure counts as the worst cost seen, so that the search keeps away from it."""
+        """List the tried points and their costs. A failure gets the worst cost seen, so that the search avoids it."""
         trials = self._trial_log.trials
         costs = {trial.number: trial.costs[-1][1] for trial in trials if trial.status in ("finished", "stopped")}
         worst = max(costs.values(), default=None)
@@ -256,6 +258,6 @@ class _Trials:
         checkpoint = sweep.folder / f"trial-{trial.number}" / "state.safetensors"
         return replace(setup, job=replace(setup.job, checkpoint=checkpoint))
 
-    def _judge(self, setup: TrainingSetup) -> _TrialScorer:
+    def _scorer(self, setup: TrainingSetup) -> _TrialScorer:
         sweep = self._sweep
         return _TrialScorer(setup.problem.trace, sweep.targets, sweep.optima, setup.settings.model, setup.lineage(None))

@@ -1,1 +1,1 @@
-"""The only importer of MLflow."""
+"""Runs and the model registry in MLflow. No other package imports it."""

@@ -31,7 +31,7 @@ def upload_folder(connection: Connection, source: Path, run_id: str, folder: str
 
 
 def download_folder(connection: Connection, address: str, destination: Path) -> Path | None:
-    """The copy in `destination`, or None if nothing is at the address."""
+    """Copy the folder at `address` into `destination` and return the copy, or None if nothing is there."""
     with connection.calling():
         from mlflow.artifacts import download_artifacts
         from mlflow.exceptions import MlflowException
@@ -53,7 +53,7 @@ def _located(connection: Connection, address: str) -> str:
 
 @contextmanager
 def _transferring(connection: Connection, address: str) -> Iterator[None]:
-    """Each store's library has errors of its own, which MLflow passes on."""
+    """Turn an artefact store's errors, which MLflow passes on from its library, into `TrackingError`."""
     from mlflow.exceptions import MlflowException
     from requests import RequestException
 

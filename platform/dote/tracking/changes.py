@@ -26,6 +26,8 @@ _RECORD = "dote.change."
 
 
 class Change(Record, frozen=True):
+    """The record of one change of champion: when, from which version to which, by whom and why."""
+
     number: int
     time: str
     action: Action
@@ -36,7 +38,7 @@ class Change(Record, frozen=True):
 
 
 def changes(state: ModelState) -> list[Change]:
-    """Oldest first, with one that took effect and has not been written up yet."""
+    """List the changes, oldest first, including one that took effect but is not yet fully recorded."""
     texts = [text for key, text in state.tags.items() if key.startswith(_RECORD)]
     recorded = {change.number: change for change in map(Change.model_validate_json, texts)}
     if (noted := _noted(state)) and noted.champion == state.champion:
@@ -45,7 +47,7 @@ def changes(state: ModelState) -> list[Change]:
 
 
 def rolled_back_at(version: Version) -> str | None:
-    """The time of its rollback, unless it has been put in service again since."""
+    """Return the time of a version's rollback, or None if it had none or has been put in service since."""
     time = version.tags.get(ROLLED_BACK)
     return None if time == UNSET else time
 
@@ -57,7 +59,7 @@ def changing(registry: Registry) -> Iterator[ModelState]:
         state = registry.state()
         if noted := _noted(state):
             if noted.champion == state.champion:
-                _write_up(registry, state, noted)
+                _complete_record(registry, state, noted)
             registry.set_tag(_NOTE, None)
             state = registry.state()
         yield state
@@ -71,7 +73,7 @@ def settled_state(registry: Registry, state: ModelState) -> ModelState:
 
 
 def change_champion(registry: Registry, state: ModelState, number: int, action: Action, reason: str) -> None:
-    """Call this inside `changing`."""
+    """Make version `number` the champion, and record the change. Call this inside `changing`."""
     change = Change(
         number=max((change.number for change in changes(state)), default=0) + 1,
         time=f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}",
@@ -84,14 +86,14 @@ def change_champion(registry: Registry, state: ModelState, number: int, action: 
     registry.set_tag(_NOTE, change.model_dump_json())
     registry.set_alias(CHAMPION, number)
     try:
-        _write_up(registry, registry.state(), change)
+        _complete_record(registry, registry.state(), change)
         registry.set_tag(_NOTE, None)
     except ClaimLostError:  # the change is made, and must not be reported as failed
         log.warning("version %d became champion, and the machine that took over the claim completes the record", number)
 
 
-def _write_up(registry: Registry, state: ModelState, change: Change) -> None:
-    """Doing this twice is the same as doing it once."""
+def _complete_record(registry: Registry, state: ModelState, change: Change) -> None:
+    """Update the aliases and tags that follow from a change. It is safe to repeat."""
     existing = {version.number: version for version in registry.versions()}
     previous = change.replaced
     if change.action == "rollback":
@@ -111,7 +113,7 @@ def _write_up(registry: Registry, state: ModelState, change: Change) -> None:
 
 
 def _predecessor(history: list[Change], champion: int) -> int | None:
-    """Where one more rollback leads: further back, and never to a version that was rolled back."""
+    """Return the version that one more rollback would restore. It is never one that was rolled back."""
     served: list[int] = []
     for change in history:
         served = [number for number in served if number not in (change.replaced, change.champion)]

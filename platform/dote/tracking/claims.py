@@ -32,7 +32,7 @@ _PREFIX, _RENEWAL_PREFIX = "dote.claim.", "dote.renewal."
 
 
 class ClaimLostError(TrackingError):
-    """Another machine took the claim for that of a dead process."""
+    """Another machine removed this one's claim, because it was not renewed in time."""
 
 
 @contextmanager
@@ -60,7 +60,7 @@ def claimed(registry: Registry) -> Iterator[None]:
 
 
 def _note_file(registry: Registry) -> Path:
-    """Named for this very folder on this host: a copy of the workspace must not take the original's claim for dead."""
+    """Return the file for this workspace's claim id. Its name is tied to the host and folder, so a copy has its own."""
     connection = registry.connection
     folder = connection.folder / "locks"
     Location.of(folder).require_folder()
@@ -79,17 +79,17 @@ class _Claim:
         name = self.registry.name
         while True:
             self.registry.set_tag(self._tag, uuid.uuid4().hex)
-            if not (rivals := self._rivals()):
+            if not (others := self._other_claims()):
                 return
             self.registry.set_tag(self._tag, None)
             log.info("another machine is changing model %r; waiting", name)
-            while rivals:
+            while others:
                 time.sleep(random.SystemRandom().uniform(0.05, 0.5))
                 asked = time.monotonic()
-                for rival in (rivals := self._rivals()):
-                    if asked - first_seen.setdefault(rival, time.monotonic()) > PATIENCE_S:
+                for other in (others := self._other_claims()):
+                    if asked - first_seen.setdefault(other, time.monotonic()) > PATIENCE_S:
                         log.warning("a claim on model %r was not renewed for %d s, and is removed", name, PATIENCE_S)
-                        _Claim(self.registry, rival[0]).remove()
+                        _Claim(self.registry, other[0]).remove()
 
     @contextmanager
     def held_for(self, registry: Registry) -> Iterator[None]:
@@ -126,8 +126,8 @@ class _Claim:
                 "so it stops here. See `dote status`, then run it again"
             )
 
-    def _rivals(self) -> list[tuple[str, ...]]:
-        """Each other claim's id, and the values of its tags."""
+    def _other_claims(self) -> list[tuple[str, ...]]:
+        """Return each other claim's id, and the values of its tags."""
         tags = self.registry.state().tags
         ids = [key.removeprefix(_PREFIX) for key in tags if key.startswith(_PREFIX) and key != self._tag]
         return [(id, tags[_PREFIX + id], tags.get(_RENEWAL_PREFIX + id, "")) for id in ids]

@@ -41,7 +41,10 @@ _UNITY_CATALOG = "databricks-uc", "uc"
 
 @dataclass(frozen=True)
 class Connection:
-    """`folder` holds the embedded store, and `artefacts` its runs' files. Both go unused when `server_uri` is set."""
+    """A connection to an MLflow store, which is opened on first use.
+
+    `folder` holds the embedded store, and `artefacts` its runs' files. Both go unused when `server_uri` is set.
+    """
 
     server_uri: str | None = field(repr=False)
     folder: Path
@@ -111,7 +114,7 @@ class Connection:
 
     @contextmanager
     def calling(self) -> Iterator[MlflowClient]:
-        """Inside, MLflow's failures become one clear error."""
+        """Yield the client, and turn MLflow's failures inside the block into one clear error."""
         prepare_environment()
         with translating_errors(self.uri):
             client = self.client
@@ -124,7 +127,7 @@ class Connection:
             raise InputError.at(self.file, None, "cannot be written (permission denied)")
 
     def experiment_id(self, name: str) -> str:
-        """Make the experiment if need be, and see that new runs can store their artefacts."""
+        """Return the experiment's id, making it if need be. Check that new runs can store their artefacts."""
         self.require_writable()
         with self.calling() as client:
             from mlflow.exceptions import MlflowException
@@ -149,7 +152,7 @@ class Connection:
 
 
 def prepare_environment() -> None:
-    """Call this before MLflow is imported."""
+    """Set defaults for MLflow's environment variables. Call this before MLflow is imported."""
     for name, value in _ENVIRONMENT.items():
         os.environ.setdefault(name, value)
     logging.getLogger("alembic").setLevel(logging.WARNING)

@@ -1,4 +1,4 @@
-"""What goes wrong with MLflow, as errors of one line that hold no password."""
+"""MLflow's failures, as one-line errors that hold no password."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def without_password(text: str) -> str:
 
 
 def one_line(error: BaseException, uri: str) -> str:
-    """The error's text without the password of `uri`, of which a driver that misreads the URI may quote a piece."""
+    """Return an error's text on one line, without the password of `uri` or any piece that a driver may quote."""
     text = " ".join(map(without_password, str(error).split()))
     for password in _passwords(uri):
         for piece in password, unquote(password), *re.split(r"[@/?#:\s]", password):

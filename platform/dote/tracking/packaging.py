@@ -44,7 +44,7 @@ def save_model(policy: Policy, folder: Path) -> None:
 
 
 def _interface(policy: Policy) -> tuple[Any, Any]:
-    """The signature and an input example. The example is even demand, so that no real traffic is published."""
+    """Return the signature and an input example. The example is even demand, so no real traffic is published."""
     import pandas as pd
     from mlflow.models import ModelSignature
     from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema, TensorSpec

@@ -36,6 +36,8 @@ _MISSING = "RESOURCE_DOES_NOT_EXIST"
 
 @dataclass(frozen=True)
 class Version:
+    """One version of a registered model."""
+
     number: int
     source: str
     run_id: str | None
@@ -63,13 +65,15 @@ class ModelState:
 
     @property
     def aliases_in_use(self) -> dict[str, int]:
-        """Without `challenger` and `previous` where they point at the champion, which means that they are unset."""
+        """The aliases, without `challenger` and `previous` if they point at the champion, which means unset."""
         unset = {(CHALLENGER, self.champion), (PREVIOUS, self.champion)}
         return dict(alias for alias in self.aliases.items() if alias not in unset)
 
 
 @dataclass(frozen=True)
 class Registry:
+    """Reads and changes one named model in the registry."""
+
     connection: Connection
     name: str
     # Called before each change, which they may refuse. A claim puts its check here.
@@ -103,7 +107,7 @@ class Registry:
             self._found("create_registered_model", unless="RESOURCE_ALREADY_EXISTS")
 
     def require_writable(self) -> None:
-        """Refuse a user who may not change the model. Deleting a tag that is not there asks, and changes nothing."""
+        """Refuse a user who may not change the model. The check deletes a tag that is not there, so changes nothing."""
         self.connection.require_writable()
         state = self.state()
         if state.is_hidden:  # only an attempt shows whether it is new, or someone else's
@@ -119,7 +123,7 @@ class Registry:
         return Version.of(found)
 
     def versions(self) -> list[Version]:
-        """Oldest first."""
+        """List the versions, oldest first."""
         found: list[Version] = []
         token = None
         with self.connection.calling() as client:
@@ -130,7 +134,7 @@ class Registry:
                     return sorted(found, key=lambda version: version.number)
 
     def policy(self, number: int) -> Policy:
-        """Only the policy's own files are fetched. The code that is stored with the version is not run."""
+        """Load a version's policy from its own files. The code that is stored with the version is not run."""
         return self._read(self.version(number).source, f"models:/{self.name}/{number}")
 
     def upload(self, policy: Policy, run_id: str) -> str:
@@ -142,12 +146,12 @@ class Registry:
         return source
 
     def register(self, source: str, run_id: str, tags: Mapping[str, str]) -> Version:
-        """The version and its tags appear together or not at all."""
+        """Create a version. It and its tags appear together or not at all."""
         with self._changing() as client:
             return Version.of(client.create_model_version(self.name, source, run_id, dict(tags)))
 
     def set_alias(self, alias: str, number: int | None) -> None:
-        """None unsets the alias."""
+        """Point an alias at a version, or unset it if `number` is None."""
         try:
             with self._changing() as client:
                 if number is None:
@@ -161,7 +165,7 @@ class Registry:
             log.info("deleting the alias %r takes MANAGE, so it points at the champion, which means none", alias)
 
     def set_tag(self, key: str, value: str | None, number: int | None = None) -> None:
-        """On a version or, without a number, on the model. None unsets the tag."""
+        """Set a tag on version `number` or, without one, on the model. A value of None unsets it."""
         try:
             with self._changing() as client:
                 if number is None and value is None:
@@ -185,7 +189,7 @@ class Registry:
             yield client
 
     def _found(self, request: str, *arguments: str, unless: str = _MISSING) -> Any:
-        """The answer to a request about this model, or None where MLflow gives the error code `unless`."""
+        """Make a request about this model. Return the answer, or None if MLflow gives the error code `unless`."""
         with self.connection.calling() as client:
             from mlflow.exceptions import MlflowException
 
@@ -209,13 +213,13 @@ class Registry:
 
 
 def policy_digest(policy: Policy) -> str:
-    """The same for policies that route alike, whatever their lineage."""
+    """Hash a policy's tunnels, objective, settings and weights. Its lineage makes no difference."""
     weights = [value.cpu().numpy() for value in policy.model.state_dict().values()]
     return fingerprint(policy.tunnels.fingerprint, policy.objective, identity_text(policy.options), *weights)
 
 
 def policy_tags(policy: Policy) -> dict[str, str]:
-    """What the registry shows of a version without loading it."""
+    """Return the tags that describe a version without loading it."""
     lineage = policy.lineage
     return {
         "model": policy.options.kind,

@@ -48,7 +48,7 @@ class WorkspaceStore:
 
     @classmethod
     def of(cls, folder: Path, artefacts: Path) -> WorkspaceStore:
-        """Links are resolved, so that all ways to the workspace give the same paths."""
+        """Make the store of a folder. Symbolic links are resolved, so that all ways to it give the same paths."""
         home, storage = folder.resolve(), artefacts.parent.resolve()
         return cls(home, storage / artefacts.name if storage.is_relative_to(home) else artefacts)
 
@@ -57,14 +57,14 @@ class WorkspaceStore:
         return self.home / STORE_FILE
 
     def homes(self) -> list[Path]:
-        """The folders that the store is known to have been in, latest first."""
+        """List the folders that the store is known to have been in, latest first."""
         if not is_made(self.file):
             return []
         with transaction(self.file) as database:
             return _recorded_homes(database) or self._inferred_homes(database)
 
     def located(self, address: str) -> str:
-        """Where an address from the store is now. The store may be read-only, or in use at another mount point too."""
+        """Return where a stored address is now, without writing: the store may be read-only, or mounted twice."""
         with transaction(self.file) as database:
             return self._moved(address, _recorded_homes(database)[:1] or self._inferred_homes(database))
 
@@ -87,7 +87,7 @@ class WorkspaceStore:
             self._direct_new_runs(database, experiment, with_default=not recorded)
 
     def _moved(self, address: str, former: list[Path]) -> str:
-        """What was in the workspace is in it still. Other artefacts have moved only if they are found elsewhere."""
+        """Update an address. One in the old workspace moves with it; another moves only if its folder is found."""
         if (path := local_path(address)) is None:
             return address
         old_home = _innermost(former, path)
@@ -102,7 +102,7 @@ class WorkspaceStore:
         return address if moved == path else moved.as_uri()
 
     def _direct_new_runs(self, database: sqlite3.Connection, experiment: str | None, with_default: bool) -> None:
-        """MLflow puts its default experiment in the working folder. A place that a user chose is kept."""
+        """Point `experiment`, and MLflow's default one in the working folder, at `artefacts`. A user's choice stays."""
         query = "SELECT experiment_id, name, artifact_location FROM experiments"
         for number, name, address in database.execute(query).fetchall():
             path = local_path(address or "")
@@ -112,7 +112,7 @@ class WorkspaceStore:
                 database.execute(update, (self.artefacts.as_uri(), number))
 
     def _inferred_homes(self, database: sqlite3.Connection) -> list[Path]:
-        """For a store from before the list was kept: by where its runs' folders are, and by their configs."""
+        """Infer the former folders of a store that has no list of them, from its runs' folders and configs."""
         homes, experiments = set(), set()
         for experiment, address, workspace, storage, uri in database.execute(_RUNS_WITH_CONFIG):
             if uri == "None" and os.path.isabs(workspace or ""):
@@ -127,7 +127,7 @@ class WorkspaceStore:
         return sorted(homes)
 
     def _fetch_stray_runs(self, database: sqlite3.Connection, former: list[Path]) -> None:
-        """Before paths were rewritten, a workspace that had moved put its new runs' files where it had been."""
+        """Copy in the files of runs that an earlier dote wrote at the workspace's old place, after it had moved."""
         for (address,) in database.execute("SELECT artifact_uri FROM runs WHERE artifact_uri IS NOT NULL"):
             old, new = local_path(address), local_path(self._moved(address, former))
             if old and new and not new.exists() and os.path.isdir(old):
@@ -139,7 +139,7 @@ class WorkspaceStore:
 
 
 def carried(path: Path, origin: Path, destination: Path) -> Path:
-    """The path that is to `destination` as `path` is to `origin`."""
+    """Return the path that is to `destination` as `path` is to `origin`."""
     return Path(os.path.normpath(destination / os.path.relpath(path, origin)))
 
 

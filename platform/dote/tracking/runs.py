@@ -1,4 +1,4 @@
-"""One MLflow run. Once it has started, losing the server costs the record and never the work."""
+"""One MLflow run. If the server is lost after it has started, the work goes on and only the record suffers."""
 
 from __future__ import annotations
 
@@ -25,13 +25,15 @@ _LONGEST_PARAMETER = 6000
 
 
 class Run:
+    """An open MLflow run. After a request fails, later ones are skipped, and `failure` holds the error."""
+
     def __init__(self, connection: Connection, run_id: str) -> None:
         self.connection, self.id = connection, run_id
         self.failure: TrackingError | None = None
         self._saved: list[str] = []
 
     def log_config(self, config: Mapping[str, Any]) -> None:
-        """As parameters with dotted names, and whole as config.json."""
+        """Log a config as parameters with dotted names, and whole as config.json."""
         from mlflow.entities import Param
 
         parameters = [Param(name, without_password(str(value))[:_LONGEST_PARAMETER]) for name, value in _flat(config)]
@@ -53,7 +55,7 @@ class Run:
         self._send(lambda client: client.log_batch(self.id, tags=[RunTag(*map(str, tag)) for tag in tags.items()]))
 
     def log_files(self, files: Iterable[Location], folder: str | None = None) -> None:
-        """The files are already stored, which is what the user is told if they cannot be logged."""
+        """Upload saved files as artefacts. If that fails, the error tells the user where they are saved."""
         with tempfile.TemporaryDirectory() as scratch:
             for file in files:
                 self._saved.append(str(file.parent))
@@ -61,7 +63,7 @@ class Run:
             self._send(lambda _: upload_folder(self.connection, Path(scratch), self.id, folder))
 
     def end(self, status: str) -> None:
-        """FINISHED, FAILED or KILLED."""
+        """End the run as FINISHED, FAILED or KILLED."""
         self._send(lambda client: client.set_terminated(self.id, status))
 
     def raise_if_incomplete(self) -> None:
@@ -88,7 +90,7 @@ def start_run(connection: Connection, experiment: str, name: str, parent: Run | 
 
 
 def reopen_run(connection: Connection, run_id: str) -> Run | None:
-    """None if this store does not have the run, has deleted it, or does not let this user change it."""
+    """Resume a run. Return None if the store lacks it, has deleted it, or does not let this user change it."""
     with connection.calling() as client:
         from mlflow.exceptions import MlflowException
 

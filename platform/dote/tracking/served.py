@@ -15,7 +15,7 @@ from dote.policy.store import read_policy
 
 
 class ServedPolicy(PythonModel):
-    """From the latest matrices, a row each and oldest first, to a row for each tunnel."""
+    """Maps the latest matrices, a row each and oldest first, to a table with a row for each tunnel."""
 
     def load_context(self, context: PythonModelContext) -> None:
         self.policy = read_policy(Location.of(context.artifacts["policy"]))
@@ -24,7 +24,7 @@ class ServedPolicy(PythonModel):
     def predict(
         self, context: PythonModelContext, model_input: pd.DataFrame, params: dict[str, Any] | None = None
     ) -> pd.DataFrame:
-        """On the largest networks the input is an array, with no names to its columns."""
+        """Route the input: a data frame with a column for each pair or, on the largest networks, a plain array."""
         demands_bps = model_input[self.columns] if isinstance(model_input, pd.DataFrame) else model_input
         try:
             failed = [parse_link(self.policy.topology, str(link)) for link in (params or {}).get("failed", ())]

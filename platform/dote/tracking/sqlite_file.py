@@ -26,7 +26,7 @@ def sqlite_uri(file: Path) -> str:
 
 
 def is_writable(file: Path) -> bool:
-    """SQLite also needs the folder, for its journal."""
+    """Return whether the file can be written, and its folder too, where SQLite keeps its journal."""
     return os.access(file, os.W_OK) and os.access(file.resolve().parent, os.W_OK)
 
 
@@ -50,7 +50,7 @@ def table_names(database: sqlite3.Connection) -> set[str]:
 
 
 def is_made(file: Path) -> bool:
-    """MLflow adds its default experiment last, so a store whose creation was cut short has no rows of its own."""
+    """Return whether the store is complete. MLflow adds its default experiment last, so a partial one is empty."""
     if not file.exists():
         return False
     with transaction(file) as database:
@@ -76,7 +76,7 @@ def ensure_made(file: Path) -> None:
 
 
 def close_pooled_connections(uri: str) -> None:
-    """MLflow keeps its connections for the life of the process, and they would go on reading a replaced file."""
+    """Close MLflow's pooled connections, which would otherwise go on reading a replaced file."""
     from mlflow.store.model_registry.sqlalchemy_store import SqlAlchemyStore as RegistryStore
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore as TrackingStore
 

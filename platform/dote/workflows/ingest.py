@@ -36,7 +36,7 @@ def ingest(config: IngestConfig) -> DatasetFacts:
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """The user's files or objects. They are read once, however often the ingest starts over."""
+    """The user's files or objects. They are read once, even if the ingest starts over."""
 
     topology: Any
     demands: Any
@@ -50,7 +50,7 @@ class Inputs:
         return os.fsdecode(given) if isinstance(given, str | os.PathLike) else name
 
     def read(self, known: Topology | None = None) -> tuple[Topology, Matrices | None]:
-        """`known` is the stored topology, which serves where none is given."""
+        """Read the topology and any matrices. `known` is the stored topology, which is used if none is given."""
         key = known.fingerprint if known and self.topology is None else ""
         if key not in self._read:
             self._read[key] = read_inputs(self.topology, self.demands, self.options, times=self.times, known=known)

@@ -24,6 +24,8 @@ _MOST_TIMES_LISTED = 20
 
 @dataclass(frozen=True)
 class TopologyFacts:
+    """The size of a network."""
+
     nodes: int
     links: int
     total_capacity_bps: float
@@ -33,7 +35,7 @@ class TopologyFacts:
 
 @dataclass(frozen=True)
 class TraceFacts(TopologyFacts):
-    """The lists of times hold the first few; the counts are whole."""
+    """The size and the oddities of a trace. The lists of times hold only the first few; the counts are complete."""
 
     matrices: int
     interval_s: int
@@ -52,6 +54,8 @@ class TraceFacts(TopologyFacts):
 
 @dataclass(frozen=True)
 class DatasetFacts(TraceFacts):
+    """The facts of a stored dataset, with its name and version."""
+
     dataset: str
     version: int
     fingerprint: str

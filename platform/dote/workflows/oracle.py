@@ -17,6 +17,8 @@ from dote.workspace.workspace import Workspace
 
 @dataclass(frozen=True)
 class OracleResult:
+    """How many optima were solved or were in the cache, their median, and the file that holds them."""
+
     solved: int
     cached: int
     median_optimum: float

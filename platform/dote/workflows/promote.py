@@ -1,4 +1,4 @@
-"""`dote promote`: make a version the champion on a person's word, without the gate."""
+"""`dote promote`: make a version the champion by hand, without the gate."""
 
 from __future__ import annotations
 
@@ -27,8 +27,8 @@ def promote(config: PromoteConfig) -> SwitchResult:
     else:
         number = config.version or _waiting(snapshot, config)
         require_fit_version(registry, snapshot, number, config, workspace)
-    if number in snapshot.versions and (objection := _objection(snapshot, number)):
-        log.warning("%s", objection)
+    if number in snapshot.versions and (reason := _reason_against(snapshot, number)):
+        log.warning("%s", reason)
     return switch(registry, snapshot, number, "promote", config.reason)
 
 
@@ -36,12 +36,12 @@ def _waiting(snapshot: RegistrySnapshot, config: PromoteConfig) -> int:
     number = snapshot.state.aliases_in_use.get(CHALLENGER)
     if number is None:
         raise InputError(f"model {config.name!r} has no challenger waiting. Give version=N or policy=DIR")
-    if (objection := _objection(snapshot, number)) and not config.force:
-        raise InputError(f"{objection}. To promote it all the same, give version={number}")
+    if (reason := _reason_against(snapshot, number)) and not config.force:
+        raise InputError(f"{reason}. To promote it all the same, give version={number}")
     return number
 
 
-def _objection(snapshot: RegistrySnapshot, number: int) -> str | None:
+def _reason_against(snapshot: RegistrySnapshot, number: int) -> str | None:
     if rollback := snapshot.rollback_of(number):
         return rollback
     gate_result = snapshot.gate_result(number)
@@ -57,15 +57,15 @@ def _objection(snapshot: RegistrySnapshot, number: int) -> str | None:
 def _register(
     registry: Registry, snapshot: RegistrySnapshot, source: str, config: PromoteConfig, workspace: Workspace
 ) -> int:
-    """A policy that is registered already keeps its version."""
+    """Register a policy, and return its version. One that is registered already keeps its version."""
     policy = policy_in(workspace, source)
     require_fit(policy, source, snapshot, config, workspace)
     tags = policy_tags(policy)
 
-    def twin() -> int | None:
+    def existing_version() -> int | None:
         return next((version.number for version in registry.versions() if tags.items() <= version.tags.items()), None)
 
-    if snapshot.state.exists and (number := twin()):
+    if snapshot.state.exists and (number := existing_version()):
         require_fit_version(registry, snapshot, number, config, workspace)
         return number
     registry.require_writable()
@@ -75,4 +75,4 @@ def _register(
         uploaded = registry.upload(policy, run.id)
         registry.create()
         with changing(registry):
-            return twin() or registry.register(uploaded, run.id, tags).number
+            return existing_version() or registry.register(uploaded, run.id, tags).number

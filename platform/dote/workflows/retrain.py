@@ -34,19 +34,37 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class RetrainResult(Displayed):
+    """What `dote.retrain` decided, and the evidence. A notebook shows it as tables.
+
+    Attributes:
+        decision: `promoted` if the challenger became champion, `kept` if it did not, or `skipped` if none was judged.
+        reason: Why, in words.
+        champion: The version that is now in service, if any.
+        challenger: The version that this run registered, if any.
+        champion_fits: Whether there is now a champion for the dataset's network.
+        passed: Whether the challenger passed the gate. None if none was judged.
+        triggers: Why a challenger was due.
+        period: The first and last time scored, in ISO 8601. Empty if none was.
+        schemes: The ratios of `challenger`, and of `champion` or, if none was comparable, `last`.
+        checks: The gate's checks, each with `name`, `passed`, `figure` and `detail`.
+        dataset: The dataset's name.
+        dataset_version: The dataset's version.
+        policy: The folder in which the challenger is saved, if any.
+    """
+
     decision: Decision
     reason: str
     champion: int | None
-    challenger: int | None  # the version that this run registered
-    champion_fits: bool  # whether there is now a champion for the dataset's network
-    passed: bool | None  # whether the challenger passed the gate
+    challenger: int | None
+    champion_fits: bool
+    passed: bool | None
     triggers: list[str]
-    period: list[str]  # the first and last time scored
+    period: list[str]
     schemes: dict[str, Summary]
     checks: list[GateCheck]
     dataset: str
     dataset_version: int
-    policy: str | None  # where the challenger is saved
+    policy: str | None
 
 
 def retrain(config: RetrainConfig) -> RetrainResult:
@@ -59,11 +77,13 @@ def retrain(config: RetrainConfig) -> RetrainResult:
         log.info("another run is retraining %r; waiting for it", config.name)
     with lock:
         retraining = _Retraining.of(config, workspace, registry)
-        return retraining.result(retraining.outcome())
+        return retraining.result(retraining.run())
 
 
 @dataclass(frozen=True, eq=False)
 class _Retraining:
+    """One run of `retrain`."""
+
     config: RetrainConfig
     workspace: Workspace
     registry: Registry
@@ -74,7 +94,7 @@ class _Retraining:
 
     @classmethod
     def of(cls, asked: RetrainConfig, workspace: Workspace, registry: Registry) -> _Retraining:
-        """Reads, and changes nothing."""
+        """Read the registry and the dataset, without changing either."""
         snapshot = RegistrySnapshot.of(registry, registry.state())
         if snapshot.state.is_hidden:
             log.warning("there is no model %r that this user may read, so it is taken for a new one", asked.name)
@@ -110,7 +130,7 @@ class _Retraining:
         name = fingerprint(self.config.name, attempt.key, str(attempt.forced), str(attempt.incumbent))
         return self.workspace.storage / "results" / f"retrain-{name[:16]}"
 
-    def outcome(self) -> RetrainDecision:
+    def run(self) -> RetrainDecision:
         if not self.config.dry_run and (finished := self._finish_interrupted()):
             return finished
         if repeated := already_judged(self.snapshot, self.attempt, bool(self.champion_status.fitting_champion)):
@@ -132,15 +152,15 @@ class _Retraining:
             self.registry.require_writable()
         log.info("%s", "; ".join(triggers))
         with self._tracked(source) as run:
-            outcome = self._challenge(source, self.attempt.model_copy(update={"triggers": triggers}), run)
-            run.set_tags({"decision": outcome.decision, "reason": outcome.reason})
+            decided = self._challenge(source, self.attempt.model_copy(update={"triggers": triggers}), run)
+            run.set_tags({"decision": decided.decision, "reason": decided.reason})
         self._run_file.remove()
-        return outcome
+        return decided
 
-    def result(self, outcome: RetrainDecision) -> RetrainResult:
+    def result(self, decided: RetrainDecision) -> RetrainResult:
         champion, gate_result, dataset = (
             self.registry.state().champion,
-            outcome.gate_result,
+            decided.gate_result,
             self.champion_status.dataset,
         )
         fits = bool(self.champion_status.fitting_champion)
@@ -151,10 +171,10 @@ class _Retraining:
         if not fits:
             log.warning("model %r has no champion for the network of %s", self.config.name, dataset.trace.name)
         return RetrainResult(
-            decision=outcome.decision,
-            reason=outcome.reason,
+            decision=decided.decision,
+            reason=decided.reason,
             champion=champion,
-            challenger=outcome.version,
+            challenger=decided.version,
             champion_fits=fits,
             passed=gate_result.passed if gate_result else None,
             triggers=gate_result.attempt.triggers if gate_result else [],
@@ -167,7 +187,7 @@ class _Retraining:
         )
 
     def _finish_interrupted(self) -> RetrainDecision | None:
-        """The verdict of an interrupted run, if that was on today's data."""
+        """Finish any interrupted run, and return its decision if it was on today's data."""
         settled_state(self.registry, self.snapshot.state)
         if not self.snapshot.pending():
             return None
@@ -180,11 +200,11 @@ class _Retraining:
             gate_result = snapshot.gate_result(number)
             assert gate_result
             is_current = gate_result.attempt.data_key == self.attempt.data_key
-            outcome = conclude(self.registry, number, is_current, self.config.approval)
+            decided = conclude(self.registry, number, is_current, self.config.approval)
             log.info("finished the interrupted run of version %d", number)
             if run := reopen_run(self.registry.connection, snapshot.versions[number].run_id or ""):
                 run.end("FINISHED")
-            current = current or (outcome if is_current else None)
+            current = current or (decided if is_current else None)
         return current
 
     @property

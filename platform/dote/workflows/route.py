@@ -28,6 +28,8 @@ _MOST_VANISHED_SHARE = 0.25  # of the traffic
 
 @dataclass(frozen=True)
 class RouteResult:
+    """A summary of the routing that `dote route` wrote to `out`."""
+
     time: str  # of the interval that the routing is for
     tunnels: int
     unroutable: int  # pairs with no live tunnel
@@ -102,7 +104,7 @@ def _latest_window(policy: Policy, matrices: Matrices, config: RouteConfig) -> F
 
 
 def _warn_if_cut_short(trace: Trace, demand_bps: Floats) -> None:
-    """Absent pairs are zero, so a file that its collector is still writing reads as a valid matrix."""
+    """Warn if many pairs vanish in the last matrix. A half-written file would read as valid, with them at zero."""
     earlier_bps = demand_bps[:-1]
     vanished = (demand_bps[-1] == 0) & earlier_bps.all(axis=0)
     if earlier_bps[:, vanished].sum() > _MOST_VANISHED_SHARE * earlier_bps.sum():

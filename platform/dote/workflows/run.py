@@ -22,6 +22,8 @@ from dote.workspace.workspace import Workspace
 
 @dataclass(frozen=True)
 class RunResult(EvaluateResult):
+    """The evaluation's result, with the dataset, the mean validation ratio and the saved policy."""
+
     dataset: str
     validation: float | None
     policy: str

@@ -34,6 +34,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Week:
+    """The policy's ratios in one week."""
+
     start: str
     mean: float
     p99: float
@@ -43,7 +45,7 @@ class Week:
 
 @dataclass(frozen=True)
 class StatusResult:
-    """What cannot be known, for lack of a champion or of traffic, is None."""
+    """A model's state in the registry and on the latest traffic. What needs a missing champion or dataset is None."""
 
     name: str
     champion: int | None
@@ -144,7 +146,7 @@ def _with_traffic(result: StatusResult, champion_status: ChampionStatus) -> Stat
 
 
 def _weeks(champion_status: ChampionStatus) -> list[Week]:
-    """Counted from the last time that the policy saw. A week with no traffic is left out."""
+    """Summarise the ratios by week, from the last time that the policy saw. A week with no traffic is left out."""
     if not (policy := champion_status.fitting_champion):
         return []
     targets = routable(champion_status.trace, policy.history, champion_status.unseen_by(policy))

@@ -30,14 +30,31 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class TrialResult:
+    """One trial of a sweep.
+
+    Attributes:
+        trial: Its number, from 0.
+        params: The values of the swept keys.
+        score: Its mean ratio on the validation times. None if it failed.
+        status: `finished`, `stopped` by ASHA, `failed`, or `unfinished` if the time budget ran out.
+    """
+
     trial: int
     params: Params
-    score: float | None  # the mean validation ratio; None for a failed trial
+    score: float | None
     status: str
 
 
 @dataclass(frozen=True)
 class Best:
+    """The best trial of a sweep.
+
+    Attributes:
+        params: The values of the swept keys.
+        score: Its mean ratio on the validation times.
+        policy: The folder of its policy, for `dote.load_policy`.
+    """
+
     params: Params
     score: float | None
     policy: str
@@ -45,15 +62,29 @@ class Best:
 
 @dataclass(frozen=True)
 class SweepResult(Displayed):
-    trials: list[TrialResult]  # best first
-    schemes: dict[str, Summary]  # on the test set, where `policy` is the winner
+    """What `dote.sweep` returns: the trials, and the best one's scores on the test set.
+
+    Attributes:
+        trials: The trials, best first.
+        schemes: Each scheme's ratios on the test set, where `policy` is the best trial's.
+        best: The best trial.
+        validation_times: The number of times on which each trial was scored.
+        run_id: The sweep's MLflow run, which has a child for each trial.
+        leaderboard: The path of the trials as CSV.
+        plot: The path of an SVG plot of the trials' scores.
+        report: The path of the HTML report on the best policy.
+        skipped: Why each baseline that `auto` or `all` implies was left out.
+    """
+
+    trials: list[TrialResult]
+    schemes: dict[str, Summary]
     best: Best
     validation_times: int
     run_id: str
     leaderboard: str
     plot: str
     report: str
-    skipped: dict[str, str] = field(default_factory=dict)  # why a rival is not among the schemes
+    skipped: dict[str, str] = field(default_factory=dict)
 
 
 def sweep(config: SweepConfig) -> SweepResult:
@@ -66,7 +97,7 @@ def sweep(config: SweepConfig) -> SweepResult:
         lambda purpose: Sweep.of(config, config.sweep, dataset, purpose=purpose, workspace=workspace),
         lambda each: (each.folder / "run-id").exists(),
     )
-    # No trial is spent on what `evaluate` would refuse.
+    # Check the evaluation settings before any trial runs.
     TestTimes.of(dataset.trace, plan.history)
     asked_outages(config, dataset.trace.topology)
     BaselineSelection.asked(config, plan.problem.tunnels, config.objective, plan.history)

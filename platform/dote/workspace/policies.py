@@ -54,7 +54,7 @@ def _saved_policy(source: str) -> Policy:
 
 
 def open_registry(workspace: Workspace, name: str) -> Registry:
-    """The model in the store that has the runs. `tracking.uri` overrides both of MLflow's variables."""
+    """Open a model in the store that has the runs. `tracking.uri` overrides both of MLflow's variables."""
     connection, other = workspace.mlflow, os.environ.get("MLFLOW_REGISTRY_URI", "")
     if other and connection.setting != "tracking.uri" and other.rstrip("/") != connection.uri.rstrip("/"):
         raise InputError(
@@ -65,7 +65,7 @@ def open_registry(workspace: Workspace, name: str) -> Registry:
 
 
 def previous_routing(path: str | None, policy: Policy) -> Routing | None:
-    """The options for reading describe the demands' file, and this one is normally our own, so it takes none."""
+    """Read a routing that `route` wrote. The reading options are for the demands' file, so none apply here."""
     if not path:
         return None
     from dote.formats.readers.routing_table import read_splits
@@ -74,6 +74,6 @@ def previous_routing(path: str | None, policy: Policy) -> Routing | None:
 
 
 def current_topology(workspace: Workspace, dataset: str) -> Topology | None:
-    """None where the dataset is not at hand, as on a controller's machine."""
+    """Return the dataset's newest topology, or None if it is not here, as on a controller's machine."""
     folder = workspace.dataset_folder(dataset)
     return newest_manifest(folder).topology.topology() if Dataset.exists(folder) else None

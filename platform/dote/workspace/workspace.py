@@ -44,6 +44,8 @@ _UNFIT_NAME = re.compile(r"^\.|[/\\\x00-\x1f]|@[0-9]+$")
 
 @dataclass(frozen=True)
 class Workspace:
+    """A command's folders, its connection to MLflow, and the workers that it may use."""
+
     root: Path
     storage: Location
     mlflow: Connection
@@ -75,7 +77,7 @@ class Workspace:
         return (Path(_scratch().name) if is_read_only else self.root) / "cache" / kind
 
     def lock(self, *subject: str) -> FileLock:
-        """Held by one process at a time, and released when that process ends, however it ends."""
+        """Return a lock that one process holds at a time. It is released however that process ends."""
         Location.of(self.root / "locks").require_folder()
         (self.root / "locks").mkdir(parents=True, exist_ok=True)
         # The workspace may be in use by another path at the same time.
@@ -83,7 +85,7 @@ class Workspace:
         return FileLock(self.root / "locks" / f"{fingerprint(*words)[:24]}.lock")
 
     def planned(self, out: str | None, resume: bool, plan: Callable[[str], T], is_begun: Callable[[T], bool]) -> T:
-        """`plan(purpose)`, for work whose checkpoints are named by its purpose: the path of `out`.
+        """Return `plan(purpose)`, for work whose checkpoints are named by a purpose, which is the path of `out`.
 
         To resume work that was begun before the workspace moved, the purpose is the path that `out` had then.
         """
@@ -108,7 +110,7 @@ class Workspace:
         return self.storage / "datasets" / name
 
     def dataset(self, reference: str | None) -> Dataset:
-        """NAME, or NAME@VERSION."""
+        """Open a dataset by NAME or NAME@VERSION."""
         versioned = _VERSIONED.fullmatch(reference or "")
         name, version = (versioned[1], int(versioned[2])) if versioned else (reference, None)
         if name and Dataset.exists(self.dataset_folder(name)):
@@ -130,5 +132,5 @@ class Workspace:
 
 @cache
 def _scratch() -> tempfile.TemporaryDirectory[str]:
-    """A folder that is removed when the process ends."""
+    """Return a folder that is removed when the process ends."""
     return tempfile.TemporaryDirectory(prefix="dote-")

@@ -1,4 +1,4 @@
-"""Box plots that are drawn by the page, each in the table row of its figures."""
+"""The geometry of box plots, which the page draws in the table rows beside their figures."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ class Scale(HasObjective):
         return self.low > 0 and self.high > _LOGARITHMIC_FROM
 
     def place(self, ratio: float) -> float:
-        """In per cent of the width."""
+        """Return a ratio's position on the axis, in per cent of the width."""
         warp = math.log if self.is_logarithmic else float
         at, low, high = (warp(value) for value in (min(max(ratio, self.low), self.high), self.low, self.high))
         return round(100 * (at - low) / (high - low), 2)
@@ -56,7 +56,7 @@ class Scale(HasObjective):
         return [(f"{value:g}", self.place(value)) for value in values if self.low - 1e-6 <= value <= self.high + 1e-6]
 
     def box(self, ratio: Floats) -> dict[str, float]:
-        """The place of each mark. Percentiles count from the good end."""
+        """Return the position of each mark. Percentiles count from the good end."""
         shares = np.array(list(_MARKS.values()))
         values = np.quantile(ratio, shares if self.objective.lower_is_better else 1 - shares).tolist()
         places = dict(zip(_MARKS, map(self.place, values), strict=True))

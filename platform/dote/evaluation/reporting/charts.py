@@ -46,7 +46,7 @@ def svg(axes: Axes) -> bytes:
 
 
 def _add_legend(figure: Figure) -> None:
-    """Labels stay text. Left alone, matplotlib hides one that starts with `_`, and reads `$…$` as a formula."""
+    """Add a legend with literal labels. Matplotlib would hide one that starts with `_`, and typeset `$…$`."""
     drawn: list[Any] = [
         part for axes in figure.axes for part in (*axes.lines, *axes.patches, *axes.collections, *axes.containers)
     ]
@@ -60,7 +60,7 @@ def _add_legend(figure: Figure) -> None:
 
 
 def data_uri(axes: Axes) -> str:
-    """For an `img`, inside which a browser runs no script and fetches nothing."""
+    """Return the chart as the source of an `img`, in which a browser runs no script and fetches nothing."""
     return "data:image/svg+xml;base64," + base64.b64encode(svg(axes)).decode()
 
 
@@ -76,7 +76,7 @@ def distribution(ratios: Mapping[str, Floats]) -> Axes:
 
 
 def timeline(times: Times, interval_s: int, ratios: Mapping[str, Floats]) -> Axes:
-    """Means over equal periods, with the range of each period shaded. A period with no score is a break."""
+    """Plot mean ratios over equal periods, with each period's range shaded. One with no score leaves a break."""
     seconds = (times - times[0]).astype(np.int64)
     period_s = max(interval_s, 1) * -(-(int(seconds[-1]) // max(interval_s, 1) + 1) // _MOST_POINTS)
     periods, starts = np.unique(seconds // period_s, return_index=True)
@@ -106,7 +106,7 @@ def _label_logarithmic(axis: Axis) -> None:
 
 
 def curves(x_label: str, y_label: str, x: Floats, lines: Mapping[str, Floats], *, marked: bool = False) -> Axes:
-    """With `marked`, each x gets a point and, if there are few, a tick."""
+    """Plot a line for each name. With `marked`, each x gets a point and, if there are few, a tick."""
     axes = new_chart(x_label, y_label, height=2.8)
     for name, y in lines.items():
         axes.plot(x, y, label=name, linewidth=1.8, marker="o" if marked else "", markersize=4)

@@ -22,13 +22,15 @@ _LAYOUT_ROUNDS = 10, 200
 
 @dataclass(frozen=True)
 class LinkUse:
+    """One link's utilisation over the test times, and its line on the map."""
+
     name: str
     line: list[float]  # x and y of its source, then of the point half-way to its target
     capacity_bps: float
     mean: float
     p95: float
-    fullest_share: float  # of the times, at which no link was fuller
-    heat: float  # from 0 to 1, for the link with the highest p95
+    fullest_share: float  # the share of the times at which no link was fuller
+    heat: float  # its p95 over the highest p95 of any link
 
     @property
     def colour(self) -> str:
@@ -37,12 +39,14 @@ class LinkUse:
 
 @dataclass(frozen=True)
 class LinkMap:
+    """The positions of the nodes, and the utilisation of the links."""
+
     nodes: list[tuple[str, float, float]]
     links: list[LinkUse]  # the busiest last, so that they are drawn on top
 
     @classmethod
     def of(cls, topology: Topology, utilisation: Floats) -> LinkMap:
-        """`utilisation` is times × links."""
+        """Lay out the topology, and summarise `utilisation`, which is times × links."""
         points = layout(topology)
         sources, targets = points[topology.links.T]
         lines = np.hstack([sources, (sources + targets) / 2]).round(1).tolist()
@@ -87,7 +91,7 @@ def layout(topology: Topology) -> Floats:
     values, vectors = np.linalg.eigh(
         (squared.mean(axis=0) + squared.mean(axis=1)[:, None] - squared - squared.mean()) / 2
     )
-    # The jitter parts nodes that have the same neighbours.
+    # The jitter separates nodes that have the same neighbours.
     points = vectors[:, :-3:-1] * np.sqrt(values[:-3:-1].clip(0)) + np.random.default_rng(0).normal(0, 0.05, (count, 2))
     weights = np.divide(1, squared, out=np.zeros_like(squared), where=squared > 0)
     for _ in range(int(np.clip(_LAYOUT_WORK // count**2, *_LAYOUT_ROUNDS))):

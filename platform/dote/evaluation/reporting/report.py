@@ -28,7 +28,7 @@ _SCORE_NAMES = {Objective.MLU: "MLU", Objective.FLOW: "Flow", Objective.CONCURRE
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """Of a table of ratios."""
+    """One row of a table of ratios."""
 
     name: str
     ratio: Floats
@@ -38,7 +38,7 @@ class Row:
 
 
 def render_report(findings: Findings, title: str, facts: Mapping[str, object]) -> str:
-    """`facts` are listed as they are, under "What was measured"."""
+    """Return the report as HTML. `facts` are listed as they are, under "What was measured"."""
     evaluation = findings.evaluation
     subject = evaluation.ranking[0]
     featured = {name: evaluation.ratios[name] for name in evaluation.ranking[:_SCHEMES_PER_CHART]}
@@ -106,7 +106,7 @@ def _failures(evaluation: Evaluation, failures: Failures) -> dict[str, object]:
     owner = {scheme.name: scheme.named.name for scheme in failures.schemes}
     for kind, cases in failures.kinds.items():
         rows = [row for row in failures.figures if row.failure == kind]
-        if kind == INTACT:  # here being told changes nothing
+        if kind == INTACT:  # with no failure, the told and the rescaled rows are the same
             rows = [row for row in rows if row.scheme == failures.best_way(owner[row.scheme])]
         words, count = failure_in_words(kind), f"{len(cases):,} cases × " * (len(cases) > 1)
         heading = f"{words[0].upper()}{words[1:]}: {count}{len(cases[0].times):,} times"

@@ -9,7 +9,7 @@ _LEAST_DISTANCE = 0.09  # as a share of the axis
 
 
 def logarithmic_ticks(low: float, high: float) -> list[float]:
-    """The roundest values from `low` to `high` that leave room for their labels."""
+    """Return the roundest values from `low` to `high` that leave room for their labels."""
     powers = sorted(range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 2), key=abs)
     least, ticks = _LEAST_DISTANCE * math.log(high / low), list[float]()
     for value in (mantissa * 10.0**power for mantissa in _MANTISSAS for power in powers):

@@ -21,7 +21,7 @@ _LEAST_SHOWN = 5e-4
 
 
 def verdict(findings: Findings) -> dict[str, str]:
-    """By topic: a paragraph on the ratios, then one for the router limits and for each scenario."""
+    """Return paragraphs by topic: one on the ratios, then one for the router limits and for each scenario."""
     evaluation = findings.evaluation
     paragraphs = {
         "Ratios": _ratios(evaluation),
@@ -39,47 +39,47 @@ def failure_in_words(kind: str) -> str:
 
 
 def percent(share: float) -> str:
-    """What is not quite nothing is never shown as 0.0%."""
+    """Format a share as a percentage; a tiny one never shows as 0.0%."""
     if 0 < share < 0.01:
         return f"{100 * share:.2g}%" if share >= 1e-5 else "under 0.001%"
     return f"{share:,.1%}"
 
 
-def _off(evaluation: Evaluation, ratio: float) -> str:
+def _gap(evaluation: Evaluation, ratio: float) -> str:
     is_above = ratio > 1 if abs(ratio - 1) >= _LEAST_SHOWN else evaluation.objective.lower_is_better
     return f"{abs(ratio - 1):,.1%} {'above' if is_above else 'below'}"
 
 
 def _ratios(evaluation: Evaluation) -> str:
-    name, *rivals = evaluation.ranking
+    name, *others = evaluation.ranking
     own = evaluation.summaries[name]
     text = (
         f"On {own.count:,} test time{'s' * (own.count != 1)}, the {evaluation.objective.label} under “{name}” was "
-        f"on average {_off(evaluation, own.mean)} that of an optimum that knew the demand. At 99% of the times it was "
-        f"no worse than {_off(evaluation, own.p99)}, and at the worst {_off(evaluation, own.worst)}."
+        f"on average {_gap(evaluation, own.mean)} that of an optimum that knew the demand. At 99% of the times it was "
+        f"no worse than {_gap(evaluation, own.p99)}, and at the worst {_gap(evaluation, own.worst)}."
     )
-    if not rivals:
+    if not others:
         return text
-    mean = evaluation.summaries[rivals[0]].mean
+    mean = evaluation.summaries[others[0]].mean
     lead = evaluation.gap(mean) - evaluation.gap(own.mean)
     comparison = "did as well" if abs(lead) < _LEAST_SHOWN else "did worse" if lead > 0 else "did better"
-    where = " on tunnels of its own" if evaluation.schemes[rivals[0]].own_tunnels else ""
-    text += f" The best other scheme, “{rivals[0]}”{where}, {comparison}: {_off(evaluation, mean)} on average."
-    if "ecmp" in rivals[1:]:
-        text += f" Under “ecmp”, which most networks run, it was {_off(evaluation, evaluation.summaries['ecmp'].mean)}."
+    where = " on tunnels of its own" if evaluation.schemes[others[0]].own_tunnels else ""
+    text += f" The best other scheme, “{others[0]}”{where}, {comparison}: {_gap(evaluation, mean)} on average."
+    if "ecmp" in others[1:]:
+        text += f" Under “ecmp”, which most networks run, it was {_gap(evaluation, evaluation.summaries['ecmp'].mean)}."
     return text
 
 
 def _limits(evaluation: Evaluation) -> str:
     name = evaluation.restricted[-1]
-    means = (_off(evaluation, evaluation.summaries[scheme].mean) for scheme in (name, evaluation.ranking[0]))
+    means = (_gap(evaluation, evaluation.summaries[scheme].mean) for scheme in (name, evaluation.ranking[0]))
     return "With {} it was {} the optimum, and without, {}.".format(evaluation.schemes[name].note, *means)
 
 
 def _failures(evaluation: Evaluation, failures: Failures) -> str:
     scheme = failures.best_way(evaluation.ranking[0])
     rows = [row for row in failures.figures if row.scheme == scheme and row.failure != INTACT]
-    means = (_off(evaluation, row.ratio.mean) if row.ratio else "left nothing to route" for row in rows)
+    means = (_gap(evaluation, row.ratio.mean) if row.ratio else "left nothing to route" for row in rows)
     parts = [f"{mean} with {failure_in_words(row.failure)}" for mean, row in zip(means, rows, strict=True)]
     how = "Told of each failure" if scheme.endswith("_told") else "Rescaled after each failure"
     text = f"{how}, and against an optimum that knew of it, it was {'; '.join(parts)}."
@@ -95,10 +95,11 @@ def _failures(evaluation: Evaluation, failures: Failures) -> str:
 
 
 def _noise(evaluation: Evaluation, noise: Noise) -> str:
-    calm, *_, loud = (row for row in noise.figures if row.scheme == evaluation.ranking[0])
+    clean, *_, noisy = (row for row in noise.figures if row.scheme == evaluation.ranking[0])
     return (
-        f"With every demand off by up to {100 * loud.alpha:g}% at random it was {_off(evaluation, loud.ratio.mean)} "
-        f"the optimum, and at the same times without noise, {_off(evaluation, calm.ratio.mean)}."
+        f"With every demand off by up to {100 * noisy.alpha:g}% at random it was "
+        f"{_gap(evaluation, noisy.ratio.mean)} the optimum, and at the same times without noise, "
+        f"{_gap(evaluation, clean.ratio.mean)}."
     )
 
 
@@ -110,8 +111,8 @@ def _drift(evaluation: Evaluation, drift: list[DriftFigures]) -> str:
         return "The test set spans too few periods to show drift; drift.days sets their length."
     first, last = rows[0], rows[-1]
     return (
-        f"With no retraining it went from {_off(evaluation, first.ratio.mean)} the optimum in period {first.period} to "
-        f"{_off(evaluation, last.ratio.mean)} in period {last.period}, which began on {last.start[:10]}."
+        f"With no retraining it went from {_gap(evaluation, first.ratio.mean)} the optimum in period {first.period} to "
+        f"{_gap(evaluation, last.ratio.mean)} in period {last.period}, which began on {last.start[:10]}."
     )
 
 

@@ -23,6 +23,8 @@ _WORST_CASES = 10
 
 @dataclass(frozen=True)
 class FailureFigures:
+    """One scheme's ratios over all the cases of one kind of failure."""
+
     failure: str  # the kind of outage
     scheme: str  # NAME_told or NAME_rescaled
     cases: int
@@ -32,7 +34,7 @@ class FailureFigures:
 
 @dataclass(frozen=True)
 class WorstFailure:
-    """Means over the case's times."""
+    """One scheme's figures in one failure case, as means over the case's times."""
 
     failure: str
     failed: str
@@ -45,6 +47,8 @@ class WorstFailure:
 
 @dataclass(frozen=True, eq=False)
 class Case:
+    """One outage, with the times at which it was scored and the scores."""
+
     outage: Outage
     times: Times
     outcome: ScenarioScores
@@ -52,6 +56,8 @@ class Case:
 
 @dataclass(frozen=True, eq=False)
 class Failures(HasObjective):
+    """The results of the failure scenario."""
+
     objective: Objective
     schemes: Sequence[ScenarioScheme]
     cases: Sequence[Case]
@@ -71,11 +77,11 @@ class Failures(HasObjective):
         return [self._figures(kind, scheme.name) for kind in self.kinds for scheme in self.schemes]
 
     def best_way(self, name: str) -> str:
-        """The name under which a contender is told of the failure or, if it cannot be, is rescaled."""
+        """Return the name of a scheme's `_told` variant or, if it has none, of its `_rescaled` one."""
         return next(scheme.name for scheme in self.schemes if scheme.named.name == name)
 
     def worst(self, name: str) -> list[WorstFailure]:
-        """The cases that lose most traffic, and then those with the worst score.
+        """Return the cases that lose most traffic, and then those with the worst score.
 
         Random cases each have their own times, so their scores say little, and they are ranked only among themselves.
         """
@@ -93,7 +99,7 @@ class Failures(HasObjective):
         return WorstFailure(case.outage.kind, case.outage.name, scheme, lost_share, *means)
 
     def to_arrow(self) -> pa.Table:
-        """A row for each case, scheme and time. Where nothing is left to route, the ratio is null."""
+        """Return a row for each case, scheme and time. Where nothing is left to route, the ratio is null."""
         rows = [(case, scheme.name) for case in self.cases for scheme in self.schemes]
         counts = [len(case.times) for case, _ in rows]
         scores = np.concatenate([case.outcome.scores[scheme] for case, scheme in rows])
@@ -136,7 +142,7 @@ def run_failures(inputs: ScenarioInputs, outages: Sequence[Outage], times: int) 
 
 
 def _times_of(outage: Outage, inputs: ScenarioInputs, count: int) -> Ints:
-    """Named cases share their times, so that they can be ranked. Random ones draw theirs, to cover the test set."""
+    """Choose a case's times. Named cases share theirs, to be ranked; random ones draw theirs, to cover more."""
     if not outage.is_random or count >= len(inputs.targets):
         return spread(inputs.targets, count)
     rng = np.random.default_rng([inputs.seed, *np.flatnonzero(outage.capacity_bps == 0).tolist()])

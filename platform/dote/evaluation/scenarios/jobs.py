@@ -21,6 +21,8 @@ Results = dict[str, Floats]
 
 @dataclass(frozen=True, eq=False)
 class Job:
+    """A piece of a scenario's work, with its cache key."""
+
     key: str
     wanted: Sequence[str]  # the names of its results
     task: Callable[[list[str]], Any]  # from the names that are not in the cache, to what a worker needs for them
@@ -46,7 +48,7 @@ class ScenarioInputs:
         return max(named.scheme.history for named in self.schemes)
 
     def key(self, targets: Ints, *particulars: str | Floats | Ints) -> str:
-        """Of a job on these times and their windows."""
+        """Return the cache key of a job on these times and their windows."""
         problem, digests = self.problem, self.trace.digests[targets[:, None] + np.arange(-self.history, 1)]
         routes = (
             problem.tunnels.fingerprint,

@@ -18,6 +18,8 @@ _TIMES = 2, 256
 
 @dataclass(frozen=True)
 class NoiseFigures:
+    """One scheme's ratios at one level of noise."""
+
     alpha: float
     scheme: str
     ratio: Summary
@@ -25,6 +27,8 @@ class NoiseFigures:
 
 @dataclass(frozen=True, eq=False)
 class Noise(HasObjective):
+    """The results of the noise scenario."""
+
     objective: Objective
     noisy_history: bool
     ratios: dict[float, dict[str, Floats]]  # for each α, from 0 up, and each scheme: times
@@ -39,7 +43,7 @@ class Noise(HasObjective):
 
 
 def run_noise(inputs: ScenarioInputs, options: NoiseSettings) -> Noise:
-    """α = 0 is scored too, on the same times. The optimum is that of the noisy matrix."""
+    """Score every scheme at each α and at 0, on the same times. The optimum is that of the noisy matrix."""
     fewest, most = _TIMES
     times = options.times or min(max(_TUNNELS_PER_ALPHA // len(inputs.problem.tunnels), fewest), most)
     alphas = sorted({0.0, *options.alphas})
@@ -47,6 +51,6 @@ def run_noise(inputs: ScenarioInputs, options: NoiseSettings) -> Noise:
         Variation(spread(inputs.targets, times), alpha=alpha, noisy_history=options.history) for alpha in alphas
     ]
     schemes = [ScenarioScheme(named.name, named) for named in inputs.schemes]
-    outcomes = run_variations(inputs, "Adding noise", variations, schemes)
-    ratios = [{scheme.name: outcome.ratios(scheme.name) for scheme in schemes} for outcome in outcomes]
+    results = run_variations(inputs, "Adding noise", variations, schemes)
+    ratios = [{scheme.name: scores.ratios(scheme.name) for scheme in schemes} for scores in results]
     return Noise(inputs.problem.objective, options.history, dict(zip(alphas, ratios, strict=True)))

@@ -20,6 +20,8 @@ _DRAWS_PER_CASE = 20
 
 @dataclass(frozen=True, eq=False)
 class Outage:
+    """One failure case, as the links' capacities with 0 for those that are down."""
+
     kind: str  # single, random_N, links, nodes or groups
     name: str
     capacity_bps: Floats  # links
@@ -59,7 +61,7 @@ def _cables(topology: Topology) -> list[Link]:
 
 
 def _random(topology: Topology, count: int, cases: int, rng: np.random.Generator) -> list[Outage]:
-    """Distinct cases, which are fewer than asked for where the network has no more."""
+    """Draw distinct cases of `count` failed links. They are fewer than `cases` if the network has no more."""
     cables = _cables(topology)
     drawn: dict[tuple[int, ...], None] = {}
     fruitless = 0
@@ -74,11 +76,11 @@ def _random(topology: Topology, count: int, cases: int, rng: np.random.Generator
 
 
 def _spare_cables(topology: Topology, count: int, rng: np.random.Generator) -> Iterator[int]:
-    """At most `count`, drawn one after another from those whose loss would part no pair of nodes."""
+    """Draw up to `count` cables in turn, each from those whose loss would disconnect no pair of nodes."""
     alive = np.ones(len(topology.links), dtype=bool)
     for cable in rng.permutation(int(topology.cable_of.max()) + 1).tolist():
         fails = topology.cable_of == cable
-        if all(_leads(topology, alive & ~fails, *ends) for ends in topology.links[fails].tolist()):
+        if all(_is_reachable(topology, alive & ~fails, *ends) for ends in topology.links[fails].tolist()):
             alive &= ~fails
             count -= 1
             yield cable
@@ -86,7 +88,7 @@ def _spare_cables(topology: Topology, count: int, rng: np.random.Generator) -> I
             return
 
 
-def _leads(topology: Topology, alive: Bools, source: int, target: int) -> bool:
+def _is_reachable(topology: Topology, alive: Bools, source: int, target: int) -> bool:
     links, reached = topology.links[alive], np.arange(len(topology.nodes)) == source
     while not reached[target]:
         frontier = reached[links[:, 0]] & ~reached[links[:, 1]]

@@ -14,6 +14,8 @@ from dote.evaluation.settings import DriftSettings
 
 @dataclass(frozen=True)
 class DriftFigures:
+    """One scheme's ratios in one period of the test set."""
+
     period: int  # from 1; one that lies wholly in a gap is absent
     start: str
     scheme: str
@@ -21,7 +23,7 @@ class DriftFigures:
 
 
 def drift_of(evaluation: Evaluation, options: DriftSettings) -> list[DriftFigures]:
-    """Periods count from the first scored time, so the last may be short."""
+    """Summarise the ratios by period. Periods count from the first scored time, so the last may be short."""
     length, first = np.timedelta64(round(options.days * 86_400), "s"), evaluation.times[0]
     periods, starts = np.unique((evaluation.times - first) // length, return_index=True)
     parts = {name: np.split(evaluation.ratios[name], starts[1:]) for name in evaluation.ranking}

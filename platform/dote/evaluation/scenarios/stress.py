@@ -37,6 +37,8 @@ _CHANGES_NAMED = 8
 
 @dataclass(frozen=True)
 class StressFigures:
+    """The policy's ratio before and after one search, with the score and the optimum that it found."""
+
     start: str  # the test time that the search started from
     ratio_before: float
     ratio: float
@@ -46,6 +48,8 @@ class StressFigures:
 
 @dataclass(frozen=True, eq=False)
 class Stress:
+    """The results of the stress scenario, with the demands of the worst finding."""
+
     options: StressSettings
     figures: list[StressFigures]  # the worst first
     pairs: list[Link]
@@ -54,20 +58,20 @@ class Stress:
     found_bps: Floats
 
     def changes(self) -> list[tuple[Link, float, float]]:
-        """The pairs whose routed demand was changed most, with the real and the found value in bit/s."""
+        """Return the pairs whose routed demand was changed most, with the real and the found value in bit/s."""
         real_bps, found_bps = self.real_bps[-1], self.found_bps[-1]
         largest = np.argsort(-np.abs(found_bps - real_bps), kind="stable")[:_CHANGES_NAMED]
         return [(self.pairs[q], real_bps[q], found_bps[q]) for q in largest if found_bps[q] != real_bps[q]]
 
     def to_arrow(self) -> pa.Table:
-        """time, source, target and demand in bit/s: the window, and last the matrix that it is scored on."""
+        """Return the worst finding as time, source, target and demand in bit/s: the window, then the scored matrix."""
         sources, targets = (pa.array(names * len(self.times), pa.string()) for names in zip(*self.pairs, strict=True))
         times = pa.array(np.repeat(self.times, len(self.pairs)), TIME_TYPE)
         return pa.table({"time": times, "source": sources, "target": targets, "demand": self.found_bps.reshape(-1)})
 
 
 def run_stress(inputs: ScenarioInputs, policy: Policy, ratio: Floats, options: StressSettings) -> Stress:
-    """`ratio` is the policy's, at the bench's targets."""
+    """Search for the policy's worst demands. `ratio` holds its ratios at `inputs.targets`."""
     sign = policy.objective.sign
     starts = _starts(inputs.targets, sign * ratio, options.starts)
     policy_key = next(named.key for named in inputs.schemes if named.name == POLICY)
@@ -91,47 +95,50 @@ def run_stress(inputs: ScenarioInputs, policy: Policy, ratio: Floats, options: S
 
 
 def _starts(targets: Ints, badness: Floats, count: int) -> Ints:
-    """Half are the times that were worst already, and the rest are spread over the test set."""
+    """Choose the starting times. Half are those with the worst ratios, and the rest span the test set."""
     worst = targets[np.argsort(-badness, kind="stable")[: (count + 1) // 2]]
     return np.union1d(worst, spread(np.setdiff1d(targets, worst), count // 2))
 
 
 class Search:
-    """From (history + 1) × pairs of real demand to the worst found: its matrices, and the numbers of StressFigures."""
+    """One search, which is called with real demands: (history + 1) × pairs.
+
+    It returns the worst matrices found, and the numbers of `StressFigures`.
+    """
 
     def __init__(self, policy: Policy, problem: RoutingProblem, options: StressSettings) -> None:
-        self._policy, self._rules, self._options = policy, problem, options
+        self._policy, self._problem, self._options = policy, problem, options
 
     def __call__(self, real_bps: Floats) -> Results:
-        problem, options = self._rules, self._options
+        problem, options = self._problem, self._options
         oracle = Oracle(problem.tunnels, problem.objective, problem.solver, pinned_share=problem.pinned_share)
-        found_bps, worst = real_bps, self._exactly(oracle, real_bps)
+        found_bps, worst = real_bps, self._exact_figures(oracle, real_bps)
         ratio_before, sign = worst[0], problem.objective.sign
         real = self._policy.model.tensor(real_bps)
         factors = torch.ones_like(real if options.history else real[-1:], requires_grad=True)
         logits = self._near_optimum(oracle, real_bps[-1]).requires_grad_()
         rates = (factors, _FACTOR_RATE * (options.high - options.low)), (logits, _ROUTING_RATE)
         groups = [{"params": [part], "lr": rate} for part, rate in rates]
-        climber = torch.optim.Adam(groups, betas=(0.5, 0.9), maximize=True)
+        optimiser = torch.optim.Adam(groups, betas=(0.5, 0.9), maximize=True)
         kept = len(real) - len(factors)
         for step in range(1, options.steps + 1):
             regret = self._regret(torch.cat([real[:kept], real[kept:] * factors]), logits)
             factors.grad, logits.grad = (
                 gradient.nan_to_num(0, 0, 0) for gradient in torch.autograd.grad(regret, [factors, logits])
             )
-            climber.step()
+            optimiser.step()
             factors.data.clamp_(options.low, options.high)
             if step % _STEPS_BETWEEN_CHECKS == 0 or step == options.steps:
                 tried_bps = real_bps.copy()
                 tried_bps[kept:] *= factors.detach().double().cpu().numpy().clip(options.low, options.high)
-                tried = self._exactly(oracle, tried_bps)
+                tried = self._exact_figures(oracle, tried_bps)
                 if sign * tried[0] > sign * worst[0]:
                     found_bps, worst = tried_bps, tried
         return {"figures": np.array([ratio_before, *worst]), "found": found_bps}
 
-    def _exactly(self, oracle: Oracle, matrices_bps: Floats) -> tuple[float, float, float]:
-        """The ratio, the score and the optimum."""
-        scores = Scorer(self._policy, self._rules.objective)(matrices_bps[None])
+    def _exact_figures(self, oracle: Oracle, matrices_bps: Floats) -> tuple[float, float, float]:
+        """Return the exact ratio, score and optimum."""
+        scores = Scorer(self._policy, self._problem.objective)(matrices_bps[None])
         optimum = oracle.optimum(matrices_bps[-1]).value
         return float(ratios(scores, np.array([optimum]))[0]), float(scores[0]), optimum
 
@@ -141,7 +148,7 @@ class Search:
         return torch.from_numpy(np.log(weights)[:, None]).to(self._policy.model.wiring.capacity)
 
     def _regret(self, matrices: Tensor, logits: Tensor) -> Tensor:
-        model, objective = self._policy.model, self._rules.objective
+        model, objective = self._policy.model, self._problem.objective
         ops, demand = model.wiring, matrices[-1][:, None]
         capacity = ops.capacity[:, None]
         free = ops.pin(ops.softmax(logits), ops.floors(capacity))

@@ -28,7 +28,7 @@ _MATRICES_PER_TIME = 64
 
 @dataclass(frozen=True, eq=False)
 class ScenarioScheme:
-    """A contender that is told of the failure, or one whose routers rescale the routing that it made unaware."""
+    """A scheme in a scenario. It is either told of the failure, or routes unaware and is then rescaled."""
 
     name: str
     named: NamedScheme
@@ -41,6 +41,8 @@ class ScenarioScheme:
 
 @dataclass(frozen=True, eq=False)
 class Variation:
+    """Some test times, and how they are altered: by failed links, or by noise of width `alpha`."""
+
     targets: Ints
     capacity_bps: Floats | None = None
     alpha: float = 0.0
@@ -66,7 +68,7 @@ class Variation:
 
 @dataclass(frozen=True, eq=False)
 class ScenarioScores:
-    """Each array has the variation's times."""
+    """The optima and every scheme's scores under one variation. Each array has a value for each of its times."""
 
     optima: Floats
     is_scored: Bools  # False where all the traffic is cut off, which leaves nothing to route
@@ -79,6 +81,8 @@ class ScenarioScores:
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """What a worker needs for one job: the matrices, the capacities, and the names of the results to compute."""
+
     demand_key: str
     matrices_bps: Floats
     capacity_bps: Floats | None
@@ -100,7 +104,7 @@ def run_variations(
     of_variation: list[list[Results]] = [[] for _ in variations]
     for (place, _, _), result in zip(pieces, results, strict=True):
         of_variation[place].append(result)
-    return [_outcome(parts, schemes) for parts in of_variation]
+    return [_joined_scores(parts, schemes) for parts in of_variation]
 
 
 def _cut(inputs: ScenarioInputs, targets: Ints) -> list[Ints]:
@@ -116,7 +120,7 @@ def _job(inputs: ScenarioInputs, variation: Variation, wanted: list[str]) -> Job
     )
 
 
-def _outcome(parts: list[Results], schemes: Sequence[ScenarioScheme]) -> ScenarioScores:
+def _joined_scores(parts: list[Results], schemes: Sequence[ScenarioScheme]) -> ScenarioScores:
     optima, carried_bps = np.concatenate([part[_OPTIMUM] for part in parts], axis=1)
     both = {scheme.name: np.concatenate([part[scheme.key] for part in parts], axis=1) for scheme in schemes}
     scores, lost_shares = ({name: rows[row] for name, rows in both.items()} for row in range(2))
@@ -124,14 +128,17 @@ def _outcome(parts: list[Results], schemes: Sequence[ScenarioScheme]) -> Scenari
 
 
 class VariationWorker:
-    """Gives 2 × times for each name: the optima and the demand within reach, or the scores and the shares lost."""
+    """Computes a task's results, each of which is 2 × times.
+
+    The rows are the optima and the routable demand or, for a scheme, its scores and the shares of demand lost.
+    """
 
     def __init__(self, problem: RoutingProblem, schemes: Sequence[ScenarioScheme]) -> None:
-        self._rules, self._schemes = problem, {scheme.key: scheme for scheme in schemes}
-        self._unaware: dict[str, tuple[str, Routing]] = {}  # each entrant's last routing, and the demand key it is for
+        self._problem, self._schemes = problem, {scheme.key: scheme for scheme in schemes}
+        self._unaware: dict[str, tuple[str, Routing]] = {}  # each scheme's last routing, and the demand key it is for
 
     def __call__(self, task: Task) -> Results:
-        problem, demand_bps = self._rules, task.matrices_bps[:, -1]
+        problem, demand_bps = self._problem, task.matrices_bps[:, -1]
         capacity_bps = problem.tunnels.topology.capacity_bps if task.capacity_bps is None else task.capacity_bps
         fallback = _on_shortest(problem.tunnels, np.ones(demand_bps.shape[1]), capacity_bps)
         results: Results = {}
@@ -154,13 +161,13 @@ class VariationWorker:
         if scheme.key not in self._unaware or self._unaware[scheme.key][0] != task.demand_key:
             self._unaware[scheme.key] = task.demand_key, scheme.named.decide(windows_bps)
         _, unaware = self._unaware[scheme.key]
-        return rescale(unaware, capacity_bps, self._rules.pinned_share, task.matrices_bps[:, -1])
+        return rescale(unaware, capacity_bps, self._problem.pinned_share, task.matrices_bps[:, -1])
 
 
 def _score(
     objective: Objective, routing: Routing, fallback: Routing, demand_bps: Floats, capacity_bps: Floats
 ) -> Floats:
-    """Dropping traffic would lower the MLU, so every scheme carries just what the optimum carries.
+    """Score a routing on the traffic that the optimum carries, since dropping traffic would lower the MLU.
 
     What a scheme's own tunnels cannot carry is charged to it on the optimum's shortest live tunnel.
     """
@@ -172,10 +179,10 @@ def _score(
 
 
 def _on_shortest(tunnels: Tunnels, share: Floats, capacity_bps: Floats | None = None) -> Routing:
-    """This share of each pair on its shortest live tunnel, and the rest nowhere."""
+    """Route this share of each pair on its shortest live tunnel, and the rest nowhere."""
     return pinned(Routing(tunnels, np.zeros(len(tunnels))), share, capacity_bps)
 
 
 def _is_routed(routing: Routing) -> Bools:
-    """[batch ×] pairs"""
+    """[batch ×] pairs: whether each has a tunnel in use."""
     return routing.tunnels.pair_sum(routing.split) > 0
