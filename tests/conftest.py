@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import sys
 from dataclasses import dataclass
 
@@ -9,6 +10,8 @@ from dote.cli.main import main
 from stores import s3, shared  # noqa: F401 (fixtures)
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+# A shell's background job ignores Ctrl-C, and would pass that on to the commands that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def forget_mlflow_addresses():

@@ -68,7 +68,7 @@ def test_sweep(twins):
     assert one["schemes"]["policy"]["mean"] != pytest.approx(other["schemes"]["policy"]["mean"])
 
 
-def routings_of_rivals(dote, objective, windows_bps):
+def routings_of_baselines(dote, objective, windows_bps):
     words = f"workspace={dote.workspace}", "dataset=net", "tunnels.k=3", f"objective={objective}", "scale=3"
     config = compose(
         COMMANDS["evaluate"], [*words, "schemes=[all]", "rivals.rl_steps=500", "rivals.cope_matrices=best"]
@@ -77,16 +77,16 @@ def routings_of_rivals(dote, objective, windows_bps):
     problem = TraceProblem.from_settings(
         compose(COMMANDS["train"], words), workspace.dataset("net"), workspace.runtime.cache
     )
-    rivals = BaselineSelection.asked(config, problem.tunnels, objective, history=3).fitted(
+    baselines = BaselineSelection.asked(config, problem.tunnels, objective, history=3).fitted(
         problem, config, workspace.runtime
     )
-    return {rival.name: rival.decide(windows_bps) for rival in rivals}
+    return {rival.name: rival.decide(windows_bps) for rival in baselines}
 
 
 @pytest.mark.parametrize("objective", ["mlu", "concurrent"])
-def test_rivals(twins, objective):
+def test_baselines(twins, objective):
     windows_bps = 3 * month(2)[1][:12].reshape(4, 3, -1)
-    one, other = (routings_of_rivals(dote, objective, windows_bps) for dote in twins)
+    one, other = (routings_of_baselines(dote, objective, windows_bps) for dote in twins)
     assert objective != "mlu" or set(one) == set(BASELINES.built_in)
     for name, routing in one.items():
         np.testing.assert_allclose(routing.split, other[name].split, atol=1e-9, err_msg=name)

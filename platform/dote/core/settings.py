@@ -57,11 +57,11 @@ class Choices:
         return [*self.words, *self.plugins.names()]
 
     def __get_pydantic_core_schema__(self, source: Any, handler: pydantic.GetCoreSchemaHandler) -> Any:
-        return core_schema.no_info_after_validator_function(self._checked, handler(source))
+        return core_schema.with_info_after_validator_function(self._checked, handler(source))
 
-    def _checked(self, name: str) -> str:
+    def _checked(self, name: str, info: core_schema.ValidationInfo) -> str:
         if name not in self.words and name not in self.plugins.built_in and name not in self.names():
-            raise self.plugins.unknown(name, self.words)
+            raise ValueError(f"{info.field_name}={name}: {self.plugins.unknown(name, self.words)}")
         return name
 
 

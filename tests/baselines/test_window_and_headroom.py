@@ -113,7 +113,7 @@ def test_settings_are_chosen_once_for_each_problem(ground_of, name):
 
 
 def test_window_states_its_limits():
-    assert "headroom does its work under objective=concurrent" in unsupported_reason("window", figure_2(), "concurrent")
+    assert "objective=mlu and objective=flow only" in unsupported_reason("window", figure_2(), "concurrent")
     many = find_tunnels(random_topology(0, nodes=60, chords=30), TunnelSettings())
     assert unsupported_reason("window", many, "mlu") == "window takes at most 25,000 tunnels, and there are 28,320"
     assert unsupported_reason("headroom", many, "mlu") is None
