@@ -3,7 +3,7 @@ DATA ?= $(DOTE_DATA)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install run test test-cluster lint bench reproduce wheel
+.PHONY: install run test test-cluster lint docs bench reproduce wheel
 
 install: $(INSTALLED)
 
@@ -26,6 +26,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: install
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 bench: install
 	$(BIN)/python -m benchmarks.run --data "$(DATA)" $(OPTIONS)
