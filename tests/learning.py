@@ -7,8 +7,8 @@ import yaml
 
 from dote.evaluation.scoring import Scorer, scores_at
 from dote.models.built_in.mlp import MlpSettings
-from dote.models.built_in.price import PriceSettings
 from dote.models.factory import build_model, footprint
+from dote.models.price.settings import PriceSettings
 from dote.network.search import find_tunnels
 from dote.network.settings import TunnelSettings
 from dote.policy.policy import Lineage, Policy

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from dote.core.settings import key, settings
-from dote.models.built_in.price import PriceSettings
+from dote.models.price.settings import PriceSettings
 from dote.pipeline.training import TrainingSetup
 from dote.sweeps.tuning import Sweep
 from dote.tracking.registry import policy_digest

@@ -5,9 +5,9 @@ import pytest
 import torch
 
 from dote.models.built_in.mlp import MlpSettings
-from dote.models.built_in.price import PriceSettings
 from dote.models.factory import build_model, footprint
 from dote.models.price.kernels.tree import link_loads, tree_of, tunnel_costs
+from dote.models.price.settings import PriceSettings
 from dote.models.tunnel_ops import TunnelOps
 from dote.network.failures import link_capacities
 from dote.network.tunnels import Tunnels

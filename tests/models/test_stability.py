@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from dote.baselines.lp import LastMatrixLp
-from dote.models.built_in.price import PriceSettings
+from dote.models.price.settings import PriceSettings
 from dote.network.failures import link_capacities
 from dote.routing.scores import score
 from dote.solvers.oracle import Oracle

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from dote.models.built_in.mlp import MlpSettings
-from dote.models.built_in.price import PriceSettings
+from dote.models.price.settings import PriceSettings
 from dote.models.tunnel_ops import TunnelOps
 from dote.routing.routing import Routing
 from dote.routing.scores import score

@@ -4,8 +4,8 @@ import torch
 
 from dote.core.errors import InputError
 from dote.models.built_in.mlp import MlpSettings
-from dote.models.built_in.price import PriceSettings
 from dote.models.factory import footprint
+from dote.models.price.settings import PriceSettings
 from dote.models.tunnel_ops import TunnelOps
 from dote.network.failures import link_capacities
 from dote.network.tunnels import Tunnels

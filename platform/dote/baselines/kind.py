@@ -45,7 +45,7 @@ _MODULES = {
     "oblivious": "guarantees",
     "cope": "guarantees",
     "smore": "forecasts",
-    "rl": "rl",
+    "rl": "ppo",
     "shortest": "hops",
     "ecmp": "hops",
     "window": "window",

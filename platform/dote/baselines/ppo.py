@@ -13,13 +13,17 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from dote.baselines.cache import cached
 from dote.baselines.fit_data import FitData
-from dote.baselines.rl import DEPTH, WIDTH, observations
-from dote.core.arrays import Floats, Ints, spread
+from dote.baselines.fitting import FitInputs, FittedBaseline
+from dote.baselines.kind import BaselineKind
+from dote.baselines.rl import DEPTH, WIDTH, Agent, observations, size_reason
+from dote.core.arrays import Floats, Ints, fingerprint, spread
 from dote.core.cache import Arrays
 from dote.core.progress import progress
 from dote.models.tunnel_ops import TunnelOps
 from dote.network.tunnels import Tunnels
+from dote.routing.objective import Objective
 
 _TRAINING_WINDOWS = 2048
 _VALIDATION_WINDOWS = 256
@@ -124,3 +128,17 @@ def _improve(actor: _Actor, optimiser: torch.optim.Optimizer, episodes: _Episode
         loss.backward()
         nn.utils.clip_grad_norm_(actor.parameters(), 0.5)
         optimiser.step()
+
+
+def _fit(inputs: FitInputs) -> FittedBaseline:
+    data, steps = FitData.of(inputs, inputs.history), inputs.options.rl_steps
+
+    def fit() -> Arrays:
+        return train_agent(data, inputs.tunnels, inputs.unscaled_optima, steps, inputs.seed, inputs.pinned_share)
+
+    key = fingerprint(data.fingerprint, inputs.routes_key, str(steps), str(inputs.seed))
+    layers, preparation_s = cached(inputs.cache, "rl", key, fit)
+    return FittedBaseline(Agent(inputs.tunnels, inputs.history, layers), preparation_s, note=f"{steps:,} steps of PPO")
+
+
+RL = BaselineKind("rl", _fit, [Objective.MLU], size_reason=lambda tunnels, _, history: size_reason(tunnels, history))

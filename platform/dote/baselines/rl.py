@@ -6,14 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dote.baselines.cache import cached
-from dote.baselines.fit_data import FitData
-from dote.baselines.fitting import FitInputs, FittedBaseline
-from dote.baselines.kind import BaselineKind
-from dote.core.arrays import Floats, fingerprint
+from dote.core.arrays import Floats
 from dote.core.cache import Arrays
 from dote.network.tunnels import Tunnels
-from dote.routing.objective import Objective
 from dote.routing.routing import Routing
 
 WIDTH = 128
@@ -53,19 +48,3 @@ def size_reason(tunnels: Tunnels, history: int) -> str | None:
     if len(tunnels) > MOST_TUNNELS:
         return f"takes at most {MOST_TUNNELS:,} tunnels, and there are {len(tunnels):,}; lower tunnels.k"
     return None
-
-
-def _fit(inputs: FitInputs) -> FittedBaseline:
-    data, steps = FitData.of(inputs, inputs.history), inputs.options.rl_steps
-
-    def fit() -> Arrays:
-        from dote.baselines.ppo import train_agent
-
-        return train_agent(data, inputs.tunnels, inputs.unscaled_optima, steps, inputs.seed, inputs.pinned_share)
-
-    key = fingerprint(data.fingerprint, inputs.routes_key, str(steps), str(inputs.seed))
-    layers, preparation_s = cached(inputs.cache, "rl", key, fit)
-    return FittedBaseline(Agent(inputs.tunnels, inputs.history, layers), preparation_s, note=f"{steps:,} steps of PPO")
-
-
-RL = BaselineKind("rl", _fit, [Objective.MLU], size_reason=lambda tunnels, _, history: size_reason(tunnels, history))

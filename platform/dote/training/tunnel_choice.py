@@ -9,8 +9,8 @@ import torch
 
 from dote.core.arrays import Floats, Ints, spread, starts_of
 from dote.core.progress import progress
-from dote.models.built_in.price import PriceSettings
 from dote.models.factory import build_model
+from dote.models.price.settings import PriceSettings
 from dote.network.tunnels import Tunnels
 from dote.routing.objective import Objective
 from dote.traffic.trace import Trace

@@ -2,30 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
-from dote.core.identity import identified
-from dote.core.settings import key, settings
-from dote.models.kind import KIND_HELP, Footprint, ModelKind, ModelSettings
+from dote.models.kind import Footprint, ModelKind
+from dote.models.price.settings import SCENARIOS_PER_BANK, PriceSettings
 from dote.routing.objective import Objective
 
 if TYPE_CHECKING:
     from dote.models.base import Model
     from dote.models.tunnel_ops import TunnelOps
-
-SCENARIOS_PER_BANK = 16
-
-
-@identified("PriceSettings", "kind depth width rounds banks")
-@settings
-class PriceSettings(ModelSettings):
-    """The `model.*` keys of `model=price`."""
-
-    kind: Literal["price"] = key(KIND_HELP, default="price")
-    depth: int = key("linear layers", default=3, ge=2, le=64)
-    width: int = key("units in a hidden layer", default=48, ge=1)
-    rounds: int = key("price: rounds of pricing links and moving traffic", default=40, ge=1, le=1000)
-    banks: int = key("price: sets of 16 demand scenarios, which the rounds take in turn", default=4, ge=1, le=16)
 
 
 def _build(ops: TunnelOps, objective: Objective, history: int, options: PriceSettings) -> Model:

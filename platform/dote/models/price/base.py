@@ -6,9 +6,9 @@ import torch
 from torch import Tensor, nn
 
 from dote.models.base import Model
-from dote.models.built_in.price import PriceSettings
 from dote.models.price.forecaster import Forecaster
 from dote.models.price.schedule import Schedule
+from dote.models.price.settings import PriceSettings
 from dote.models.tunnel_ops import TunnelOps
 from dote.routing.objective import Objective
 

@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import softplus
 
-from dote.models.built_in.price import PriceSettings
 from dote.models.price.base import PriceModel
+from dote.models.price.settings import PriceSettings
 from dote.models.tunnel_ops import TINY, TunnelOps, inverse
 from dote.routing.objective import Objective
 

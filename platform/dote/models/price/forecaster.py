@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from torch.nn.functional import silu, softsign
 
 from dote.models.base import LEAST_DEMAND
-from dote.models.built_in.price import PriceSettings
+from dote.models.price.settings import PriceSettings
 from dote.network.tunnels import Tunnels
 
 _OUTLIER_FACTOR = 4  # a matrix is scaled down to this many times the window's median total

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from dote.models.base import LEAST_DEMAND
-from dote.models.built_in.price import SCENARIOS_PER_BANK
+from dote.models.price.settings import SCENARIOS_PER_BANK
 
 # The logarithm of a draw is piecewise linear in a standard normal value: a slope below 0, and one more at each kink.
 KINKS = 0.0, 1.0, 1.8

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import torch
 from torch import Tensor, nn
 
-from dote.models.built_in.price import SCENARIOS_PER_BANK, PriceSettings
 from dote.models.price.balance import BalanceInputs, balance
 from dote.models.price.base import PriceModel
 from dote.models.price.forecaster import Forecast
 from dote.models.price.scenarios import SLOPES, Spread, draw, stratified_normal
+from dote.models.price.settings import SCENARIOS_PER_BANK, PriceSettings
 from dote.models.tunnel_ops import TunnelOps, inverse
 from dote.routing.objective import Objective
 

@@ -16,7 +16,7 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from dote.models.built_in.price import SCENARIOS_PER_BANK
+from dote.models.price.settings import SCENARIOS_PER_BANK
 from dote.network.compiled import kernel
 
 WIDTH = SCENARIOS_PER_BANK
