@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
+import re
 import shutil
 import textwrap
+from collections.abc import Sequence
 
+from dote.baselines.kind import BASELINES
 from dote.cli.commands import COMMANDS, Command
-from dote.cli.keys import Key, keys_of
+from dote.cli.keys import Key, keys_of, section_keys
+from dote.core.plugins import PluginError
 from dote.core.shipped import shipped
+from dote.models.kind import MODELS
 
 _FLAGS = """\
 flags:
-  --json              print the result as one JSON object; progress and logs stay on standard error
-  --config-dir DIR    also look in DIR for config groups, such as DIR/experiment/NAME.yaml
-  --show-config       print the resolved config as JSON, and stop
-  --help, --version"""
+  --json                    print the result as one JSON object; progress and logs stay on standard error
+  -m, --multirun            run a job for each combination of values, as in seed=0,1,2 or 'seed=range(3)'
+  -c, --cfg job             print the resolved config as YAML, and stop; -p PART prints a part of it
+  --show-config             print it as JSON, and stop
+  -cn, --config-name NAME   read keys from your own file NAME.yaml; '~key' puts one back to its default
+  -cp, --config-path DIR    the folder of that file
+  -cd, --config-dir DIR     also look in DIR for config groups, such as DIR/experiment/NAME.yaml
+  -h, --help [--all], --version"""
 _COLUMN = 32
 
 
@@ -26,16 +35,41 @@ def overview() -> str:
     )
 
 
-def command_help(command: Command) -> str:
+def command_help(command: Command, words: Sequence[str] = (), everything: bool = False) -> str:
+    """List the command's main keys, those of the model and schemes that `words` choose, and on request the rest."""
     keys = keys_of(command.config)
-    rows = [_row(key) for key in keys.values()]
+    rows = {key.name.removesuffix(".kind"): _row(key) for key in keys.values()}
     if "sweep.space" in keys:
-        rows.insert(list(keys).index("sweep.space"), _group_row("sweep", "a space and how to search it"))
+        rows["sweep"] = _group_row("sweep", "a space and how to search it")
     if "training.lr" in keys:
-        rows.append(_group_row("experiment", "an overlay that sets several keys at once"))
-    return "\n".join(
-        [f"usage: dote {command.name} key=value ... [--json]\n\n{command.summary}.\n\nkeys:", *rows, "", _FLAGS]
-    )
+        rows["experiment"] = _group_row("experiment", "an overlay that sets several keys at once")
+    main = [rows.pop(name) for name in command.main_keys.split()]
+    lines = [f"usage: dote {command.name} key=value ... [--json]\n\n{command.summary}.\n\nkeys:", *main]
+    lines += _chosen_sections(keys, words)
+    if everything:
+        lines += ["\nother keys:", *rows.values()]
+    else:
+        lines.append(f"\n`dote {command.name} --help --all` lists the {len(rows)} other keys.")
+    return "\n".join([*lines, "", _FLAGS])
+
+
+def _chosen_sections(keys: dict[str, Key], words: Sequence[str]) -> list[str]:
+    values = {name.removesuffix(".kind"): value for name, _, value in (w.lstrip("+").partition("=") for w in words)}
+    chosen = [("model", name) for name in re.findall(r"[\w.-]+", values.get("model", "")) if "model.kind" in keys]
+    chosen += [("scheme", name) for name in re.findall(r"[\w.-]+", values.get("schemes", "")) if "schemes" in keys]
+    lines = []
+    for noun, name in chosen:
+        if noun == "scheme" and name not in BASELINES.names():
+            continue
+        try:
+            settings = MODELS[name].settings if noun == "model" else BASELINES[name].settings
+        except PluginError as error:
+            lines.append(f"\n{error}")
+            continue
+        own = section_keys(settings, "model." if noun == "model" else f"scheme_settings.{name}.") if settings else []
+        if rows := [_row(key) for key in own if key.name != "model.kind"]:
+            lines += [f"\nkeys of the {noun} {name}:", *rows]
+    return lines
 
 
 def _group_row(group: str, note: str) -> str:
@@ -43,20 +77,21 @@ def _group_row(group: str, note: str) -> str:
 
 
 def _row(key: Key) -> str:
-    is_group = key.name.endswith(".kind")
     name, note = key.name.removesuffix(".kind"), key.help
-    if is_group:
-        return _wrapped(f"{name}={'|'.join(key.choices)}", note.partition(";")[0])
+    if name != key.name:
+        return _wrapped(
+            f"{name}={'|'.join(MODELS.names() if name == 'model' else key.choices)}", note.partition(";")[0]
+        )
     if key.is_open:
         return _wrapped(f"{name}.KEY=", note)
     if key.choices:
         note += f" ({', '.join(key.choices)})"
     if not key.defaults and "." not in name:
         note += " (required)"
-    return _wrapped(f"{name}={_spelled(key.defaults[0]) if len(set(map(repr, key.defaults))) == 1 else ''}", note)
+    return _wrapped(f"{name}={_as_typed(key.defaults[0]) if len(set(map(repr, key.defaults))) == 1 else ''}", note)
 
 
-def _spelled(value: object) -> str:
+def _as_typed(value: object) -> str:
     if isinstance(value, tuple):
         return f"[{','.join(map(str, value))}]"
     return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
@@ -64,4 +99,5 @@ def _spelled(value: object) -> str:
 
 def _wrapped(left: str, note: str) -> str:
     width = max(shutil.get_terminal_size((120, 24)).columns, 80)
-    return textwrap.fill(note, width, initial_indent=f"  {left} ".ljust(_COLUMN), subsequent_indent=" " * _COLUMN)
+    indent = f"  {left} ".ljust(_COLUMN)
+    return textwrap.fill(note, width, initial_indent=indent, subsequent_indent=" " * _COLUMN) or indent.rstrip()

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, which both end a command with `KeyboardInterrupt`, so that it closes runs and stops Ray."""
+"""Turns Ctrl-C and SIGTERM into `KeyboardInterrupt`, so that a command closes its runs and stops Ray."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ def interruptible(then_exit: bool) -> Iterator[None]:
             raise KeyboardInterrupt
 
     def repeat_if_dropped(dropped: Any) -> None:
-        """Python only prints an exception that is raised in a finaliser or a callback, and goes on."""
+        """Send the signal again if its exception was raised in a finaliser or callback, where Python drops it."""
         if received and isinstance(dropped.exc_value, KeyboardInterrupt):
             repeats.append(threading.Timer(_REPEAT_AFTER_S, signal.raise_signal, received[-1:]))
             repeats[-1].start()

@@ -25,6 +25,10 @@ class Key:
         return any(get_origin(kind) is tuple for kind in self.types)
 
     @property
+    def is_text(self) -> bool:
+        return str in self.types
+
+    @property
     def is_open(self) -> bool:
         """Whether it holds keys of any name, written as NAME.KEY."""
         return self.defaults == ({},)
@@ -48,16 +52,21 @@ def keys_of(config: Any, *, with_plugins: bool = False) -> dict[str, Key]:
     models = [*(MODELS[name] for name in MODELS.built_in), *(MODELS.outside() if with_plugins else ())]
     keys: dict[str, Key] = {}
     for key in _walk(config, "", [model.settings for model in models]):
-        twin = keys.get(key.name)
-        keys[key.name] = Key(key.name, key.help, twin.types + key.types, twin.defaults + key.defaults) if twin else key
+        same = keys.get(key.name)  # another model's
+        keys[key.name] = Key(key.name, key.help, same.types + key.types, same.defaults + key.defaults) if same else key
     return keys
+
+
+def section_keys(section: Any, prefix: str) -> list[Key]:
+    """List the keys of one settings class, such as a plug-in's."""
+    return list(_walk(section, prefix, [])) if hasattr(section, "__pydantic_fields__") else []
 
 
 def _walk(config: Any, prefix: str, models: list[type[ModelSettings]]) -> Iterator[Key]:
     fields = config.__pydantic_fields__
     for name in dict.fromkeys(name for cls in config.__mro__ for name in vars(cls).get("__annotations__", ())):
         field, types = fields[name], _alternatives(fields[name].annotation)
-        if field.exclude:  # the config's composer fills it in
+        if field.exclude:  # `compose` fills it in
             continue
         sections = models if ModelSettings in types else [kind for kind in types if dataclasses.is_dataclass(kind)]
         for section in sections:

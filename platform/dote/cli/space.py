@@ -1,4 +1,4 @@
-"""A sweep's space as the command line leaves it, with the recipe of each config group that it varies."""
+"""Applies `sweep.space.KEY=` words to a sweep's space, and composes the recipe of each group that it varies."""
 
 from __future__ import annotations
 
@@ -22,13 +22,13 @@ _PREFIX = "sweep.space."
 
 
 def is_space_word(word: str) -> bool:
-    return word.lstrip("+").startswith(_PREFIX) and "=" in word
+    return word.lstrip("+~").startswith(_PREFIX) and ("=" in word or word.startswith("~"))
 
 
 def with_space(
     tree: Tree, words: Sequence[str], fixed: Collection[str], tree_with: Callable[[Mapping[str, str | None]], Tree]
 ) -> Tree:
-    """`fixed` names the keys that the user set. They hold in every trial, so a sweep's file no longer varies them."""
+    """Return the tree with its sweep completed. The keys in `fixed` were set by the user, and are not varied."""
     sweep = tree.get("sweep") or {}
     if not isinstance(sweep, dict) or not isinstance(sweep.get("space") or {}, dict):
         raise InputError("sweep.space maps keys to their values; set one with sweep.space.KEY=[A,B]")
@@ -43,7 +43,7 @@ def with_space(
     choices = [dict(zip(groups, point, strict=True)) for point in product(*groups.values())] if groups else []
     trees = [tree_with(chosen) for chosen in choices]
     kinds = {each["model"].get("kind", DEFAULT_MODEL) for each in trees}
-    tree, *trees = (_without_others_keys(each, kinds) for each in (tree, *trees))
+    tree, *trees = (_without_foreign_model_keys(each, kinds) for each in (tree, *trees))
     if kinds and tree["model"].get("kind") not in kinds:  # a model that no trial uses must not refuse their keys
         tree = tree | {name: trees[0][name] for name in ("model", "training")}
     variants = [
@@ -54,8 +54,8 @@ def with_space(
 
 
 def _parsed(word: str) -> tuple[str, Any]:
-    name, _, value = word.lstrip("+").removeprefix(_PREFIX).partition("=")
-    if value in ("", "null"):
+    name, _, value = word.lstrip("+~").removeprefix(_PREFIX).partition("=")
+    if word.startswith("~") or value in ("", "null"):
         return name, None
     try:
         (override,) = OverridesParser.create().parse_overrides(
@@ -66,8 +66,8 @@ def _parsed(word: str) -> tuple[str, Any]:
         raise InputError(f"{word}: write a list, such as [4,12], or a range, such as {{low:4,high:12}}") from None
 
 
-def _without_others_keys(tree: Tree, kinds: Collection[str]) -> Tree:
-    """A key such as model.rounds is for the trials whose model has it."""
+def _without_foreign_model_keys(tree: Tree, kinds: Collection[str]) -> Tree:
+    """Drop the keys, such as model.rounds, that belong to another of the swept models."""
     theirs = {name for kind in kinds for name in _model_keys(kind)}
     foreign = theirs - _model_keys(tree["model"].get("kind", DEFAULT_MODEL))
     return tree | {"model": {name: value for name, value in tree["model"].items() if name not in foreign}}

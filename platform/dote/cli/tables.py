@@ -1,4 +1,4 @@
-"""A command's result on a terminal."""
+"""Prints a command's result on a terminal."""
 
 from __future__ import annotations
 

@@ -40,7 +40,7 @@ def laid_out(result: Mapping[str, Any]) -> tuple[list[TextTable], dict[str, str]
         if rows := _rows(name, value):
             tables.append(_table(name, rows))
         elif value not in (None, [], {}):
-            lines[name.removesuffix("_bps").replace("_", " ")] = _formatted(name, value)
+            lines[_heading(name.removesuffix("_bps"))] = _formatted(name, value)
     return tables, lines
 
 
@@ -53,6 +53,10 @@ def as_html(result: Mapping[str, Any]) -> str:
     ]
     parts.append("".join(_html_row("td", line) for line in lines.items()))
     return "".join(f"<table>{part}</table>" for part in parts if part)
+
+
+def _heading(name: str) -> str:
+    return name.removesuffix("_bytes").replace("_", " ")
 
 
 def _html_row(tag: str, cells: Iterable[str]) -> str:
@@ -80,7 +84,7 @@ def _table(name: str, rows: list[Mapping[str, Any]]) -> TextTable:
     columns = [column for column in columns if any(_is_worth_showing(row.get(column)) for row in rows)]
     return TextTable(
         _TITLES.get(name) or name.replace("_", " ").capitalize(),
-        {column.replace("_", " "): any(isinstance(row.get(column), int | float) for row in rows) for column in columns},
+        {_heading(column): any(isinstance(row.get(column), int | float) for row in rows) for column in columns},
         [[_formatted(column, row.get(column)) for column in columns] for row in rows],
     )
 
@@ -98,6 +102,9 @@ def _formatted(name: str, value: Any) -> str:
     if isinstance(value, float) and name.endswith("_bps"):
         prefix, size = next((pair for pair in _PREFIXES if value >= pair[1]), ("", 1))
         return f"{value / size:.4g} {prefix}bit/s"
+    if isinstance(value, int) and name.endswith("_bytes"):
+        prefix, size = next((pair for pair in _PREFIXES if value >= pair[1]), ("", 1))
+        return f"{value / size:.4g} {prefix}B"
     if isinstance(value, float):
         return f"{value:.4f}" if 0.01 <= abs(value) < 10 else f"{value:.4g}"
     return "" if value is None else str(value)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import json
 import logging
 from contextlib import closing
 from dataclasses import dataclass
@@ -116,7 +117,10 @@ class TrainingSetup:
                 for state in states:
                     log_curve(tracker, state.curve, logged)
                     logged = state.step
-        return self.policy(tracker.id)
+        policy = self.policy(tracker.id)
+        # Tells `dote clean` that the checkpoint, as it is now, is finished.
+        (self.job.checkpoint.parent / "finished").write(json.dumps(self.job.state().curve[-1]).encode())
+        return policy
 
     def policy(self, run_id: str | None) -> Policy:
         state = self.job.state()

@@ -69,6 +69,6 @@ def tracked_training(
             validation = setup.validation_ratio(policy)
             if validation is not None:
                 run.log_metrics({"validation_ratio": validation})
-    end = job.state().curve[-1]
+        end = job.state().curve[-1]
     parameters = sum(parameter.numel() for parameter in policy.model.parameters())
     return policy, TrainResult(str(out), run.id, validation, int(end["step"]), end["seconds"], parameters)

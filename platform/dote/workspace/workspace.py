@@ -36,6 +36,7 @@ from dote.tracking.client import Connection
 from dote.tracking.relocation import ARTEFACTS_FOLDER, WorkspaceStore, carried
 from dote.tracking.settings import EMBEDDED
 from dote.traffic.dataset import Dataset
+from dote.workspace.usage import mark_in_use
 
 T = TypeVar("T")
 _VERSIONED = re.compile(r"(.+)@([0-9]+)")
@@ -70,6 +71,9 @@ class Workspace:
 
     @property
     def runtime(self) -> Runtime:
+        """The runtime with this workspace's caches and checkpoints, which `dote clean` spares while `self` lives."""
+        if not vars(self).get("_is_marked"):
+            vars(self)["_is_marked"] = mark_in_use(self.root, self)
         return Runtime(self.storage, Cache(self.cache("")), self.workers, self.cluster)
 
     def cache(self, kind: str) -> Path:
