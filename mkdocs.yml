@@ -70,6 +70,7 @@ nav:
       - concepts/glossary.md
   - Reference:
       - reference/configuration.md
+      - reference/command-line.md
       - reference/data-formats.md
       - Public datasets: repository/datasets/README.md
       - reference/synthetic-traffic.md
