@@ -68,7 +68,7 @@ def failure_means(result):
 
 @pytest.mark.cluster
 def test_a_first_run(follow):
-    (run, cut), _ = follow("tutorials/first-run.md", "every=20")
+    (run, cut), _ = follow("tutorials/first-run.md", "every=20", "history=3", "solver=highs")
     assert set(run["schemes"]) == {"policy", "last", "window", "ecmp", "equal"}
     assert 1 <= run["schemes"]["policy"]["mean"] < run["schemes"]["ecmp"]["mean"]
     assert {"report.html", "policy", "scores.parquet"} <= {file.name for file in Path("example").iterdir()}
