@@ -39,7 +39,6 @@ plugins:
           paths: [platform]
           options:
             allow_inspection: false  # it reads the source, and imports nothing
-            extensions: ["docs/hooks.py:Examples"]
             filters: ["!^_"]
             heading_level: 3
             members_order: source

@@ -6,7 +6,6 @@ import runpy
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-import griffe
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
@@ -14,14 +13,6 @@ from mkdocs.structure.pages import Page
 _ROOT = Path(__file__).parents[1]
 _LINK = re.compile(r"(?<=\]\()[^\s()#:]+(?=[#)])")  # the path of a relative link, without its anchor
 _COPIES = "repository/"
-
-
-class Examples(griffe.Extension):
-    """Shows a docstring's `Example:` as code, which griffe does only for `Examples:`."""
-
-    def on_instance(self, *, obj: griffe.Object, **_: object) -> None:
-        if obj.docstring:
-            obj.docstring.value = obj.docstring.value.replace("\nExample:\n", "\nExamples:\n")
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:

@@ -13,14 +13,16 @@ from dote.routing.objective import Objective
 if TYPE_CHECKING:
     from dote.baselines.fitting import FitInputs, FittedBaseline
     from dote.baselines.lp import ForecastLp
+    from dote.baselines.scheme import Baseline
     from dote.formats.files.input_file import InputFile
     from dote.formats.kind import FileFormat
     from dote.models.base import Model
     from dote.models.tunnel_ops import TunnelOps
     from dote.network.tunnels import Tunnels
-    from dote.routing.routing import Routing
+    from dote.routing.routing import Routing, fill_spare_capacity
 
 __all__ = [
+    "Baseline",
     "BaselineKind",
     "FileFormat",
     "FitInputs",
@@ -35,10 +37,12 @@ __all__ = [
     "Routing",
     "TunnelOps",
     "Tunnels",
+    "fill_spare_capacity",
     "key",
     "settings",
 ]
 _MODULES = {
+    "Baseline": "baselines.scheme",
     "FileFormat": "formats.kind",
     "FitInputs": "baselines.fitting",
     "FittedBaseline": "baselines.fitting",
@@ -48,6 +52,7 @@ _MODULES = {
     "Routing": "routing.routing",
     "TunnelOps": "models.tunnel_ops",
     "Tunnels": "network.tunnels",
+    "fill_spare_capacity": "routing.routing",
 }
 
 

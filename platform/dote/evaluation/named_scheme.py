@@ -8,10 +8,13 @@ import numpy as np
 
 from dote.baselines.scheme import Scheme
 from dote.core.arrays import Floats
+from dote.core.errors import InputError
 from dote.routing.limits import restrict
+from dote.routing.objective import Objective
 from dote.routing.pinning import pinned
 from dote.routing.routing import Routing
 from dote.routing.settings import RouterLimits
+from dote.routing.validity import defect_of
 
 POLICY = "policy"
 
@@ -29,6 +32,7 @@ class NamedScheme:
     own_tunnels: bool = False  # whether its tunnels differ from the optimum's
     note: str = ""
     share_to_pin: Floats | None = None  # pairs; None where its routings hold the pinned traffic already
+    checked_for: Objective | None = None  # set for a plug-in, whose routings are checked
 
     @property
     def history(self) -> int:
@@ -37,6 +41,8 @@ class NamedScheme:
     def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
         """Return a routing for each window, which may be longer than the scheme's history."""
         routing = self.scheme.decide(windows_bps[:, -self.scheme.history :], capacity_bps)
+        if self.checked_for and (defect := defect_of(routing, self.checked_for, len(windows_bps), capacity_bps)):
+            raise InputError(f"scheme {self.name!r} gave an invalid routing: {defect}")
         if self.share_to_pin is not None:
             routing = pinned(routing, self.share_to_pin, capacity_bps)
         shape = len(windows_bps), len(routing.tunnels)

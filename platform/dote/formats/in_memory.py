@@ -40,7 +40,7 @@ def read_inputs(
     Raises:
         InputError: An argument has the wrong type or bad content. The message names it, the place and the cause.
 
-    Example:
+    Examples:
         >>> import networkx as nx
         >>> graph = nx.Graph([("B", "A", {"capacity": "10G"})])
         >>> topology, matrices = read_inputs(graph, [[[0, 5], [7, 0]]], ReadSettings(), times=["2024-01-01"])

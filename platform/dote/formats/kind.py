@@ -62,7 +62,7 @@ class FileFormat:
             links: Yields (source, target, capacity) for each directed link. A capacity may be None.
             demands: Yields (time, source, target, demand). The time is None in a file of one matrix with no time.
 
-        Example:
+        Examples:
             >>> def links(file):
             ...     for line in file.lines():
             ...         yield line.split()

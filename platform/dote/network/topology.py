@@ -49,7 +49,7 @@ class Topology:
         Raises:
             InputError: There is no link, a link is a loop, or a capacity is not a positive number.
 
-        Example:
+        Examples:
             >>> Topology.from_links({("r10", "r2"): 1e9}).nodes
             ('r2', 'r10')
         """
@@ -115,7 +115,7 @@ class Topology:
     def to_networkx(self) -> Any:
         """Return a new `networkx.DiGraph` whose edges have `capacity` in bit/s. Its nodes are in the order of `nodes`.
 
-        Example:
+        Examples:
             >>> Topology.from_links({("A", "B"): 1e9}).to_networkx().edges["A", "B"]
             {'capacity': 1000000000.0}
         """
@@ -131,7 +131,7 @@ class Topology:
 
         Nodes that have no link are listed in the table's metadata.
 
-        Example:
+        Examples:
             >>> Topology.from_links({("A", "B"): 1e9}).to_arrow().to_pylist()
             [{'source': 'A', 'target': 'B', 'capacity': 1000000000.0}]
         """

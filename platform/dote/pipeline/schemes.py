@@ -98,6 +98,7 @@ class BaselineSelection:
                 own_tunnels=fit.scheme.tunnels.fingerprint != problem.tunnels.fingerprint,
                 note=fit.note,
                 share_to_pin=None if fit.holds_pinned else problem.pinned_share,
+                checked_for=None if name in BASELINES.built_in else problem.objective,
             )
 
     def _inputs(self, problem: TraceProblem, settings: ScoringSettings, runtime: Runtime) -> FitInputs:

@@ -25,7 +25,7 @@ class BaseDataset(Displayed, ABC):
         name: The dataset's name in messages and reports.
         trace: The matrices and their times.
 
-    Example:
+    Examples:
         >>> topology = Topology.from_links({("A", "B"): 1e9, ("B", "A"): 1e9})
         >>> times = np.array(["2024-01-01T00:00", "2024-01-01T00:05"], "datetime64[s]")
         >>> data = MemoryDataset.of("tiny", topology, Matrices(times, np.array([[1e6, 2e6], [3e6, 4e6]])))
@@ -101,7 +101,7 @@ class MemoryDataset(BaseDataset):
             InputError: A demand is negative or not finite, every matrix is all zero, or the times are out of order
                 or closer together than the interval.
 
-        Example:
+        Examples:
             >>> topology = Topology.from_links({("A", "B"): 1e9})
             >>> times = np.array(["2024-01-01", "2024-01-02"], "datetime64[s]")
             >>> len(MemoryDataset.of("tiny", topology, Matrices(times, np.array([[5e6], [0]]))).trace)

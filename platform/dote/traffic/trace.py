@@ -104,7 +104,7 @@ class Trace:
 
         An interval that the times alone do not show is kept in the table's metadata.
 
-        Example:
+        Examples:
             >>> topology = Topology.from_links({("A", "B"): 1e9})
             >>> matrices = Matrices(np.array(["2024-01-01"], "datetime64[s]"), np.array([[5e6]]))
             >>> Trace.in_memory(topology, matrices).to_arrow().drop_columns("time").to_pylist()

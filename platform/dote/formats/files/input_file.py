@@ -19,7 +19,7 @@ class InputFile:
         data: Its bytes.
         line_number: The line that `lines` has reached, or None before it starts and after its last line.
 
-    Example:
+    Examples:
         >>> file = InputFile(Source("net.txt", b"# links\\n\\n A B \\n"))
         >>> [(line, str(file.error("is odd"))) for line in file.lines()]
         [('A B', 'net.txt, line 3: is odd')]
