@@ -1,7 +1,8 @@
 """Names that users have stored survive new fields and renamed classes. tests/released pins the digests themselves."""
 
 from dataclasses import replace
-from enum import StrEnum
+from enum import Enum, StrEnum
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -67,5 +68,6 @@ def test_values_are_written_as_the_plain_types_that_they_stand_for():
 
     value = (StrEnum("Objective", ["mlu"]).mlu, np.float64(0.5), [True, None, (1,)], {"a": ()})
     assert identity_text(value) == "('mlu', 0.5, [True, None, (1,)], {'a': ()})"
-    with pytest.raises(TypeError, match="set"):
-        identity_text({1, 2})
+    assert identity_text([Path("x"), Enum("Side", {"LEFT": "left"}).LEFT, {"b", "a"}]) == "['x', 'left', {'a', 'b'}]"
+    with pytest.raises(TypeError, match="object"):
+        identity_text(object())

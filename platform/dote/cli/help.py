@@ -6,6 +6,7 @@ import re
 import shutil
 import textwrap
 from collections.abc import Sequence
+from enum import Enum
 
 from dote.baselines.kind import BASELINES
 from dote.cli.commands import COMMANDS, Command
@@ -92,8 +93,10 @@ def _row(key: Key) -> str:
 
 
 def _as_typed(value: object) -> str:
-    if isinstance(value, tuple):
-        return f"[{','.join(map(str, value))}]"
+    if isinstance(value, tuple | list | set | frozenset):
+        return f"[{','.join(map(_as_typed, value))}]"
+    if isinstance(value, Enum):
+        return str(value.value)
     return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import EnumType
@@ -11,6 +10,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from dote.core.settings import Choices
 from dote.models.kind import MODELS, ModelSettings
+
+_LISTS = tuple, list, set, frozenset
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Key:
 
     @property
     def is_list(self) -> bool:
-        return any(get_origin(kind) is tuple for kind in self.types)
+        return any(get_origin(kind) in _LISTS for kind in self.types)
 
     @property
     def is_text(self) -> bool:
@@ -35,16 +36,16 @@ class Key:
 
     @property
     def choices(self) -> list[str]:
-        inner = [get_args(kind)[0] if get_origin(kind) is tuple else kind for kind in self.types]
+        inner = [get_args(kind)[0] if get_origin(kind) in _LISTS else kind for kind in self.types]
         return [choice for kind in inner for choice in _choices(kind)]
 
 
 def _choices(kind: Any) -> list[str]:
     if isinstance(kind, EnumType):
-        return list(map(str, kind))
+        return [str(member.value) for member in kind.__members__.values()]  # type: ignore[var-annotated]
     if get_origin(kind) is Annotated:
         return [name for note in get_args(kind) if isinstance(note, Choices) for name in note.names()]
-    return list(get_args(kind)) if get_origin(kind) is Literal else []
+    return list(map(str, get_args(kind))) if get_origin(kind) is Literal else []
 
 
 def keys_of(config: Any, *, with_plugins: bool = False) -> dict[str, Key]:
@@ -59,16 +60,20 @@ def keys_of(config: Any, *, with_plugins: bool = False) -> dict[str, Key]:
 
 def section_keys(section: Any, prefix: str) -> list[Key]:
     """List the keys of one settings class, such as a plug-in's."""
-    return list(_walk(section, prefix, [])) if hasattr(section, "__pydantic_fields__") else []
+    return list(_walk(section, prefix, [])) if _is_settings(section) else []
+
+
+def _is_settings(kind: Any) -> bool:
+    return hasattr(kind, "__pydantic_fields__")
 
 
 def _walk(config: Any, prefix: str, models: list[type[ModelSettings]]) -> Iterator[Key]:
     fields = config.__pydantic_fields__
     for name in dict.fromkeys(name for cls in config.__mro__ for name in vars(cls).get("__annotations__", ())):
-        field, types = fields[name], _alternatives(fields[name].annotation)
-        if field.exclude:  # `compose` fills it in
+        if name not in fields or fields[name].exclude:  # a ClassVar, or one that `compose` fills in
             continue
-        sections = models if ModelSettings in types else [kind for kind in types if dataclasses.is_dataclass(kind)]
+        field, types = fields[name], _alternatives(fields[name].annotation)
+        sections = models if ModelSettings in types else list(filter(_is_settings, types))
         for section in sections:
             yield from _walk(section, f"{prefix}{name}.", models)
         if not sections:

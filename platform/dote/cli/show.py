@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from omegaconf import OmegaConf
+from pydantic_core import to_jsonable_python
 
 from dote.cli.space import Tree
 from dote.config.sweep import SWEPT_SECTIONS
@@ -19,7 +20,7 @@ _FROM_CHAMPION = "objective", "scale", "history", "tunnels", "pinned", "model", 
 
 def whole_tree(config: Any) -> Tree:
     """Return every field of the config."""
-    return dict(_with_text(dataclasses.asdict(config), without_password))
+    return dict(_with_text(to_jsonable_python(dataclasses.asdict(config)), without_password))
 
 
 def reusable_tree(config: Any, package: str | None = None) -> Any:

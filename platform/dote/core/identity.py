@@ -6,8 +6,10 @@ Digests of this text name policies, checkpoints, sweeps and synthetic datasets, 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from typing import Any, TypeVar, cast
+
+from pydantic_core import to_jsonable_python
 
 T = TypeVar("T")
 
@@ -27,7 +29,10 @@ def identified(label: str, fields: str) -> Callable[[type[T]], type[T]]:
 
 
 def identity_text(value: Any) -> str:
-    """Write `identified` settings, and tuples, lists and dicts of them and of plain values, in Python's notation."""
+    """Write `identified` settings, and collections of them and of plain values, in Python's notation.
+
+    Any other value, such as a path or a date in a plug-in's settings, is written as a policy's manifest has it.
+    """
     if dataclasses.is_dataclass(value):
         return _settings_text(value)
     if isinstance(value, Mapping):
@@ -36,10 +41,16 @@ def identity_text(value: Any) -> str:
         return "[" + ", ".join(map(identity_text, value)) + "]"
     if isinstance(value, tuple):
         return "(" + ", ".join(map(identity_text, value)) + "," * (len(value) == 1) + ")"
+    if isinstance(value, Set):
+        return "{" + ", ".join(sorted(map(identity_text, value))) + "}"
     # By the plain type, so that an enum or a NumPy number is written as its value.
     for plain in (type(None), bool, int, float, str):
         if isinstance(value, plain):
             return str(cast(Any, plain).__repr__(value))
+    return identity_text(to_jsonable_python(value, fallback=_refuse))
+
+
+def _refuse(value: Any) -> None:
     raise TypeError(f"a {type(value).__name__} has no stable text")
 
 
@@ -48,7 +59,7 @@ def _settings_text(settings: Any) -> str:
     label, fixed = getattr(settings, "_identity", ("", every))
     later = [
         name
-        for name, field in settings.__pydantic_fields__.items()
+        for name, field in getattr(settings, "__pydantic_fields__", {}).items()
         if name not in fixed and getattr(settings, name) != field.get_default(call_default_factory=True)
     ]
     fields = (f"{name}={identity_text(getattr(settings, name))}" for name in [*fixed, *sorted(later)])

@@ -73,11 +73,12 @@ class Plugins(Generic[T]):
         subject = f"the {self.noun} {name!r} of {' and '.join(point.dist.name for point in points if point.dist)}"
         if len(points) > 1:
             raise PluginError(f"{subject} is defined more than once. Keep one of these packages")
+        wanted = resolve_name(self.record)
         try:
             record: Any = points[0].load()
+            is_wanted = isinstance(record, wanted) and record.name == name
         except (Exception, SystemExit) as error:
             raise PluginError(f"{subject} does not load: {type(error).__name__}: {error}") from error
-        wanted = resolve_name(self.record)
-        if not isinstance(record, wanted) or record.name != name:
+        if not is_wanted:
             raise PluginError(f"{subject} does not load: {points[0].value} is not a {wanted.__name__} named {name!r}")
         return record  # type: ignore[no-any-return]

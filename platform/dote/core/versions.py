@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import sys
 from functools import cache
-from importlib.util import resolve_name
+from importlib.util import decode_source, resolve_name
 from pathlib import Path
 
 from dote.core.arrays import fingerprint
@@ -40,7 +40,7 @@ def _imports(module: str) -> list[str]:
 @cache
 def _source(module: str) -> str:
     file = _file(module)
-    return file.read_text(encoding="utf-8") if file else ""
+    return decode_source(file.read_bytes()) if file else ""
 
 
 @cache

@@ -79,6 +79,8 @@ class ModelKind:
 
     @property
     def name(self) -> str:
+        if not issubclass(self.settings, ModelSettings):
+            raise TypeError(f"{self.settings.__name__} must be a subclass of ModelSettings, marked with @settings")
         return str(self.settings.__pydantic_fields__["kind"].default)  # type: ignore[attr-defined]
 
     @property
