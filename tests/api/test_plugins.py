@@ -11,14 +11,41 @@ import pytest
 
 import dote as package
 from dote.baselines.kind import BASELINES
+from dote.cli.commands import COMMANDS
+from dote.cli.compose import compose
+from dote.cli.help import command_help
+from dote.core.versions import code_version
 from dote.formats.kind import FORMATS
 from dote.models.kind import MODELS
+from dote.sweeps.space import Space
 from support import ROOT
 
 EXAMPLE = ROOT / "examples" / "dote-example"
 POINTS = tomllib.loads((EXAMPLE / "pyproject.toml").read_text())["project"]["entry-points"]
 SMALL = "dataset=net", "history=3", "tunnels.k=2", "training.steps=6", "training.rated_times=4"
 INGEST = "ingest", "dataset=net", "topology=net.txt", "demands=net.txt"
+UNUSUAL = """
+import dataclasses, enum, pathlib, typing
+from dote.plugins import ModelKind, key, settings
+from dote_example.model import Shares, SharesSettings
+
+class Side(enum.Enum):
+    LEFT = "left"
+
+@settings
+class Rich(SharesSettings):
+    LIMIT: typing.ClassVar[int] = 3
+    kind: str = key("", default="rich")
+    file: pathlib.Path = key("", default=pathlib.Path("x"))
+    side: Side = key("", default=Side.LEFT)
+    nodes: frozenset[str] = key("", default=frozenset())
+
+@dataclasses.dataclass
+class Plain:
+    kind: str = "plain"
+
+RICH, PLAIN = ModelKind(Rich, Shares, training={"lr": 0.5}), ModelKind(Plain, Shares)
+"""
 
 
 def write_arrows(folder):
@@ -102,6 +129,40 @@ def test_a_broken_plugin_fails_only_what_asks_for_it(dote, install, target):
     dote("train", *SMALL, "model=shares", "model.gain=2")
     assert "the model 'bad' of broken does not load" in dote.refuses("train", *SMALL, "model=bad")
     assert "the scheme 'bad' of broken does not load" in dote.refuses("evaluate", "dataset=net", "schemes=[bad]")
+
+
+@pytest.fixture
+def unusual(install, tmp_path):
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site" / "unusual.py").write_text(UNUSUAL)
+    install(
+        {"dote.models": POINTS["dote.models"] | {"rich": "unusual:RICH", "plain": "unusual:PLAIN"}}
+        | {"dote.formats": POINTS["dote.formats"]}
+    )
+
+
+def test_settings_may_hold_paths_enums_sets_and_class_variables(dote, unusual):
+    words = "model=rich", "model.file=y", "model.side=left", "model.nodes=[A,B]"
+    keys = {"kind": "rich", "file": "y", "side": "left", "nodes": ["A", "B"]}
+    data = package.ingest("net.txt", "net.txt")
+    package.train(data, model=keys, history=3, training={"steps": 1, "rated_times": 0}, out="policy")
+    options = package.load_policy("policy").options
+    assert (options.file.name, options.side.value, options.nodes) == ("y", "left", {"A", "B"})
+    assert dote("train", *words, "--cfg", "job")["model"]["file"] == "y"
+    assert "model.side=left" in command_help(COMMANDS["train"], words)
+    assert "Plain must be a subclass of ModelSettings" in dote.refuses("train", "model=plain")
+
+
+def test_each_swept_plugin_has_its_own_recipe(unusual):
+    config = compose(COMMANDS["sweep"], ["sweep.space.model=[shares,rich]"])
+    assert [each.training.lr for each in Space(config, config.sweep).extremes()] == [0.05, 0.5]
+
+
+@pytest.mark.parametrize(("name", "text"), [("marked", b"\xef\xbb\xbfA = 1"), ("latin", b"# coding: latin-1\n# \xe9")])
+def test_source_is_decoded_as_python_does(tmp_path, monkeypatch, name, text):
+    (tmp_path / f"{name}.py").write_bytes(text)
+    monkeypatch.syspath_prepend(tmp_path)
+    assert code_version(__import__(name).__name__) != code_version("absent")
 
 
 def test_all_schemes_include_the_plugins_that_load(dote, install):

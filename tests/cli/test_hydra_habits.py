@@ -83,6 +83,9 @@ def test_all_jobs_are_checked_first_and_a_failure_does_not_stop_the_rest(capfd, 
         ("model=mlp,price", "dote sweep"),
         ("-m seed=range(100000)", "more than 1,000 jobs"),
         ("-m scale=interval(1,2)", "dote sweep"),
+        ("-m seed=range(0,1,0)", "must not be zero"),
+        ("-m seed=0,1 seed=5", "seed=5 overrides it"),
+        ("-m training.lr=1,2 ~training", "~training overrides it"),
         ("hydra.run.dir=x", "hydra.* keys do not apply"),
         ("--cfg hydra", "only `--cfg job`"),
         ("~histroy", "Did you mean 'history'"),
@@ -140,6 +143,37 @@ def test_a_primary_config_may_have_its_own_groups_and_includes():
 def test_a_bad_primary_config_is_refused_by_name(text):
     with pytest.raises(InputError, match=r"mine\.yaml"):
         config_of("train", text)
+
+
+@pytest.mark.parametrize(
+    "text", ["model: {kind: 3}", "model: {kind: [a]}", "defaults: [{model: {a: b}}]", "training: 3"]
+)
+def test_a_section_of_the_wrong_shape_is_refused(text):
+    with pytest.raises(InputError, match=r"mine\.yaml"):
+        config_of("train ~training.lr", text)
+
+
+def test_a_folder_beside_the_file_may_have_the_name_of_a_key():
+    Path("out").mkdir()
+    assert config_of("train out=out", "seed: 1").out == "out"
+
+
+def test_choosing_no_model_gives_the_default():
+    assert config_of("sweep", "defaults: [{model: null}]\nsweep: quick") == config_of("sweep sweep=quick")
+
+
+def test_a_files_values_are_read_as_the_words_are():
+    text = "capacity: 1e10\ninterval: 300\ndataset: 007\nunit: 1.10\nout: no\nmirror: yes\nseed: 010"
+    assert config_of("run", text) == config_of(f"run {text.replace(': ', '=')}")
+    assert config_of("route policy=p demands=d out=o", "failed: [1:2]").failed == ("1:2",)
+    assert config_of("sweep", "sweep: {space: {history: [4, 12]}}").sweep.space == {"history": (4, 12)}
+
+
+def test_a_swept_model_does_not_get_the_section_of_another(caplog):
+    config = config_of("sweep sweep=quick", "model: {kind: price, width: 7}")
+    price, mlp = (Space(config, config.sweep).config({"model": kind}).model for kind in ("price", "mlp"))
+    assert (price.width, mlp) == (7, config_of("train model=mlp").model)
+    assert caplog.text.count("Its training keys apply to every model") == 1
 
 
 def test_a_removed_key_is_back_at_its_default():

@@ -26,6 +26,7 @@ class Command:
     writes_file: bool = False  # whether `out=` is a file, and not a folder
     positional: str | None = None  # the key that takes the words which have no `=`
     function: str | None = None  # where it differs from the name
+    is_strict: bool = False  # whether it refuses the shared keys that it does not use, lest they be taken for a filter
 
     def __call__(self, config: CommonConfig) -> Any:
         function = self.function or self.name
@@ -133,6 +134,7 @@ COMMANDS = {
             "Show what caches and finished checkpoints take, and with remove=true remove them",
             "remove kinds older_than storage workspace",
             positional="kinds",
+            is_strict=True,
         ),
     )
 }

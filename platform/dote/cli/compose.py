@@ -16,7 +16,7 @@ from dote.cli.overrides import GROUPS as GROUPS
 from dote.cli.overrides import SHARED_KEYS, Vocabulary, Word, list_items, unquoted
 from dote.cli.primary import Layer, PrimaryConfig
 from dote.cli.problems import explained
-from dote.cli.space import Tree, is_space_word, with_space
+from dote.cli.space import Tree, is_space_word, model_kind, with_space
 from dote.config.common import CommonConfig
 from dote.core.errors import InputError
 from dote.core.settings import dotted
@@ -56,6 +56,9 @@ def compose(
     if hasattr(command.config, "given"):
         tree["given"] = composition.given(tree)
     unused = {name.partition(".")[0] for name in SHARED_KEYS} - {name.partition(".")[0] for name in keys} - set(values)
+    if command.is_strict:  # the config class then refuses those that a file has set
+        usual = composed_tree([], vocabulary.folders)
+        unused = {name for name in unused if tree.get(name) == usual.get(name)}
     try:
         return command.config(**{name: value for name, value in tree.items() if name not in unused})
     except pydantic.ValidationError as error:
@@ -73,6 +76,7 @@ class _Composition:
     groups: dict[str, str | None] = field(default_factory=dict)  # None after `~group`
     overrides: dict[str, str] = field(default_factory=dict)
     removals: list[Word] = field(default_factory=list)
+    warned: set[str] = field(default_factory=set)  # the models for which the file's section was left out
 
     def add(self, word: Word) -> None:
         name, is_group = word.name, self.vocabulary.is_group(word.name)
@@ -86,7 +90,7 @@ class _Composition:
             self.groups[name] = word.value
             self.removals = [removal for removal in self.removals if removal.name != name]
             if name == "model":
-                self._drop_other_model(str(word.value))
+                self.primary = self._primary_for(word.value)
         else:
             override = self.vocabulary.key_override(name, str(word.value))
             if name == "failed" and self.overrides.get(name, override) != override:
@@ -103,8 +107,10 @@ class _Composition:
         vocabulary, listed = self.vocabulary, {*GROUPS, *(self.primary.choices if self.primary else ())}
         groups = {name: value or (DEFAULT_MODEL if name == "model" else None) for name, value in self.groups.items()}
         choices = [vocabulary.group_override(name, value, listed) for name, value in {**groups, **chosen}.items()]
-        tree = composed_tree([*choices, *self.overrides.values()], vocabulary.folders, self.primary)
-        return _merged(self._without_removed(tree, chosen), self.values)
+        tree = composed_tree(
+            [*choices, *self.overrides.values()], vocabulary.folders, self._primary_for(chosen.get("model"))
+        )
+        return merged(self._without_removed(tree, chosen), self.values)
 
     def given(self, tree: Tree) -> list[str]:
         """List the dotted keys that the user set or chose a group for, without the default model's."""
@@ -135,17 +141,24 @@ class _Composition:
 
         tree = kept(tree, "")
         if "training.lr" in self.vocabulary.keys and any(word.name.startswith("training") for word in self.removals):
-            tree["training"] = {**MODELS[tree["model"]["kind"]].recipe, **tree.get("training", {})}
+            tree["training"] = {**MODELS[model_kind(tree)].recipe, **tree.get("training", {})}
         return tree
 
-    def _drop_other_model(self, kind: str) -> None:
-        """Leave out the primary config's `model` section if it was written for another model."""
+    def _primary_for(self, kind: str | None) -> PrimaryConfig | None:
+        """Return the primary config, without its `model` section if that was written for another model than `kind`."""
         primary = self.primary
-        if primary and primary.choices.get("model", kind) != kind and any(map(_sets_model, primary.entries)):
-            message = "%s is for model=%s, so its model keys are left out. Its training keys still apply"
-            log.warning(message, primary.file, primary.choices["model"])
-            entries = [_without_model(entry) if isinstance(entry, Layer) else entry for entry in primary.entries]
-            self.primary = replace(primary, entries=entries)
+        if not (primary and kind and any(map(_sets_model, primary.entries))):
+            return primary
+        if primary.choices.get("model") in (None, kind):
+            return primary
+        if kind not in self.warned:
+            self.warned.add(kind)
+            message = (
+                "%s is for model=%s, so its model keys are left out for %s. Its training keys apply to every model"
+            )
+            log.warning(message, primary.file, primary.choices["model"], kind)
+        entries = [_without_model(entry) if isinstance(entry, Layer) else entry for entry in primary.entries]
+        return replace(primary, entries=entries)
 
     def _check_value(self, word: Word) -> None:
         """Refuse `~key=value` if the key has another value, as Hydra does."""
@@ -180,6 +193,7 @@ def _is_value(actual: Any, text: str) -> bool:
     return spelled == unquoted(text)
 
 
-def _merged(tree: Tree, values: Tree) -> Tree:
+def merged(tree: Tree, values: Tree) -> Tree:
+    """Lay `values` over `tree`, at every depth."""
     both = [name for name in values if isinstance(values[name], dict) and isinstance(tree.get(name), dict)]
-    return tree | values | {name: _merged(tree[name], values[name]) for name in both}
+    return tree | values | {name: merged(tree[name], values[name]) for name in both}

@@ -12,6 +12,7 @@ import hydra
 import yaml
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from omegaconf import OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
@@ -49,22 +50,29 @@ def composed_tree(overrides: Sequence[str], folders: list[Path], primary: Primar
     """Compose the config, and resolve its interpolations."""
     _store_plugin_models()
     search_path = f"hydra.searchpath=[{','.join(quoted(f'file://{folder}') for folder in folders[1:])}]"
+    subject = primary.file if primary else "the config"
     try:
         with _own_hydra(), hydra.initialize_config_dir(str(folders[0]), version_base="1.3"):
             name = _store(primary) if primary else "config"
-            composed = hydra.compose(name, [*overrides, search_path], return_hydra_config=True)
+            choices = [override for override in overrides if not override.startswith("++")]
+            composed = hydra.compose(name, [*choices, search_path], return_hydra_config=True)
+            # Hydra would take `out=` for the choice of a group if a folder `out` were beside the user's config.
+            for key in OverridesParser.create().parse_overrides([each for each in overrides if each not in choices]):
+                OmegaConf.update(composed, key.key_or_group, key.value(), force_add=True)
             experiment = composed.hydra.runtime.choices.get("experiment")
             with open_dict(composed):
                 del composed["hydra"]
             tree = cast(Tree, OmegaConf.to_container(composed, resolve=True, throw_on_missing=True))
     except (HydraException, OmegaConfBaseException, yaml.YAMLError, UnicodeDecodeError) as error:
         cause = " ".join(str(error).split("See https")[0].split("Config search path")[0].split())
-        subject = primary.file if primary else "the config"
         raise InputError(f"{subject} cannot be composed: {cause.replace(_STORED, 'defaults')}") from None
     if "experiment" in tree:  # Hydra has put a file's keys under its group's name, where nothing reads them
         files = [file for folder in folders if (file := folder / "experiment" / f"{experiment}.yaml").exists()]
         cause = "it, and each experiment that it includes, must start with the line `# @package _global_`"
         raise InputError.at(files[0] if files else "the config", "line 1", f"{cause}, with no byte-order mark")
+    for section in "model", "training":  # these are read before the config class checks them
+        if not isinstance(tree.get(section, {}), dict):
+            raise InputError.at(subject, section, "must have its keys indented below it")
     return tree
 
 

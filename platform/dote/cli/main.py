@@ -109,6 +109,10 @@ def _jobs(command: Command, options: argparse.Namespace) -> list[Job]:
 
     words, name, path = options.words, options.config_name, options.config_path
     if command.positional and (bare := [word for word in words if word.isidentifier()]):
+        if both := [
+            word for word in words if word not in bare and word.lstrip("+~").partition("=")[0] == command.positional
+        ]:
+            raise InputError(f"{bare[0]} and {both[0]} cannot both hold; leave one out")
         words = [f"{command.positional}=[{','.join(bare)}]", *(word for word in words if word not in bare)]
     primary = None if name is None and path is None else PrimaryConfig.find(name, path, options.config_dir)
     if options.multirun:

@@ -25,7 +25,7 @@ from dote.core.storage import Location
 from dote.tracking.errors import without_password
 
 MAX_JOBS = 1000
-# No existing file can show that a comma in these is part of the value, so only choice() varies them.
+# A comma in these keys is part of the value, since they hold new paths, addresses or prose. choice() varies them.
 _NEVER_SPLIT = "out", "workspace", "storage", "reason", "tracking.uri", "cluster.address"
 _FILE_NAME = re.compile(r"([^?]*?)((?:\.[A-Za-z]\w*){0,2}(?:\?.*)?)", re.DOTALL)
 
@@ -47,11 +47,12 @@ def jobs_of(
     """Return a job for each combination of values, with the last word varying fastest, or raise InputError."""
     vocabulary = Vocabulary.of(command, words, config_folders(config_dirs, primary))
     axes = [[word] if is_space_word(word) else _alternatives(Word.parse(word, command), vocabulary) for word in words]
+    _refuse_overridden_axes(command, words, axes)
     if math.prod(map(len, axes)) > MAX_JOBS:
         raise InputError(f"-m would run more than {MAX_JOBS:,} jobs. `dote sweep` can search a large space")
     jobs = []
     for number, own in enumerate(product(*axes)):
-        job = Job(number, [without_password(word) for word in own if word not in words], None)
+        job = Job(number, [without_password(new) for new, word in zip(own, words, strict=True) if new != word], None)
         try:
             jobs.append(replace(job, config=compose(command, own, config_dirs, primary=primary)))
         except InputError as error:
@@ -60,6 +61,21 @@ def jobs_of(
     if len(set(outs)) == len(outs):
         return jobs
     return [replace(job, config=_with_own_out(command, job)) if job.config.out else job for job in jobs]
+
+
+def _refuse_overridden_axes(command: Command, words: Sequence[str], axes: list[list[str]]) -> None:
+    """Refuse a word with several values if a later word sets or removes its key, as all jobs would then be alike."""
+    varied: list[Word] = []
+    for text, axis in zip(words, axes, strict=True):
+        if is_space_word(text):
+            continue
+        word = Word.parse(text, command)
+        for earlier in varied:
+            if word.name == earlier.name or (word.removes and word.covers(earlier.name)):
+                raise InputError(
+                    f"{earlier.name} is varied, and then {without_password(text)} overrides it; leave one out"
+                )
+        varied += [word] if len(axis) > 1 else []
 
 
 def _alternatives(word: Word, vocabulary: Vocabulary) -> list[str]:
@@ -97,7 +113,9 @@ def _parsed_by_hydra(word: Word, vocabulary: Vocabulary) -> list[str]:
         if not override.is_sweep_override():
             return [override.get_value_element_as_str()]
         return list(islice(override.sweep_string_iterator(), MAX_JOBS + 1))
-    except HydraException as error:
+    except InputError:
+        raise
+    except (HydraException, ValueError) as error:  # range() with a step of 0 raises the second
         raise InputError(f"{word.text}: {' '.join(str(error).split('See https')[0].split())}") from None
 
 

@@ -86,8 +86,8 @@ class Vocabulary:
         if (word.removes and any(map(word.covers, keys))) or (name not in GROUPS and self.is_group(name)):
             return True
         shown = without_password(word.text)
-        if name not in SHARED_KEYS:
-            known = [*(key.removesuffix(".kind") for key in keys), *GROUPS]
+        if name not in SHARED_KEYS or self.command.is_strict:
+            known = [*(key.removesuffix(".kind") for key in keys), *(group for group in GROUPS if group != name)]
             raise InputError(f"{shown}: dote {self.command.name} has no key {name!r}.{did_you_mean(name, known)}")
         log.warning("dote %s has no use for %s", self.command.name, shown)
         return False

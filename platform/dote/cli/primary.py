@@ -24,6 +24,14 @@ _PACKAGE_LINE = re.compile(r"\s*#\s*@package\s+(?!_global_)\S")
 _HIDDEN_PASSWORD = re.compile(r":\*\*\*@|=\*\*\*")
 
 
+class _TextLoader(yaml.SafeLoader):  # type: ignore[misc]
+    """Leaves values as text, as on the command line. YAML would read the name 007 as 7, and the link 1:2 as 62."""
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> str:
+        tag: str = super().resolve(kind, value, implicit)
+        return tag if tag.endswith((":null", ":merge", ":seq", ":map")) else self.DEFAULT_SCALAR_TAG
+
+
 @dataclass(frozen=True)
 class Layer:
     """The keys that one file sets."""
@@ -56,6 +64,10 @@ class PrimaryConfig:
         config = cls(file)
         config._include(file, ())
         before, after = ([group for group in half if group not in config.entries] for half in (GROUPS[:2], GROUPS[2:]))
+        for group, choice in config.choices.items():
+            names = choice if isinstance(choice, list) and group not in GROUPS else [choice]
+            if choice is not None and not all(isinstance(each, str) for each in names):
+                raise InputError.at(file, group, f"is chosen by one name, and not by {choice}")
         config.entries = [*before, *config.entries, *after]
         return config
 
@@ -69,7 +81,7 @@ class PrimaryConfig:
         return {name: layer.file for layer in self.layers for name in dotted(layer.values)}
 
     def choice(self, group: str) -> Any:
-        return self.choices.get(group, DEFAULT_MODEL if group == "model" else None)
+        return self.choices.get(group) or (DEFAULT_MODEL if group == "model" else None)
 
     def _include(self, file: Path, parents: tuple[Path, ...]) -> None:
         if file.resolve() in parents:
@@ -132,8 +144,7 @@ def _read(file: Path) -> Tree:
     try:
         data = file.read_bytes()
         text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-        is_mapping = isinstance(yaml.compose(text, yaml.SafeLoader), yaml.MappingNode)
-        values: Any = OmegaConf.to_container(OmegaConf.create(text)) if is_mapping else None
+        values = _parsed(text)
     except OSError as error:
         raise InputError.at(file, None, f"cannot be read ({error.strerror})") from None
     except UnicodeDecodeError as error:
@@ -156,4 +167,15 @@ def _read(file: Path) -> Tree:
     for name, value in dotted(values).items():
         if isinstance(value, str) and _HIDDEN_PASSWORD.search(value):
             raise InputError.at(file, name, "its password is hidden as ***. Write ${oc.env:NAME} in its place")
-    return dict(values)
+    return values
+
+
+def _parsed(text: str) -> Tree:
+    """Return the keys with their values as text, apart from a sweep's space, whose values have no declared type."""
+    values = yaml.load(text, _TextLoader)
+    if not isinstance(values, dict):
+        return {}
+    typed: Any = OmegaConf.to_container(OmegaConf.create(text))  # it also refuses a key that is set twice
+    if "sweep.space" in dotted(values) and isinstance(values.get("sweep"), dict):
+        values["sweep"]["space"] = typed["sweep"]["space"]
+    return values

@@ -14,6 +14,7 @@ from hydra.errors import HydraException
 from dote.config.sweep import SWEPT_GROUPS, SWEPT_SECTIONS
 from dote.core.errors import InputError
 from dote.models.kind import DEFAULT_MODEL, MODELS
+from dote.training.settings import TrainingSettings
 
 Tree = dict[str, Any]
 
@@ -41,16 +42,28 @@ def with_space(
         del space[name]
     groups = {name: values for name, values in space.items() if name in SWEPT_GROUPS and isinstance(values, list)}
     choices = [dict(zip(groups, point, strict=True)) for point in product(*groups.values())] if groups else []
-    trees = [tree_with(chosen) for chosen in choices]
-    kinds = {each["model"].get("kind", DEFAULT_MODEL) for each in trees}
-    tree, *trees = (_without_foreign_model_keys(each, kinds) for each in (tree, *trees))
-    if kinds and tree["model"].get("kind") not in kinds:  # a model that no trial uses must not refuse their keys
+    trees = [_with_recipe(tree_with(chosen)) for chosen in choices]
+    kinds = set(map(model_kind, trees))
+    tree, *trees = (_without_foreign_model_keys(each, kinds) for each in (_with_recipe(tree), *trees))
+    if kinds and model_kind(tree) not in kinds:  # a model that no trial uses must not refuse their keys
         tree = tree | {name: trees[0][name] for name in ("model", "training")}
     variants = [
         {"chosen": chosen, "sections": {name: own[name] for name in SWEPT_SECTIONS if own.get(name) != tree.get(name)}}
         for chosen, own in zip(choices, trees, strict=True)
     ]
     return tree | {"sweep": sweep | {"space": space, "variants": variants}}
+
+
+def model_kind(tree: Tree) -> str:
+    return str(tree.get("model", {}).get("kind", DEFAULT_MODEL))
+
+
+def _with_recipe(tree: Tree) -> Tree:
+    """Complete `training` as the config class would, so that two models whose files state none are seen to differ."""
+    training, fields = tree.get("training", {}), TrainingSettings.__pydantic_fields__  # type: ignore[attr-defined]
+    if not isinstance(training, dict) or all(name in training for name in fields if fields[name].is_required()):
+        return tree
+    return tree | {"training": MODELS[model_kind(tree)].recipe | training}
 
 
 def _parsed(word: str) -> tuple[str, Any]:
@@ -69,8 +82,8 @@ def _parsed(word: str) -> tuple[str, Any]:
 def _without_foreign_model_keys(tree: Tree, kinds: Collection[str]) -> Tree:
     """Drop the keys, such as model.rounds, that belong to another of the swept models."""
     theirs = {name for kind in kinds for name in _model_keys(kind)}
-    foreign = theirs - _model_keys(tree["model"].get("kind", DEFAULT_MODEL))
-    return tree | {"model": {name: value for name, value in tree["model"].items() if name not in foreign}}
+    foreign = theirs - _model_keys(model_kind(tree))
+    return tree | {"model": {name: value for name, value in tree.get("model", {}).items() if name not in foreign}}
 
 
 def _model_keys(kind: str) -> set[str]:
