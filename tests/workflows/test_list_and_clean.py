@@ -77,7 +77,7 @@ def test_clean_removes_only_when_told_and_only_what_is_finished(dote, old, tmp_p
     outside.touch()
     (old / "cache/tunnels").mkdir(parents=True)
     (old / "cache/tunnels" / f"{'b' * 32}.arrow").write_bytes(b"tunnels")
-    stale, fresh = (old / "cache" / f".{name}.0123abcd.partial" for name in ("stale", "fresh"))
+    stale, fresh = (old / "cache/tunnels" / f".{name}.0123abcd.partial" for name in ("stale", "fresh"))
     stale.touch()
     fresh.touch()
     os.utime(stale, (1e9, 1e9))
@@ -124,7 +124,7 @@ def test_a_finished_sweep_keeps_its_record_and_its_winner(dote, old, shared):
     winner = {"status": "finished", "run_id": json.loads(policy.read_text())["lineage"]["run_id"]}
     trial = content["trials"][0] | {"status": "stopped", "score": 2, "costs": [[1, 2]]}
     content["trials"] = [trial | {"number": 0}, trial | winner | {"number": 1, "score": 1, "costs": [[1, 1]]}]
-    sweep = shared / "sweeps" / "one"
+    sweep = shared / "sweeps" / ("a" * 24)
     (sweep / "trials.json").write(json.dumps(content).encode())
     states = [sweep / f"trial-{number}" / "state.safetensors" for number in range(2)]
     for state in states:
@@ -135,3 +135,28 @@ def test_a_finished_sweep_keeps_its_record_and_its_winner(dote, old, shared):
     assert dote("clean", *words, "remove=true")["removed_bytes"] == len(b"weights")
     assert [state.exists() for state in states] == [False, True]
     assert [(row["status"], row["best_score"]) for row in dote("list", *words)["sweeps"]] == [("finished", 1)]
+
+
+def test_clean_takes_only_the_folders_and_names_that_dote_writes(dote):
+    digest, partial = "a" * 32, ".x.0123abcd.partial"
+    ours = [f"tunnels/{digest}.arrow", f"tunnels/searched-{digest}.arrays", f"optima/mlu-{digest}.sqlite-journal"]
+    ours += [f"rivals/rl-{digest}.safetensors", f"scenarios/{'a' * 40}", f"scenarios/entry-{digest}.arrays"]
+    ours = [*(f"cache/{name}" for name in ours), f"checkpoints/{digest[:24]}/{partial}"]
+    theirs = [digest, f"http/{digest}", f"http/{partial}", f"tunnels/{digest}", f"optima/mine/x-{digest}.arrays"]
+    theirs = [*(f"cache/{name}" for name in theirs), f"sweeps/mine/{partial}", "sweeps/mine/trial-1/state.safetensors"]
+    theirs += ["checkpoints/mine/state.safetensors", "checkpoints/mine/finished"]
+    for file in (dote.workspace / name for name in ours + theirs):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.touch()
+        os.utime(file, (1e9, 1e9))
+    assert not dote("clean", "remove=true")["kept"]
+    assert [name for name in ours + theirs if (dote.workspace / name).exists()] == theirs
+    assert not dote("list", "sweeps")["sweeps"]
+
+
+def test_clean_refuses_what_it_would_ignore(dote, tmp_path):
+    (tmp_path / "mine.yaml").write_text("dataset: net")
+    assert "has no key 'dataset'" in dote.refuses("clean", "dataset=net", "remove=true")
+    assert "has no key 'dataset'" in dote.refuses("clean", "-cn", tmp_path / "mine.yaml", "remove=true")
+    assert "no use for seed" in dote.refuses("clean", "seed=1", "remove=true")
+    assert "cannot both hold" in dote.refuses("clean", "caches", "kinds=[sweeps]")

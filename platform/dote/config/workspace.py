@@ -21,3 +21,8 @@ class CleanConfig(CommonConfig):
         "what to clean; `dote clean caches` is short for kinds=[caches]", default=get_args(CleanedKind), min_length=1
     )
     older_than: str | None = key("only what was last written longer ago than this, such as 30d", default=None)
+
+    def __post_init__(self) -> None:
+        for name in "seed", "solver", "workers", "cluster":
+            if getattr(self, name) != getattr(CommonConfig(), name):
+                raise ValueError(f"dote clean has no use for {name}. See `dote clean --help`")

@@ -59,7 +59,9 @@ def clean(config: CleanConfig) -> CleanResult:
             by_reason: dict[str | None, list[Leftover]] = {}
             for leftover in _found(kind, workspace, completion):
                 if leftover.files or leftover.reason_to_keep:
-                    reason = leftover.reason_to_keep or _cleaned(leftover, workspace, is_idle, least_age_s, config)
+                    reason = leftover.reason_to_keep or _remove_unless_kept(
+                        leftover, workspace, is_idle, least_age_s, config
+                    )
                     by_reason.setdefault(reason, []).append(leftover)
             freed = by_reason.pop(None, [])
             removable.append(Removable(kind, len(freed), _size_bytes(freed)))
@@ -80,7 +82,7 @@ def _found(kind: str, workspace: Workspace, completion: Completion) -> Iterator[
     return (find(folder, completion) for folder in leftovers.work_folders(workspace, kind))
 
 
-def _cleaned(
+def _remove_unless_kept(
     leftover: Leftover, workspace: Workspace, is_idle: bool, least_age_s: float, config: CleanConfig
 ) -> str | None:
     """Remove the files if the config says so. Return the reason if they must stay."""

@@ -16,7 +16,7 @@ from dote.models.kind import MODELS
 from dote.tracking.summaries import ModelSummary, registered_models
 from dote.traffic.dataset import Dataset
 from dote.workspace.completion import Completion
-from dote.workspace.inventory import SavedPolicy, read_sweep, subfolders
+from dote.workspace.inventory import SavedPolicy, own_subfolders, read_sweep, subfolders
 from dote.workspace.workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -92,9 +92,9 @@ def listing(config: ListConfig) -> ListResult:
             result.warnings.append(f"the registered models are not listed: {error}")
             log.warning("%s", result.warnings[-1])
     if "sweeps" in config.kinds:
-        result.sweeps.extend(_sweep_row(folder, completion) for folder in subfolders(workspace.storage / "sweeps"))
+        result.sweeps.extend(_sweep_row(folder, completion) for folder in own_subfolders(workspace.storage / "sweeps"))
     if not (result.datasets or result.policies or result.models or result.sweeps or result.warnings):
-        log.info("found no %s", " or ".join(config.kinds))
+        log.info("found nothing to list")
     return result
 
 

@@ -5,6 +5,7 @@ The records here hold only the fields that `list` and `clean` need, because the 
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,7 @@ from dote.workspace.workspace import Workspace
 
 POLICY_FORMAT_VERSION = SWEEP_FORMAT_VERSION = 1
 POLICY_FILE, SWEEP_FILE, RUN_ID_FILE = "policy.json", "trials.json", "run-id"
+_WORK_FOLDER = re.compile(r"[0-9a-f]{24}")
 
 
 class LineageSummary(Record, frozen=True):
@@ -97,6 +99,11 @@ def read_sweep(folder: Location) -> SweepSummary:
     if not (folder / SWEEP_FILE).exists():  # it has yet to start a trial
         return SweepSummary(trials=[])
     return read_manifest(folder / SWEEP_FILE, SweepSummary, "sweep", SWEEP_FORMAT_VERSION)
+
+
+def own_subfolders(folder: Location) -> list[Location]:
+    """List the folders that dote made in `checkpoints` or `sweeps`. Each is named by a digest."""
+    return [each for each in subfolders(folder) if _WORK_FOLDER.fullmatch(each.parts[-1])]
 
 
 def subfolders(folder: Location) -> list[Location]:

@@ -13,11 +13,17 @@ import pyarrow.fs
 from dote.core.errors import InputError
 from dote.core.storage import Location
 from dote.workspace.completion import FINISHED, FINISHED_FILE, STATE_FILE, Completion
-from dote.workspace.inventory import POLICY_FILE, RUN_ID_FILE, read_sweep, subfolders
+from dote.workspace.inventory import POLICY_FILE, RUN_ID_FILE, own_subfolders, read_sweep
 from dote.workspace.workspace import Workspace
 
-# Files are chosen by the names that dote gives them, since `out=` and `storage=` may point anywhere.
-_CACHE_FILE = re.compile(r"([^.].*-)?[0-9a-f]{32,}(\.(arrays|arrow|safetensors|sqlite(-journal|-wal|-shm)?))?")
+# Files are chosen by the folders and names that dote gives them, since a workspace may be a folder of the user's.
+_ENTRY = r".+-[0-9a-f]{32}\.(arrays|sqlite(-journal|-wal|-shm)?)"
+_CACHE_FILES = {  # the second pattern of a folder is that of version 0.1.0
+    "tunnels": re.compile(rf"{_ENTRY}|[0-9a-f]{{32}}\.arrow"),
+    "optima": re.compile(_ENTRY),
+    "rivals": re.compile(rf"{_ENTRY}|.+-[0-9a-f]{{32}}\.safetensors"),
+    "scenarios": re.compile(rf"{_ENTRY}|[0-9a-f]{{40}}"),
+}
 _PARTIAL_FILE = re.compile(r"\..*\.[0-9a-f]{8}\.partial")
 _TRIAL_FOLDER = re.compile(r"trial-[0-9]+")
 _MANIFESTS = POLICY_FILE, "manifest.json"
@@ -50,26 +56,34 @@ class Leftover:
 
 
 def caches(workspace: Workspace) -> Iterator[Leftover]:
-    folder = Location.of(workspace.root) / "cache"
-    if _is_link(folder):
-        yield Leftover(folder, [], _LINK)
-    yield from (Leftover(file.location, [file]) for file in files_under(folder) if _CACHE_FILE.fullmatch(file.name))
+    for folder in _cache_folders(workspace):
+        if _is_link(folder):
+            yield Leftover(folder, [], _LINK)
+        for file in files_under(folder):
+            if file.location.parent == folder and _CACHE_FILES[folder.parts[-1]].fullmatch(file.name):
+                yield Leftover(file.location, [file])
 
 
 def partial_files(workspace: Workspace) -> Iterator[Leftover]:
     for folder in (
-        Location.of(workspace.root) / "cache",
-        workspace.storage / "checkpoints",
-        workspace.storage / "sweeps",
+        *_cache_folders(workspace),
+        *work_folders(workspace, "checkpoints"),
+        *work_folders(workspace, "sweeps"),
     ):
         files = files_under(folder)
         yield from (Leftover(file.location, [file]) for file in files if _PARTIAL_FILE.fullmatch(file.name))
 
 
+def _cache_folders(workspace: Workspace) -> list[Location]:
+    """List the folders in `cache`, or that folder itself if it is a link."""
+    folder = Location.of(workspace.root) / "cache"
+    return [folder] if _is_link(folder) else [folder / name for name in _CACHE_FILES]
+
+
 def work_folders(workspace: Workspace, kind: str) -> list[Location]:
     """List the folders in `checkpoints` or `sweeps`, or that folder itself if it is a link."""
     folder = workspace.storage / kind
-    return [folder] if _is_link(folder) else subfolders(folder)
+    return [folder] if _is_link(folder) else own_subfolders(folder)
 
 
 def checkpoint(folder: Location, completion: Completion) -> Leftover:
@@ -91,7 +105,7 @@ def losing_trials(folder: Location, completion: Completion) -> Leftover:
     """Find the checkpoints of a sweep's trials, without the winner's, which a resumed sweep reads."""
     if _is_link(folder):
         return Leftover(folder, [], _LINK)
-    states = [file for file in files_under(folder) if file.name == STATE_FILE]
+    states = [file for file in files_under(folder) if file.name == STATE_FILE and file.location.parent.parent == folder]
     files = [file for file in states if _TRIAL_FOLDER.fullmatch(file.location.parts[-2])]
     try:
         sweep = read_sweep(folder)
