@@ -11,6 +11,7 @@ import pytest
 
 import dote as package
 from dote import InputError
+from dote.api.arguments import config_of
 from dote.models.built_in.mlp import MlpSettings
 from dote.tracking.registry import policy_digest
 from scaling_support import mlflow_of
@@ -123,16 +124,46 @@ def test_an_append_keeps_the_graphs_node_order(dote):
         (lambda data: package.train(DEMANDS_BPS), "data: is a ndarray"),
         (lambda data: package.train("ring"), "data: is a str"),
         (lambda data: package.evaluate(data, data), "policy: is a MemoryDataset"),
-        (lambda data: package.evaluate(None, data), "needs policy="),
+        (lambda data: package.evaluate(None, data, schemes=["policy"]), "needs policy="),
         (lambda data: package.evaluate(None, data, schemes=["ECMP"]), "Did you mean 'ecmp'"),
         (lambda data: package.evaluate(None, data, schemes=["last"], training={"steps": 1}), "no key 'training'"),
-        (lambda data: package.ingest(ring()), "needs topology"),
+        (lambda data: package.ingest(ring()), "needs demands=, as an object"),
+        (lambda data: package.ingest(ring(), DEMANDS_BPS, storage="st"), "storage= needs workspace="),
+        (lambda data: package.sweep(data, sweep="quick", model=["mlp"]), "model: is a list"),
+        (lambda data: package.load_policy("nothing", tracking_uri=Path("x")), "nothing"),
         (lambda data: package.ingest(ring(), DEMANDS_BPS[:, :3, :3]), "demands"),
     ],
 )
 def test_bad_input_is_refused(data, call, message):
     with pytest.raises(InputError, match=re.escape(message)):
         call(data)
+
+
+def test_an_object_where_only_a_path_will_do_is_refused_by_its_type(data, policy):
+    with pytest.raises(InputError, match=r"^challenger: is a Policy.*give its directory$"):
+        package.retrain("wan", data, challenger=policy)
+    with pytest.raises(InputError, match=r"^init: is a Policy"):
+        package.sweep(data, sweep="quick", init=policy)
+    with pytest.raises(InputError, match=r"^previous: is a Table"):
+        package.evaluate(policy, data, max_churn=0.1, previous=policy.route(np.ones((2, 12))).to_arrow())
+
+
+def test_a_number_does_for_text(data):
+    graph = ring()
+    del graph["A"]["B"]["capacity"]
+    same = package.ingest(graph, DEMANDS_BPS, capacity=1e10, interval=np.int64(300), dataset=2024)
+    assert (same.name, same.fingerprint) == ("2024", data.fingerprint)
+
+
+def test_keys_with_several_dots():
+    config = config_of("sweep", {"sweep.space.history": [2, 4], "sweep.space.training.lr": [0.1]})
+    assert config.sweep.space == {"history": (2, 4), "training.lr": (0.1,)}
+    with pytest.raises(InputError, match="no keys of its own"):
+        config_of("run", {"scheme_settings.last.level": 1})
+
+
+def test_with_no_policy_the_usual_baselines_are_scored(data):
+    assert {"last", "equal"} <= set(package.evaluate(None, data, every=10).schemes)
 
 
 def test_a_routing_on_its_graph(policy):

@@ -13,7 +13,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from dote.cli.commands import COMMANDS
-from dote.cli.compose import GROUPS, compose
+from dote.cli.compose import GROUPS, compose, merged
+from dote.cli.keys import Key, keys_of
 from dote.config.common import CommonConfig
 from dote.core.cache import Cache
 from dote.core.errors import InputError
@@ -36,28 +37,50 @@ _CACHES: WeakKeyDictionary[BaseDataset, Cache] = WeakKeyDictionary()
 def config_of(command: str, keys: Mapping[str, Any]) -> Any:
     """Build the config that the command line would build from these keys. A group's name chooses its file."""
     values: dict[str, Any] = {}
+    known = keys_of(COMMANDS[command].config)
     for name, given in keys.items():
-        group, _, inner = name.partition(".")
-        value = {inner: _plain(given)} if inner else _plain(given)
-        value = {"kind": value} if group in GROUPS and isinstance(value, str) else value
-        is_more = isinstance(values.get(group), dict) and isinstance(value, dict)
-        values[group] = values[group] | value if is_more else value
+        value = _checked(name, _plain(given), known)
+        # The keys of a sweep's space have dots of their own.
+        for part in reversed(name.split(".", 2 if name.startswith("sweep.space.") else -1)):
+            value = {part: value}
+        values = merged(values, value)
     words = []
     for group in GROUPS:
-        if isinstance(values.get(group), dict) and "kind" in values[group]:
+        if "kind" in (values.get(group) or {}):
             words.append(f"{group}={values[group].pop('kind')}")
         if not values.get(group):
             values.pop(group, None)
     folders = values.pop("config_dir", None) or []
-    return compose(COMMANDS[command], words, [folders] if isinstance(folders, str) else folders, values=values)
+    folders = list(map(str, folders if isinstance(folders, list) else [folders]))
+    return compose(COMMANDS[command], words, folders, values=values)
+
+
+def _checked(name: str, value: Any, known: Mapping[str, Key]) -> Any:
+    """Write a number as text where the key takes text, and a group's name as its `kind`. Refuse other objects there."""
+    if value is None:
+        return None
+    if name in known and known[name].is_text:
+        if isinstance(value, bool) or not isinstance(value, str | int | float):
+            advice = ". Save it, and give its directory" if hasattr(value, "save") else ""
+            raise wrong_type(name, value, f"text{advice}")
+        return value if isinstance(value, str) else str(value)
+    if isinstance(value, dict):
+        return {inner: _checked(f"{name}.{inner}", item, known) for inner, item in value.items()}
+    if name in GROUPS and not isinstance(value, str):
+        raise wrong_type(name, value, "a name, or a dict of its keys")
+    return {"kind": value} if name in GROUPS else value
+
+
+def wrong_type(name: str, given: object, wanted: str) -> InputError:
+    return InputError.at(name, None, f"is a {type(given).__name__}, and must be {wanted}")
 
 
 def _plain(value: Any) -> Any:
     """Convert settings, paths, tuples and NumPy values to the types that a config file gives."""
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+    if dataclasses.is_dataclass(value) and not isinstance(value, type) and hasattr(value, "__pydantic_fields__"):
         value = dataclasses.asdict(value)
     if isinstance(value, Mapping):
-        return {name: _plain(item) for name, item in value.items()}
+        return {str(name): _plain(item) for name, item in value.items()}
     if isinstance(value, np.datetime64 | np.timedelta64):
         return _plain(value.astype(f"{value.dtype.char}8[s]").item())
     if isinstance(value, np.ndarray | np.generic):
@@ -71,12 +94,15 @@ def _plain(value: Any) -> Any:
     return os.fsdecode(value) if isinstance(value, os.PathLike) else value
 
 
-def workspace_of(config: CommonConfig, keys: Mapping[str, Any]) -> Workspace | None:
-    """Return the workspace if the caller named one. `$DOTE_WORKSPACE` does not count."""
+def workspace_of(config: CommonConfig, keys: Mapping[str, Any], *needing_one: str) -> Workspace | None:
+    """Return the workspace if the caller named one, or else refuse the keys that need it.
+
+    `$DOTE_WORKSPACE` does not count.
+    """
     if config.workspace:
         return Workspace.of(config)
     for name, value in keys.items():
-        if value and name.partition(".")[0] in _WORKSPACE_KEYS:
+        if value and name.partition(".")[0] in (*_WORKSPACE_KEYS, *needing_one):
             raise InputError(f"{name}= needs workspace=DIR")
     return None
 
@@ -95,8 +121,7 @@ def dataset_of(data: object, workspace: Workspace | None) -> BaseDataset:
     if isinstance(data, str) and workspace:
         return workspace.dataset(data)
     if not isinstance(data, BaseDataset):
-        wanted = "what dote.ingest returns, or with workspace= the name of a dataset"
-        raise InputError.at("data", None, f"is a {type(data).__name__}, and must be {wanted}")
+        raise wrong_type("data", data, "what dote.ingest returns, or with workspace= the name of a dataset")
     if not workspace or (isinstance(data, Dataset) and data.folder == workspace.dataset_folder(data.name)):
         return data
     trace = data.trace
@@ -115,7 +140,7 @@ def policy_of(name: str, given: object, config: CommonConfig) -> Policy | None:
     if given is None or isinstance(given, Policy):
         return given
     if not isinstance(given, str | os.PathLike):
-        raise InputError.at(name, None, f"is a {type(given).__name__}, and must be a policy, or its directory or name")
+        raise wrong_type(name, given, "a policy, or its directory or name")
     return open_policy(os.fsdecode(given), config)
 
 

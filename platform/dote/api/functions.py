@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    import os
-
     from dote.pipeline.results import EvaluationResult
     from dote.policy.policy import Policy
     from dote.traffic.base_dataset import BaseDataset
@@ -41,11 +40,14 @@ def ingest(topology: Any = None, demands: Any = None, *, times: Any = None, **ke
         (100, 8)
     """
     from dote.api.arguments import config_of, label, workspace_of
+    from dote.core.errors import InputError
     from dote.workflows.ingest import Inputs, in_memory, stored
     from dote.workflows.inspect import warn_if_implausible
 
+    if not keys.get("append") and (topology is None or demands is None):
+        raise InputError(f"dote.ingest needs {'topology' if topology is None else 'demands'}=, as an object or a path")
     config = config_of("ingest", keys | {"topology": label(topology, "topology"), "demands": label(demands, "demands")})
-    inputs, workspace = Inputs(topology, demands, config, times), workspace_of(config, keys)
+    inputs, workspace = Inputs(topology, demands, config, times), workspace_of(config, keys, "storage")
     dataset = (
         stored(inputs, workspace, config.dataset, config.append) if workspace else in_memory(inputs, config.dataset)
     )
@@ -123,12 +125,25 @@ def evaluate(policy: Policy | str | os.PathLike[str] | None, data: BaseDataset |
         >>> list(result.schemes), result.schemes["policy"].mean >= 1
         (['policy', 'ecmp'], True)
     """
-    from dote.api.arguments import config_of, dataset_of, label, policy_of, runtime_without_workspace, workspace_of
+    from dote.api.arguments import (
+        config_of,
+        dataset_of,
+        label,
+        policy_of,
+        runtime_without_workspace,
+        workspace_of,
+        wrong_type,
+    )
     from dote.pipeline.evaluation import EvaluationSetup
+    from dote.pipeline.settings import ScoringSettings
     from dote.routing.routing import Routing
     from dote.workspace.policies import previous_routing
 
     previous = keys.get("previous")
+    if not isinstance(previous, Routing | str | os.PathLike | None):
+        raise wrong_type("previous", previous, "a routing, or the path of a file that `dote route` wrote")
+    if policy is None:
+        keys.setdefault("schemes", [name for name in ScoringSettings().schemes if name != "policy"])
     labels = {"policy": label(policy, "the given policy"), "previous": label(previous, "the given routing")}
     config = config_of("evaluate", _without_dataset(keys) | labels)
     workspace = workspace_of(config, keys)
@@ -157,7 +172,7 @@ def sweep(data: BaseDataset | str, **keys: Any) -> SweepResult:
     Args:
         data: What `ingest` returned, or a dataset's name.
         **keys: The keys of `dote sweep`. `sweep=` is a name such as "quick", or a dict such as
-            `{"space": {"history": [4, 12]}}`.
+            `{"space": {"history": [4, 12]}}`. `init=` is a saved policy's directory or name.
 
     Returns:
         The trials, best first, and the winner. `dote.load_policy(result.best.policy)` opens it.
@@ -187,6 +202,7 @@ def retrain(name: str, data: BaseDataset | str | None = None, **keys: Any) -> Re
         name: The model's name in the registry.
         data: What `ingest` returned, or a dataset's name. With None, the champion's dataset.
         **keys: The keys of `dote retrain`. Those of training that are not given follow the champion.
+            `challenger=` and `init=` are a saved policy's directory or name.
 
     Returns:
         The decision, its reason, and the champion's version.
@@ -207,7 +223,10 @@ def retrain(name: str, data: BaseDataset | str | None = None, **keys: Any) -> Re
 
 
 def load_policy(
-    source: str | os.PathLike[str], *, workspace: str | os.PathLike[str] | None = None, tracking_uri: str | None = None
+    source: str | os.PathLike[str],
+    *,
+    workspace: str | os.PathLike[str] | None = None,
+    tracking_uri: str | os.PathLike[str] | None = None,
 ) -> Policy:
     """Load a policy. Every file is checked against its checksum, and no stored code is run.
 
@@ -232,7 +251,8 @@ def load_policy(
     from dote.tracking.settings import TrackingSettings
     from dote.workspace.policies import open_policy
 
-    config = CommonConfig(workspace=str(workspace) if workspace else None, tracking=TrackingSettings(uri=tracking_uri))
+    tracking = TrackingSettings(uri=str(tracking_uri) if tracking_uri else None)
+    config = CommonConfig(workspace=str(workspace) if workspace else None, tracking=tracking)
     return open_policy(str(source), config)
 
 
