@@ -135,3 +135,25 @@ def test_what_killed_writers_leave_is_passed_over(dote, folder):
     facts = ingest(dote, THIRD)[1]
     assert (facts["version"], dote.log) == (3, "")
     assert json.loads((folder / "versions" / "3.json").read_text())["version"] == 3
+
+
+def with_another_capacity(file, checksum=True):
+    manifest = json.loads(file.read_text().replace("1000000000.0", "3000000000.0", 1))
+    file.write_text(json.dumps({key: value for key, value in manifest.items() if checksum or key != "sha256"}))
+
+
+def test_a_changed_digit_in_the_manifest_is_found_and_mended(dote, folder):
+    whole = contents(folder)
+    with_another_capacity(folder / "manifest.json")
+    assert dote("inspect", "dataset=net")["total_capacity_bps"] == 2e9 * len(LINKS)
+    assert "does not match its own checksum" in dote.log
+    assert ingest(dote, SECOND)[0] == 0
+    assert contents(folder) == whole
+
+
+def test_a_copy_that_differs_from_a_manifest_with_no_checksum_is_not_lost(dote, folder):
+    copy = (folder / "versions" / "2.json").read_bytes()
+    with_another_capacity(folder / "manifest.json", checksum=False)
+    ingest(dote, SECOND)
+    (kept,) = (path for path, data in contents(folder).items() if data == copy)
+    assert str(kept) in dote.log

@@ -57,8 +57,11 @@ class StoredFile(Record, frozen=True):
 R = TypeVar("R", bound=Record)
 
 
-def manifest_bytes(record: Record, kind: str, version: int) -> bytes:
+def manifest_bytes(record: Record, kind: str, version: int, *, checksum: bool = False) -> bytes:
+    """Return the record as JSON. With `checksum`, it holds a hash of its other fields, which reading checks."""
     content = {"format": f"dote-{kind}", "format_version": version, **record.model_dump(mode="json")}
+    if checksum:
+        content["sha256"] = _checksum(content)
     return json.dumps(content, indent=1, ensure_ascii=False).encode()
 
 
@@ -82,6 +85,8 @@ def read_manifest(location: Location, shape: type[R], kind: str, newest_version:
     if not isinstance(version, int) or not 1 <= version <= newest_version:
         cause = f"is {version!r}, and this dote reads up to {newest_version}. Upgrade dote to open it"
         raise InputError.at(location, "format_version", cause)
+    if "sha256" in content and content.pop("sha256") != _checksum(content):
+        raise DamagedError.at(location, None, "does not match its own checksum")
     try:
         return shape.model_validate(content)
     except pydantic.ValidationError as error:
@@ -89,3 +94,7 @@ def read_manifest(location: Location, shape: type[R], kind: str, newest_version:
         if isinstance(missing := first.get("ctx", {}).get("error"), PluginError):
             raise PluginError.at(location, None, str(missing)) from None
         raise DamagedError.at(location, ".".join(map(str, first["loc"])), first["msg"]) from None
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

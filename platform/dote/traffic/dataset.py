@@ -165,6 +165,9 @@ def _keep_copy(folder: Location, manifest: DatasetManifest) -> bool:
     with suppress(InputError):
         if _read(copy) == manifest:
             return False
+        # Both can be read, and a manifest from version 0.1.0 has no checksum to show which is right.
+        other = StoredFile.put(copy.parent, f"other-{manifest.version}", ".json", copy.read())
+        log.warning("%s differs from manifest.json, and is kept as %s", copy, copy.parent / other.name)
     copy.write(_bytes(manifest))
     log.warning("%s was missing or wrong, and is mended from manifest.json", copy)
     return True
@@ -179,7 +182,7 @@ def _read(file: Location) -> DatasetManifest:
 
 
 def _bytes(manifest: DatasetManifest) -> bytes:
-    return manifest_bytes(manifest, "dataset", FORMAT_VERSION)
+    return manifest_bytes(manifest, "dataset", FORMAT_VERSION, checksum=True)
 
 
 def _trace(folder: Location, name: str, manifest: DatasetManifest, index: pa.Table, kept: Bools | slice) -> Trace:
