@@ -1,8 +1,12 @@
 """Stopping and resuming one worker, and requests that no machine here can meet."""
 
+import errno
+import gc
+
 import pytest
 
 from dote.cluster.runtime import is_running
+from dote.training.job import TrainingJob
 from dote.training.loop import Trainer
 from scaling_support import SMALL, SYNTH, largest_difference, mlflow_of, runs_of, state_in
 
@@ -55,3 +59,44 @@ def test_an_impossible_request_is_refused_without_starting_ray(dote, words, mess
     assert message in dote.refuses(command, *SMALL, *words)
     assert "Starting Ray" not in dote.log
     assert not is_running()
+
+
+TRAIN = "train", *SMALL, "model=mlp", "training.steps=2", "training.rated_times=0"
+
+
+def test_clean_spares_the_checkpoint_of_a_policy_that_could_not_be_saved(dote, monkeypatch):
+    def full_disk(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    dote(*SYNTH)
+    with monkeypatch.context() as patch:
+        patch.setattr("dote.workflows.train.save_policy", full_disk)
+        assert dote.status(*TRAIN)[0] == 1
+    gc.collect()  # the failed command's hold on the workspace
+    dote("clean", "remove=true")
+    dote(*TRAIN, "resume=true")
+    assert "resuming from step 2 of 2" in dote.log
+
+
+def test_a_flipped_bit_in_a_checkpoint_is_refused(dote):
+    dote(*SYNTH)
+    dote(*TRAIN)
+    (file,) = dote.workspace.glob("checkpoints/*/state.safetensors")
+    data = bytearray(file.read_bytes())
+    data[8 + int.from_bytes(data[:8], "little")] ^= 1
+    file.write_bytes(data)
+    assert "the checkpoint is damaged" in dote.refuses(*TRAIN, "resume=true")
+
+
+def test_a_checkpoint_that_another_host_started_over_gives_no_policy(dote, monkeypatch):
+    run = TrainingJob.run
+
+    def run_and_start_over(job, *arguments):
+        yield from run(job, *arguments)
+        job.start()
+        next(run(job))
+
+    dote(*SYNTH)
+    monkeypatch.setattr(TrainingJob, "run", run_and_start_over)
+    status, result = dote.status(*TRAIN)
+    assert (status, "started the same training over" in result["error"]) == (1, True)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import json
 import logging
 from contextlib import closing
 from dataclasses import dataclass
@@ -28,7 +27,7 @@ from dote.training.job import TrainingJob
 from dote.training.loop import TrainingInputs
 from dote.training.memory import require_memory
 from dote.training.plan import Plan
-from dote.training.state import Weights
+from dote.training.state import TrainingState, Weights
 
 log = logging.getLogger(__name__)
 _RATED_TUNNELS = 2**20  # times × tunnels, which bounds the LP work behind the validation ratio
@@ -117,13 +116,10 @@ class TrainingSetup:
                 for state in states:
                     log_curve(tracker, state.curve, logged)
                     logged = state.step
-        policy = self.policy(tracker.id)
-        # Tells `dote clean` that the checkpoint, as it is now, is finished.
-        (self.job.checkpoint.parent / "finished").write(json.dumps(self.job.state().curve[-1]).encode())
-        return policy
+        return self.policy(tracker.id, self.job.last_state())
 
-    def policy(self, run_id: str | None) -> Policy:
-        state = self.job.state()
+    def policy(self, run_id: str | None, state: TrainingState | None = None) -> Policy:
+        state = state or self.job.state()
         lineage = self.lineage(run_id).model_copy(update={"training_s": state.curve[-1]["seconds"]})
         return Policy(self.job.final_model(state), self.settings.model, lineage)
 
@@ -151,7 +147,7 @@ class TrainingSetup:
         if not len(targets):
             return None
         if self.job.inputs.plan.refit_steps:
-            policy = dataclasses.replace(policy, model=self.job.best_model())
+            policy = dataclasses.replace(policy, model=self.job.best_model(self.job.last_state()))
         optima = self.problem.solve(targets, self.runtime.for_small_jobs)
         return float(
             ratios(scores_at(Scorer(policy, policy.objective), self.problem.trace, targets), optima.value).mean()
@@ -205,7 +201,7 @@ def _parameters_of(init: Policy, settings: LearningSettings, problem: TraceProbl
         init.require_network(problem.tunnels.topology, problem.trace.name)
         if init.tunnels.fingerprint != problem.tunnels.fingerprint:
             raise InputError(
-                f"init={settings.init} is model={kind.name} for other tunnels; only model=price carries over"
+                f"init={settings.init} is model={kind.name} for other tunnels. A model such as price carries over"
             )
     return {name: value.detach() for name, value in init.model.named_parameters()}
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from safetensors import SafetensorError
 
-from dote.core.errors import InputError
+from dote.core.errors import DoteError, InputError
 from dote.core.storage import Location
 from dote.models.base import Model
 from dote.models.factory import build_model
@@ -51,6 +51,13 @@ class TrainingJob(HasObjective):
 
     def is_over(self, state: TrainingState) -> bool:
         return bool(state.curve) and state.step >= self.inputs.plan.steps
+
+    def last_state(self) -> TrainingState:
+        """Return the state of a training that has just ended. Hosts that share a storage share its checkpoint."""
+        if not self.is_over(state := self.state()):
+            cause = "another host has started the same training over. Run the command again, with resume=true"
+            raise DoteError(f"{self.checkpoint}: {cause}")
+        return state
 
     def run(
         self, process_group: ProcessGroup | None = None, advance: Callable[[int], None] = lambda _: None

@@ -11,6 +11,8 @@ import safetensors.torch
 import torch
 from torch import Tensor
 
+from dote.core.arrays import fingerprint
+
 Weights = dict[str, Tensor]
 _GROUPS = "weights", "optimiser", "best_weights"
 
@@ -31,11 +33,15 @@ class TrainingState:
         rest = json.dumps({"step": self.step, "best_loss": self.best_loss, "curve": self.curve}).encode()
         tensors["rest"] = torch.frombuffer(bytearray(rest), dtype=torch.uint8)
         # The best weights may be the current ones, and safetensors refuses to store one tensor twice.
-        return safetensors.torch.save({name: value.clone() for name, value in tensors.items()})
+        copies = {name: value.clone() for name, value in tensors.items()}
+        return safetensors.torch.save(copies, {"sha256": _checksum(copies)})
 
     @classmethod
     def from_bytes(cls, data: bytes) -> TrainingState:
         tensors = safetensors.torch.load(data)
+        metadata = json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")]).get("__metadata__", {})
+        if "sha256" in metadata and metadata["sha256"] != _checksum(tensors):  # version 0.1.0 wrote none
+            raise ValueError("the checkpoint does not match its checksum")
         rest = json.loads(tensors.pop("rest").numpy().tobytes())
         groups: dict[str, Any] = {group: {} for group in _GROUPS}
         for name, value in tensors.items():
@@ -46,3 +52,8 @@ class TrainingState:
 
 def snapshot(tensors: Weights) -> Weights:
     return {name: value.detach().to("cpu", copy=True).contiguous() for name, value in tensors.items()}
+
+
+def _checksum(tensors: Weights) -> str:
+    names = sorted(tensors)
+    return fingerprint(*names, *(tensors[name].reshape(-1).view(torch.uint8).numpy() for name in names))

@@ -12,6 +12,7 @@ from dote.policy.policy import Policy
 from dote.policy.store import save_policy
 from dote.tracking.runs import tracked_run
 from dote.traffic.base_dataset import BaseDataset
+from dote.workspace.completion import mark_finished
 from dote.workspace.policies import policy_in
 from dote.workspace.workspace import Workspace
 
@@ -65,10 +66,11 @@ def tracked_training(
             start_over=None if resuming else setup.start,
         ) as run:
             policy = setup.fit(run)
+            end = job.last_state().curve[-1]
             run.log_files(save_policy(policy, out), "policy")
+            mark_finished(job.checkpoint.parent, end)
             validation = setup.validation_ratio(policy)
             if validation is not None:
                 run.log_metrics({"validation_ratio": validation})
-        end = job.state().curve[-1]
     parameters = sum(parameter.numel() for parameter in policy.model.parameters())
     return policy, TrainResult(str(out), run.id, validation, int(end["step"]), end["seconds"], parameters)

@@ -19,6 +19,11 @@ STATE_FILE, FINISHED_FILE = "state.safetensors", "finished"
 FINISHED, UNFINISHED, UNKNOWN = "finished", "unfinished", "not known to be finished"
 
 
+def mark_finished(folder: Location, last_check: dict[str, float]) -> None:
+    """Note that the policy of the checkpoint in this folder is saved, so that `dote clean` may remove it."""
+    (folder / FINISHED_FILE).write(json.dumps(last_check).encode())
+
+
 class Completion:
     """Looks at a marker, then at the saved policies, and last at the MLflow run, since older work has no marker."""
 

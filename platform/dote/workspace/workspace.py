@@ -89,9 +89,10 @@ class Workspace:
         return FileLock(self.root / "locks" / f"{fingerprint(*words)[:24]}.lock")
 
     def planned(self, out: str | None, resume: bool, plan: Callable[[str], T], is_begun: Callable[[T], bool]) -> T:
-        """Return `plan(purpose)`, for work whose checkpoints are named by a purpose, which is the path of `out`.
+        """Plan a training or a sweep, by calling `plan` with the path of `out`, which helps to name its checkpoints.
 
-        To resume work that was begun before the workspace moved, the purpose is the path that `out` had then.
+        If the workspace has moved, so may `out`. To resume, its earlier paths are then tried too, and the first plan
+        that `is_begun` is returned.
         """
         place = Location.of(out) if out else None
         current = plan(str(place or ""))
