@@ -4,6 +4,8 @@ from urllib.request import url2pathname
 import pytest
 
 import dote as package
+from dote.tracking.errors import TrackingError
+from dote.tracking.registry import Registry
 from months import LINKS, SMALL_MLP, STEPS, change_network, deliver, month, registry_of
 from support import both_ways
 
@@ -106,3 +108,25 @@ def test_looking_for_a_policy_makes_no_workspace(tmp_path):
     with pytest.raises(package.InputError, match="It has none"):
         package.load_policy("models:/wan@champion", workspace=str(tmp_path / "absent"))
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("trouble", [TrackingError("MLflow cannot be reached", is_down=True), KeyboardInterrupt()])
+def test_a_rollback_that_meets_trouble_after_its_change_never_goes_back_twice(live, monkeypatch, trouble):
+    set_alias = Registry.set_alias
+
+    def fail(*_):
+        raise trouble
+
+    def change_and_fail(registry, *arguments):
+        set_alias(registry, *arguments)
+        for request in "state", "set_tag", "set_alias":
+            patch.setattr(Registry, request, fail)
+
+    for seed in 2, 3:
+        live("promote", "name=wan", f"policy={trained(live, seed)}")
+    with monkeypatch.context() as patch:
+        patch.setattr(Registry, "set_alias", change_and_fail)
+        status, result = live.status("rollback", "name=wan")
+    assert (status, result.get("champion")) == ((0, 2) if isinstance(trouble, TrackingError) else (130, None))
+    assert live("rollback", "name=wan") == {"champion": 2, "previous": 1, "challenger": None, "changed": False}
+    assert live("rollback", "name=wan")["champion"] == 1

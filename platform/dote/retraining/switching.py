@@ -13,7 +13,7 @@ from dote.policy.policy import Policy
 from dote.retraining.gate import links_to_fail, validity_check
 from dote.retraining.gate_result import RegistrySnapshot
 from dote.tracking.changes import Action, change_champion, changing
-from dote.tracking.errors import MissingDriverError
+from dote.tracking.errors import MissingDriverError, TrackingError
 from dote.tracking.registry import CHALLENGER, PREVIOUS, Registry
 from dote.workspace.policies import current_topology
 from dote.workspace.workspace import Workspace
@@ -41,7 +41,11 @@ def switch(
             raise InputError(f"the champion of {registry.name!r} has just become version {state.champion}; look again")
         if changed := state.champion != number:
             change_champion(registry, state, number, action, reason or f"dote {action}")
-        now = registry.state()
+        try:
+            now = registry.state()
+        except TrackingError as error:  # the change stands, and a retry of a rollback would make another
+            log.warning("the aliases other than `champion` are not known: %s", error)
+            return SwitchResult(number, None, None, changed)
     return SwitchResult(now.champion, now.aliases_in_use.get(PREVIOUS), now.aliases_in_use.get(CHALLENGER), changed)
 
 

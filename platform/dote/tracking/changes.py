@@ -16,6 +16,7 @@ from typing import Literal
 
 from dote.core.manifest import Record
 from dote.tracking.claims import ClaimLostError, claimed
+from dote.tracking.errors import TrackingError
 from dote.tracking.registry import CHALLENGER, CHAMPION, PREVIOUS, UNSET, ModelState, Registry, Version
 
 log = logging.getLogger(__name__)
@@ -41,9 +42,15 @@ def changes(state: ModelState) -> list[Change]:
     """List the changes, oldest first, including one that took effect but is not yet fully recorded."""
     texts = [text for key, text in state.tags.items() if key.startswith(_RECORD)]
     recorded = {change.number: change for change in map(Change.model_validate_json, texts)}
-    if (noted := _noted(state)) and noted.champion == state.champion:
+    if noted := unrecorded_change(state):
         recorded[noted.number] = noted
     return [recorded[number] for number in sorted(recorded)]
+
+
+def unrecorded_change(state: ModelState) -> Change | None:
+    """Return the change that took effect and was cut short before its record was complete, if there is one."""
+    noted = _noted(state)
+    return noted if noted and noted.champion == state.champion else None
 
 
 def rolled_back_at(version: Version) -> str | None:
@@ -90,6 +97,8 @@ def change_champion(registry: Registry, state: ModelState, number: int, action: 
         registry.set_tag(_NOTE, None)
     except ClaimLostError:  # the change is made, and must not be reported as failed
         log.warning("version %d became champion, and the machine that took over the claim completes the record", number)
+    except TrackingError as error:
+        log.warning("version %d became champion, and the next command completes the record: %s", number, error)
 
 
 def _complete_record(registry: Registry, state: ModelState, change: Change) -> None:

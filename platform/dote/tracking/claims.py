@@ -55,8 +55,16 @@ def claimed(registry: Registry) -> Iterator[None]:
             raise
         finally:
             if is_reachable:
-                claim.remove()
-                note.unlink()
+                _release(claim, note)
+
+
+def _release(claim: _Claim, note: Path) -> None:
+    """A failure here must not report finished work as failed. The claim then runs out by itself."""
+    try:
+        claim.remove()
+        note.unlink()
+    except TrackingError as error:
+        log.warning("the claim on model %r was not released: %s", claim.registry.name, error)
 
 
 def _note_file(registry: Registry) -> Path:
@@ -104,8 +112,9 @@ class _Claim:
             registry.checks.remove(self._require_held)
             ended.set()
             renewer.join()
-        if not self._is_held():
-            log.warning("another machine took over the claim on model %r. See `dote status`", registry.name)
+        with suppress(TrackingError):  # the release comes next, and reports it
+            if not self._is_held():
+                log.warning("another machine took over the claim on model %r. See `dote status`", registry.name)
 
     def remove(self) -> None:
         self.registry.set_tag(self._renewal_tag, None)
