@@ -7,6 +7,7 @@ from contextlib import closing
 
 import pytest
 
+from dote.core.errors import InputError
 from months import registry_of
 
 _SIGNALLED = """
@@ -70,3 +71,14 @@ def test_a_running_process_sees_a_store_that_was_restored_under_it(dote, tmp_pat
     shutil.rmtree(dote.workspace)
     shutil.copytree(tmp_path / "backup", dote.workspace)
     assert registry_of(dote.workspace).state().tags == {}
+
+
+@pytest.mark.parametrize("table", ["workspaces", "orders"])
+def test_a_database_of_another_program_is_not_taken_for_a_half_made_store(tmp_path, table):
+    file = tmp_path / "other.db"
+    with closing(sqlite3.connect(file)) as database:
+        database.execute(f"CREATE TABLE {table} (name)")
+    before = file.read_bytes()
+    with pytest.raises(InputError, match="is not an MLflow store"):
+        registry_of(tmp_path, f"sqlite:///{file}").create()
+    assert file.read_bytes() == before

@@ -13,7 +13,7 @@ from urllib.parse import quote
 
 from filelock import FileLock
 
-from dote.core.errors import InputError
+from dote.core.errors import InputError, first_few
 from dote.core.storage import Location
 
 log = logging.getLogger(__name__)
@@ -68,11 +68,20 @@ def ensure_made(file: Path) -> None:
         if is_made(file):  # by another command, meanwhile
             return
         if file.exists():
+            _require_own(file)
             log.warning("%s was left half made and holds nothing, so it is made again", file)
         content, target = _empty_store(), file.resolve()
         for suffix in "-journal", "-wal", "-shm":  # SQLite would apply those of an earlier file to the new one
             Path(f"{target}{suffix}").unlink(missing_ok=True)
         Location.of(target).write(content)
+
+
+def _require_own(file: Path) -> None:
+    """Refuse to replace another program's database. MLflow's first tables include that of its experiments."""
+    with transaction(file) as database:
+        names = table_names(database)
+    if names and "experiments" not in names:
+        raise InputError.at(file, None, f"is not an MLflow store: its tables are {first_few(sorted(names))}")
 
 
 def close_pooled_connections(uri: str) -> None:
