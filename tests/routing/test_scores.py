@@ -55,3 +55,14 @@ def test_caps_shrink_and_grow_by_their_own_fullest_link():
     tunnels = figure_2()
     np.testing.assert_allclose(Routing.from_caps(tunnels, np.array([0.5, 3, 2, 1])).cap_bps, [0.5, 0.75, 1, 0.25])
     np.testing.assert_allclose(fill_spare_capacity(tunnels, np.array([0.5, 0.3, 0.2, 0.1])), [1, 0.75, 1, 0.25])
+
+
+def test_after_a_failure_only_the_caps_of_pairs_that_lost_a_tunnel_move():
+    tunnels = figure_2()
+    routing = Routing(tunnels, np.full(4, 0.5), np.array([1, 0.5, 1, 0.25]))
+    assert score("flow", routing.after_failure(tunnels.topology.capacity_bps, DEMAND), DEMAND) == pytest.approx(2)
+    # Without its first tunnel, A sends its whole 0.8 on the second. B's tunnels carry 0.3 and 0.1, as before.
+    first = tunnels.topology.named(tunnels.topology.links[tunnels.links[:1]])
+    routing = Routing(tunnels, routing.split, np.array([1, 0.5, 1, 0.1]))
+    after = routing.after_failure(link_capacities(tunnels.topology, first), np.array([0.8, 0.6]))
+    np.testing.assert_allclose(after.cap_bps, [0, 0.8, 0.3, 0.1])

@@ -7,6 +7,7 @@ import numpy as np
 from dote.core.arrays import Floats
 from dote.routing.pinning import pinned, unpinned_weights
 from dote.routing.routing import Routing
+from dote.routing.scores import tunnel_flows
 
 
 def rescale(
@@ -16,7 +17,7 @@ def rescale(
 
     Pinned traffic moves whole to the shortest tunnel left.
 
-    With `demand_bps`, caps move with the splits, or a pair whose other tunnels had none would carry nothing. Links may
+    With `demand_bps`, the caps of a pair that lost a tunnel move with its splits, or it might carry nothing. Links may
     then overflow, and a tunnel loses in proportion at its fullest one. The caps that are returned are what each tunnel
     carries. Without it, overflow cannot be known, so the live tunnels keep their caps, which still fit the links.
     """
@@ -29,5 +30,7 @@ def rescale(
     if cap_bps is None:
         return Routing(tunnels, split)
     if demand_bps is not None:
-        cap_bps = split * np.minimum(demand_bps, tunnels.pair_sum(cap_bps))[..., tunnels.pair_of]
+        has_lost = tunnels.pair_sum(routing.split * ~tunnels.alive(capacity_bps)) > 0
+        moved_bps = split * np.minimum(demand_bps, tunnels.pair_sum(cap_bps))[..., tunnels.pair_of]
+        cap_bps = np.where(has_lost[..., tunnels.pair_of], moved_bps, tunnel_flows(routing, demand_bps))
     return Routing(tunnels, split, Routing.from_caps(tunnels, cap_bps, capacity_bps).cap_bps)

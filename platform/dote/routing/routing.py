@@ -69,17 +69,22 @@ class Routing:
         cap_bps = cap_bps / np.maximum(_fullest_link(tunnels, cap_bps, limit_bps), 1)
         return cls(tunnels, _shares(tunnels, cap_bps, alive), cap_bps)
 
-    def after_failure(self, capacity_bps: Floats) -> Routing:
+    def after_failure(
+        self, capacity_bps: Floats, demand_bps: Floats | None = None, pinned_share: Floats | None = None
+    ) -> Routing:
         """Return this routing with the traffic of failed tunnels moved to their pairs' live ones, in proportion.
 
-        Live tunnels keep their caps. `dote.routing.rescale.rescale` also takes the demand and pinned traffic.
+        This is the rule by which training and evaluation rescale a routing.
 
         Args:
             capacity_bps: Each link's capacity in bit/s, 0 if it has failed.
+            demand_bps: [batch ×] pairs. Caps need it to move too: they become what each tunnel carries once links
+                overflow. Without it, the live tunnels keep their caps.
+            pinned_share: For each pair, the share that moves whole to its shortest live tunnel.
         """
         from dote.routing.rescale import rescale
 
-        return rescale(self, capacity_bps)
+        return rescale(self, capacity_bps, pinned_share, demand_bps)
 
     @property
     def unroutable(self) -> list[Link]:
