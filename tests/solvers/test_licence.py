@@ -85,3 +85,23 @@ def test_a_late_refusal_falls_back_to_highs_unless_gurobi_was_asked_for(server, 
     assert solved("auto").solver == "highs"
     with pytest.raises(InputError, match=r"No token is free.*solver=highs"):
         solved("gurobi")
+
+
+@pytest.mark.parametrize("changes_before", [0, 300])
+def test_an_lp_whose_server_is_lost_goes_on_in_highs(server, changes_before):
+    class Lost:
+        def dispose(self):
+            pass
+
+        def __getattr__(self, name):
+            raise gurobipy.GurobiError(gurobipy.GRB.Error.NETWORK, "The server is gone")
+
+    lp, rhs = solved("auto"), np.array([3.0, 1])
+    for _ in range(changes_before):
+        lp.set_rhs(rhs)
+    rhs[0] = 5
+    lp.set_rhs(rhs)
+    rhs[0] = 99  # the caller's array is its own
+    lp._backend._model = Lost()
+    lp.add_rows(np.array([[1.0, 0]]), np.array([10.0]))
+    assert (lp.solve().objective, lp.solver) == (pytest.approx(-6), "highs")

@@ -51,8 +51,24 @@ class _Environment:
         return environment
 
 
+@contextmanager
+def _explaining_errors() -> Iterator[None]:
+    try:
+        yield
+    except gurobipy.GurobiError as error:
+        if error.errno in _REFUSALS:
+            raise _licence_error(error) from None
+        raise SolverError(f"Gurobi found no optimum: {error}") from error
+
+
+def _licence_error(error: gurobipy.GurobiError) -> LicenceError:
+    if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
+        return LicenceError(f"Gurobi's licence allows no LP of more than {LIMITED_SIZE:,} rows or columns")
+    return LicenceError(f"Gurobi has no usable licence ({error})")
+
+
 class GurobiBackend:
-    """A `Backend` on Gurobi. Creating it, `load` and `solve` raise LicenceError if the licence refuses."""
+    """A `Backend` on Gurobi. Any call raises LicenceError if the licence, or its server, refuses."""
 
     def __init__(self, presolve: bool) -> None:
         self._presolve = presolve
@@ -68,13 +84,14 @@ class GurobiBackend:
         if self._model is not None:  # Gurobi keeps the licence until an environment's models are gone
             self._model.dispose()
 
+    @_explaining_errors()
     def load(self, cost: Floats, matrix: Matrix, rhs: Floats, equal: Bools) -> None:
-        with _explaining_errors():
-            self._model = gurobipy.Model(env=self._environment.handle)
+        self._model = gurobipy.Model(env=self._environment.handle)
         self._model.setParam("Presolve", -1 if self._presolve else 0)
         self._rows, self._columns = [], [self._model.addVar(obj=each) for each in cost.tolist()]
         self.add_rows(matrix, rhs, equal)
 
+    @_explaining_errors()
     def export(self) -> tuple[Floats, Matrix, Floats, Bools]:
         """Return the arguments with which another back end loads this LP."""
         model = self._model
@@ -83,29 +100,33 @@ class GurobiBackend:
         equal = np.array([sense == GRB.EQUAL for sense in model.getAttr("Sense", self._rows)], dtype=bool)
         return cost, model.getA(), rhs, equal
 
+    @_explaining_errors()
     def set_rhs(self, rhs: Floats) -> None:
         self._model.update()
         self._model.setAttr("RHS", self._rows, rhs.tolist())
 
+    @_explaining_errors()
     def add_columns(self, cost: Floats, matrix: Matrix) -> None:
         for each, terms in zip(cost.tolist(), _terms(matrix.T, self._rows), strict=True):
             self._columns.append(self._model.addVar(obj=each, column=gurobipy.Column(*terms)))
 
+    @_explaining_errors()
     def drop_columns(self, columns: Ints) -> None:
         dropped = set(columns.tolist())
         self._model.remove([self._columns[i] for i in dropped])
         self._columns = [column for i, column in enumerate(self._columns) if i not in dropped]
 
+    @_explaining_errors()
     def add_rows(self, matrix: Matrix, rhs: Floats, equal: Bools) -> None:
         for terms, limit, is_equal in zip(_terms(matrix, self._columns), rhs.tolist(), equal.tolist(), strict=True):
             sense = GRB.EQUAL if is_equal else GRB.LESS_EQUAL
             self._rows.append(self._model.addLConstr(gurobipy.LinExpr(*terms), sense, limit))
 
+    @_explaining_errors()
     def solve(self, time_limit_s: float) -> Solution:
         model = self._model
-        with _explaining_errors():
-            model.setParam("TimeLimit", time_limit_s)
-            model.optimize()
+        model.setParam("TimeLimit", time_limit_s)
+        model.optimize()
         if model.Status == GRB.INTERRUPTED:
             raise KeyboardInterrupt  # Gurobi takes Ctrl-C for itself while it solves.
         if model.Status != GRB.OPTIMAL:
@@ -125,22 +146,6 @@ def refusal(is_large: bool) -> str | None:
     except SolverError as error:
         return str(error)
     return None
-
-
-@contextmanager
-def _explaining_errors() -> Iterator[None]:
-    try:
-        yield
-    except gurobipy.GurobiError as error:
-        if error.errno in _REFUSALS:
-            raise _licence_error(error) from None
-        raise SolverError(f"Gurobi found no optimum: {error}") from error
-
-
-def _licence_error(error: gurobipy.GurobiError) -> LicenceError:
-    if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
-        return LicenceError(f"Gurobi's licence allows no LP of more than {LIMITED_SIZE:,} rows or columns")
-    return LicenceError(f"Gurobi has no usable licence ({error})")
 
 
 def _terms(matrix: Matrix, handles: list[Any]) -> Iterator[tuple[list[float], list[Any]]]:

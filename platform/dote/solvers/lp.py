@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -33,6 +35,7 @@ class _SayOnce(logging.Filter):
 
 log = logging.getLogger(__name__)
 log.addFilter(_SayOnce())
+_MOST_CALLS = 256
 
 
 class LinearProgram:
@@ -48,6 +51,7 @@ class LinearProgram:
         self._gurobi: GurobiBackend | None = None
         self._highs: Backend | None = None
         self._backend: Backend
+        self._calls: list[tuple[str, Sequence[Matrix]]] = []
 
     @property
     def solver(self) -> SolverName:
@@ -57,56 +61,65 @@ class LinearProgram:
     def load(self, cost: Floats, matrix: Matrix, rhs: Floats, equal: Bools | None = None) -> None:
         """Start afresh with this LP: nothing of an earlier one affects its solution."""
         _check_shape(matrix, len(rhs), len(cost))
-        self.rows, self.columns = len(rhs), len(cost)
-        arrays = cost, matrix, rhs, np.zeros(len(rhs), dtype=bool) if equal is None else equal
-        try:
+        self.rows, self.columns, self._calls = len(rhs), len(cost), []
+        with self._or_highs():
             self._backend = self._backend_for(self.rows, self.columns)
-            self._backend.load(*arrays)
-        except LicenceError as error:
-            self._leave_gurobi(error, arrays)
+        self._change("load", cost, matrix, rhs, np.zeros(len(rhs), dtype=bool) if equal is None else equal)
 
     def set_rhs(self, rhs: Floats) -> None:
         """Replace every row's right-hand side."""
         _check_shape(rhs, self.rows)
-        self._backend.set_rhs(rhs)
+        self._change("set_rhs", rhs)
 
     def add_columns(self, cost: Floats, matrix: Matrix) -> None:
         _check_shape(matrix, self.rows, len(cost))
         self._grow(self.rows, self.columns + len(cost))
-        self._backend.add_columns(cost, matrix)
+        self._change("add_columns", cost, matrix)
 
     def drop_columns(self, columns: Ints) -> None:
         """Remove these columns. The others keep their order."""
         columns = np.unique(columns)
-        self._backend.drop_columns(columns)
+        self._change("drop_columns", columns)
         self.columns -= len(columns)
 
     def add_rows(self, matrix: Matrix, rhs: Floats, equal: Bools | None = None) -> None:
         _check_shape(matrix, len(rhs), self.columns)
         self._grow(self.rows + len(rhs), self.columns)
-        self._backend.add_rows(matrix, rhs, np.zeros(len(rhs), dtype=bool) if equal is None else equal)
+        self._change("add_rows", matrix, rhs, np.zeros(len(rhs), dtype=bool) if equal is None else equal)
 
     def solve(self, time_limit_s: float = math.inf) -> Solution:
         """Solve, starting from the last solution. Anything but an optimum, even a time limit, raises `SolverError`."""
-        try:
+        with self._or_highs():
             return self._backend.solve(time_limit_s)
-        except LicenceError as error:
-            assert self._gurobi
-            self._leave_gurobi(error, self._gurobi.export())
         return self._backend.solve(time_limit_s)
 
-    def _leave_gurobi(self, error: LicenceError, arrays: tuple[Floats, Matrix, Floats, Bools]) -> None:
-        """Move to HiGHS permanently, since asking a licence server again for every LP would be slow."""
-        self._fall_back(str(error), self.rows, self.columns)
-        self._solver, self._gurobi = "highs", None
-        self._backend = self._backend_for(self.rows, self.columns)
-        self._backend.load(*arrays)
+    def _change(self, method: str, *arrays: Matrix) -> None:
+        """Call the back end. Calls to Gurobi are kept, since a server that is lost takes the LP with it."""
+        with self._or_highs():
+            if self._backend is self._gurobi:
+                self._calls.append((method, [array.copy() for array in arrays]))
+            getattr(self._backend, method)(*arrays)
+            if self._gurobi and self._backend is self._gurobi and len(self._calls) > _MOST_CALLS:
+                self._calls = [("load", self._gurobi.export())]
+
+    @contextmanager
+    def _or_highs(self) -> Iterator[None]:
+        """If the licence refuses, move to HiGHS permanently, since asking a server again for every LP would be slow."""
+        try:
+            yield
+        except LicenceError as error:
+            self._fall_back(str(error), self.rows, self.columns)
+            self._solver, self._gurobi = "highs", None
+            self._backend = self._backend_for(self.rows, self.columns)
+            for method, arrays in self._calls:
+                getattr(self._backend, method)(*arrays)
 
     def _grow(self, rows: int, columns: int) -> None:
         if self._gurobi is not None and self._backend is self._gurobi:
-            self._backend = self._backend_for(rows, columns)
-            if self._backend is not self._gurobi:
-                self._backend.load(*self._gurobi.export())
+            with self._or_highs():
+                self._backend = self._backend_for(rows, columns)
+                if self._backend is not self._gurobi:
+                    self._backend.load(*self._gurobi.export())
         self.rows, self.columns = rows, columns
 
     def _backend_for(self, rows: int, columns: int) -> Backend:
