@@ -90,3 +90,20 @@ def test_a_sweep_outlives_diverging_trials_and_tests_only_its_winner(dote):
     again = dote("sweep", *WORDS, *SPACE, "resume=true")
     assert (again["trials"], again["run_id"]) == (trials, result["run_id"])
     assert "Starting Ray" not in dote.log
+
+
+def test_a_sweep_does_not_resume_from_another_policy_at_the_same_path(dote, tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    def folder_from(seed):
+        dote("train", *SMALL, "model=mlp", "training.steps=0", "training.rated_times=0", f"seed={seed}", f"out={start}")
+        assert dote.status("sweep", *WORDS, *words, "resume=true")[0] == 130
+        return str(plan_of(dote, *words).folder)
+
+    start = tmp_path / "start"
+    words = f"init={start}", SPACE[1]
+    dote(*SYNTH)
+    monkeypatch.setattr(Sweep, "_tune", interrupt)
+    first, second, again = map(folder_from, (1, 2, 1))
+    assert first == again != second

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import logging
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -25,6 +25,7 @@ from dote.pipeline.training import TrainingSetup, log_curve, rated_targets, requ
 from dote.policy.policy import Lineage, Policy
 from dote.sweeps.space import Params, Space, spelled
 from dote.sweeps.trial_log import Trial, TrialLog
+from dote.tracking.registry import policy_digest
 from dote.tracking.runs import Run
 from dote.traffic.dataset import Dataset
 from dote.traffic.trace import Trace
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 _AT_ONCE_WHILE_GROWING = 8
+_INITS_FILE = "init-digest"
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,7 @@ class Sweep:
     validation: Ints
     folder: Location
     workspace: Workspace
+    inits: dict[str, Policy] = field(default_factory=dict)  # by `init=`; loaded once, since an alias may move
 
     @classmethod
     def of(
@@ -98,18 +101,21 @@ class Sweep:
         if config.training.rated_times == 0:
             raise InputError("a sweep scores its trials against the optimum, so training.rated_times cannot be 0")
         require_workers(runtime)
-        if config.init:
-            policy_in(workspace, config.init)  # or every trial would fail on a misspelt name
-        history = max(extreme.history for extreme in space.extremes())
+        extremes = space.extremes()
+        inits = {name: policy_in(workspace, name) for name in {each.init for each in extremes} if name}
+        history = max(extreme.history for extreme in extremes)
         validation = TimeSplit.of(dataset.trace, history, config.training.validation_share, start, stop).validation
         problem = TraceProblem.from_settings(config, dataset, runtime.cache, int(validation[0]))
         trained = [getattr(config, name) for name in (*SWEPT_SECTIONS, "objective", "scale")]
         search = replace(settings, trials=None, budget_s=None, at_once=None)
         name = fingerprint(purpose, identity_text((trained, search, start)), problem.fingerprint, validation)
-        return cls(space, problem, start, history, validation, workspace.storage / "sweeps" / name[:24], workspace)
+        folder = _folder(workspace.storage / "sweeps", name, inits)
+        return cls(space, problem, start, history, validation, folder, workspace, inits)
 
     def run(self, parent: Run) -> SweepOutcome:
         """Run the remaining trials, resuming from what the folder holds."""
+        if self.inits:
+            (self.folder / _INITS_FILE).write(_digest(self.inits).encode())
         trial_log = TrialLog(self.folder, parent, self.workspace.experiment)
         trials = _TrialCoordinator(self, trial_log)
         try:
@@ -145,6 +151,18 @@ class Sweep:
             earlier = [trial.costs for trial in trial_log.trials if trial.status in ("finished", "stopped")]
             asha = Asha(settings.grace, settings.reduction, earlier) if settings.stopping == "asha" else None
             run_trials(trials, resources, at_once, asha, settings.budget_s)
+
+
+def _folder(sweeps: Location, name: str, inits: dict[str, Policy]) -> Location:
+    """`name` covers only the text of `init=`, so a sweep that starts from other weights gets a second folder."""
+    digest = _digest(inits)
+    first, own = sweeps / name[:24], sweeps / fingerprint(name, digest)[:24]
+    is_taken = (first / _INITS_FILE).exists() and (first / _INITS_FILE).read().to_pybytes() != digest.encode()
+    return own if is_taken or own.exists() else first
+
+
+def _digest(inits: dict[str, Policy]) -> str:
+    return fingerprint(*(policy_digest(inits[name]) for name in sorted(inits)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -252,7 +270,7 @@ class _TrialCoordinator:
         if config.tunnels not in self._problems:
             dataset, stop = sweep.problem.dataset, int(sweep.validation[0])
             self._problems[config.tunnels] = TraceProblem.from_settings(config, dataset, runtime.cache, stop)
-        init = policy_in(sweep.workspace, config.init) if config.init else None
+        init = sweep.inits[config.init] if config.init else None
         problem, split = self._problems[config.tunnels], sweep.split(config.history)
         setup = TrainingSetup.of(config, problem, split, init, runtime=runtime)
         checkpoint = sweep.folder / f"trial-{trial.number}" / "state.safetensors"
