@@ -60,7 +60,8 @@ def _learned(trace: Trace, count: int, cache: Cache, stop: int) -> Tunnels:
         return learn_tunnels(candidates, count, trace.on(candidates), targets, _LEARNING_HISTORY)
 
     key = fingerprint("learned", str(count), targets, trace.digests[:stop])
-    return _cached(cache.of_kind("learned", __name__), trace.topology, key, learn)
+    # The model is loaded by its name, so no import leads to it.
+    return _cached(cache.of_kind("learned", __name__, "dote.models.built_in.price"), trace.topology, key, learn)
 
 
 def _cached(cache: Cache, topology: Topology, request: str, make: Callable[[], Tunnels]) -> Tunnels:

@@ -9,16 +9,15 @@ from dote.config.registry import RetrainConfig
 from dote.config.train import LearningConfig
 from dote.core.errors import InputError
 from dote.core.settings import narrowed
-from dote.pipeline.problem import pinned_shares
 from dote.pipeline.training import TrainingSetup, require_workers
 from dote.policy.policy import Policy
 from dote.retraining.champion_status import FEWEST_TIMES, ChampionStatus
 from dote.retraining.comparison import Comparison, comparable_champion
-from dote.retraining.recipe import can_start_from, challenger_tunnels
+from dote.retraining.recipe import can_start_from, challenger_pinned_share, challenger_tunnels
 from dote.sweeps.space import Space
 from dote.sweeps.tuning import run_sweep
 from dote.tracking.runs import Run
-from dote.traffic.windows import TimeSplit
+from dote.traffic.windows import TimeSplit, first_test_index
 from dote.workspace.policies import policy_in
 from dote.workspace.workspace import Workspace
 
@@ -40,19 +39,21 @@ class ChallengerSource:
         cls, config: RetrainConfig, champion_status: ChampionStatus, given: Policy | None, workspace: Workspace
     ) -> ChallengerSource:
         champion, init = champion_status.champion, policy_in(workspace, config.init) if config.init else None
+        candidates = Space(narrowed(config, LearningConfig), config.sweep).extremes() if config.sweep else [config]
+        own_history = given.history if given else max(each.history for each in candidates)
         if given:
             given.require_network(champion_status.trace.topology, champion_status.trace.name)
             problem = champion_status.problem_of(given)
         else:
-            tunnels = challenger_tunnels(config, champion, champion_status.trace, workspace.runtime)
-            problem = champion_status.problem(
-                tunnels, config.objective, config.scale, pinned_shares(tunnels, config.pinned)
-            )
+            # The period depends on whether the champion is comparable, which in turn depends on the tunnels.
+            histories = own_history, max(own_history, champion.history if champion else 0)
+            starts = [int(start) for each in histories for start in champion_status.period(each, 0)[:1]]
+            stop = min([first_test_index(champion_status.trace), *starts])
+            tunnels = challenger_tunnels(config, champion, champion_status.trace, workspace.runtime, stop)
+            pinned_share = challenger_pinned_share(config, champion, tunnels)
+            problem = champion_status.problem(tunnels, config.objective, config.scale, pinned_share)
         incumbent = comparable_champion(problem, champion_status)
-        candidates = Space(narrowed(config, LearningConfig), config.sweep).extremes() if config.sweep else [config]
-        history = max(
-            each.history for each in [*([given] if given else candidates), *([incumbent] if incumbent else [])]
-        )
+        history = max(own_history, incumbent.history if incumbent else 0)
         period = champion_status.period(history, champion_status.unseen_by(incumbent, init, given))
         wants_warm_start = config.warm_start and not (init or given or config.sweep)
         if champion and wants_warm_start and can_start_from(champion, config, problem.tunnels):

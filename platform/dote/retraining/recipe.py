@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import logging
 from functools import reduce
 from operator import attrgetter
 from typing import Any
@@ -11,16 +12,20 @@ import pydantic
 
 from dote.config.common import CommonConfig
 from dote.config.registry import RetrainConfig
+from dote.core.arrays import Floats
 from dote.core.errors import InputError
 from dote.core.identity import identity_text
 from dote.core.settings import dotted, narrowed
+from dote.core.storage import Location
 from dote.models.kind import MODELS
 from dote.network.tunnels import Tunnels
+from dote.pipeline.problem import pinned_shares
 from dote.pipeline.runtime import Runtime
 from dote.pipeline.tunnels import tunnels_for
 from dote.policy.policy import Policy
 from dote.traffic.trace import Trace
 
+log = logging.getLogger(__name__)
 # These keys say where and how a run works, and have no bearing on what it finds.
 _OPERATIONAL_KEYS = {field.name for field in dataclasses.fields(CommonConfig)} - {"seed"}
 _OPERATIONAL_KEYS |= {"name", "dataset", "force", "dry_run", "approval", "given"}
@@ -80,8 +85,13 @@ def request(config: RetrainConfig) -> str:
     return identity_text([(name, reduce(dict.get, name.split("."), tree)) for name in names])  # type: ignore[arg-type]
 
 
-def challenger_tunnels(config: RetrainConfig, champion: Policy | None, trace: Trace, runtime: Runtime) -> Tunnels:
-    """Return the champion's tunnels if they still apply, so their file need not be kept, or else find new ones."""
+def challenger_tunnels(
+    config: RetrainConfig, champion: Policy | None, trace: Trace, runtime: Runtime, stop: int | None = None
+) -> Tunnels:
+    """Return the champion's tunnels if they still apply, so their file need not be kept, or else find new ones.
+
+    Learned ones come from the matrices before `stop`.
+    """
     topology = trace.topology
     is_given = any(name.startswith("tunnels") for name in config.given or ())
     if champion and not is_given:
@@ -92,7 +102,17 @@ def challenger_tunnels(config: RetrainConfig, champion: Policy | None, trace: Tr
         )
         if has_same_links and config.tunnels.path:
             return dataclasses.replace(champion.tunnels, topology=topology)
-    return tunnels_for(trace, config.tunnels, runtime.cache)
+    return tunnels_for(trace, config.tunnels, runtime.cache, stop)
+
+
+def challenger_pinned_share(config: RetrainConfig, champion: Policy | None, tunnels: Tunnels) -> Floats | None:
+    """Read the pinned shares. If the champion's file is gone, as on another machine, return those that it holds."""
+    path, is_given = config.pinned.path, any(name.startswith("pinned") for name in config.given or ())
+    is_gone = path and not is_given and not Location.of(path).exists()
+    if champion and is_gone and champion.pairs == tunnels.topology.named(tunnels.pairs):
+        log.warning("%s is not here, so the challenger keeps the champion's pinned shares", path)
+        return champion.pinned_share
+    return pinned_shares(tunnels, config.pinned)
 
 
 def can_start_from(champion: Policy, config: RetrainConfig, tunnels: Tunnels) -> bool:
