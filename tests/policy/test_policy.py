@@ -7,6 +7,7 @@ import torch
 import dote
 from dote.baselines.equal import Equal
 from dote.baselines.lp import LastMatrixLp
+from dote.core.errors import DoteError
 from dote.core.storage import Location
 from dote.evaluation.scoring import Scorer, scores_at
 from dote.models.built_in.mlp import MlpSettings
@@ -167,3 +168,17 @@ def test_an_mlp_rescales_around_a_failure_and_refuses_new_capacities():
 def test_a_network_with_every_link_down_routes_nothing(options, objective):
     policy = untrained(find_tunnels(both_ways(["AB"]), TunnelSettings()), objective, options, history=1)
     assert policy.route(np.ones((1, 2)), failed=[("A", "B")]).unroutable == [("A", "B"), ("B", "A")]
+
+
+def test_a_model_that_gives_negative_weights_is_refused(monkeypatch):
+    policy = untrained(TUNNELS, "mlu", MODELS[0])
+    weights = torch.ones(len(TUNNELS), 1)
+    weights[0] = -0.5
+    monkeypatch.setattr(policy.model, "forward", lambda *_: weights)
+    with pytest.raises(DoteError, match="negative weight"):
+        policy.route(WINDOW)
+
+
+def test_a_window_does_not_wrap_round_to_the_end_of_the_trace():
+    with pytest.raises(dote.InputError, match="matrix 3 has no 4 matrices before it"):
+        noisy_trace(TUNNELS).windows(np.array([5, 3]), 4)

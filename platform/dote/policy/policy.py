@@ -42,7 +42,7 @@ class Lineage(Record, frozen=True):
         last_seen: The latest time that it was trained or validated on, in ISO 8601. It is scored only after this.
         run_id: The MLflow run of the training, if there was one.
         training_s: The seconds that training took, if known.
-        config: The `tunnels`, `pinned`, `training` and `seed` settings, which `retrain` reuses.
+        config: The `tunnels`, `pinned`, `training` and `seed` settings. `retrain` reuses all but the seed.
     """
 
     dataset: str
@@ -196,6 +196,8 @@ class Policy(Displayed):
         weights = outputs.cpu().numpy().T.astype(np.float64, order="C")
         if not np.isfinite(weights.sum()):
             raise DoteError("the policy's output is not finite, so its weights are damaged. Use another policy")
+        if weights.min() < 0:
+            raise DoteError(f"model={self.options.kind} gave a tunnel a negative weight, which no routing can have")
         if not self.objective.has_caps:
             return Routing.from_weights(self.tunnels, weights, capacity_bps)
         return Routing.from_caps(self.tunnels, weights * self.model.wiring.unit_bps, capacity_bps)

@@ -92,6 +92,8 @@ class Trace:
 
     def windows(self, targets: Ints, history: int, dtype: type[np.floating[Any]] = np.float64) -> Floats:
         """targets × history × pairs: the matrices before each target, oldest first."""
+        if len(targets) and targets.min() < history:  # a negative index would read the test set
+            raise InputError.at(self.name, None, f"matrix {targets.min()} has no {history} matrices before it")
         return self.take(targets[:, None] + np.arange(-history, 0), dtype)
 
     def blocks(self, indices: Ints, matrices_each: int = 1) -> Iterator[Ints]:
