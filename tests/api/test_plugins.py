@@ -148,6 +148,8 @@ def test_settings_may_hold_paths_enums_sets_and_class_variables(dote, unusual):
     package.train(data, model=keys, history=3, training={"steps": 1, "rated_times": 0}, out="policy")
     options = package.load_policy("policy").options
     assert (options.file.name, options.side.value, options.nodes) == ("y", "left", {"A", "B"})
+    dote(*INGEST)
+    assert package.load_policy(dote("train", *SMALL, *words)["policy"]).options == options
     assert dote("train", *words, "--cfg", "job")["model"]["file"] == "y"
     assert "model.side=left" in command_help(COMMANDS["train"], words)
     assert "Plain must be a subclass of ModelSettings" in dote.refuses("train", "model=plain")

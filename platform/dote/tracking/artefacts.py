@@ -24,7 +24,7 @@ def upload_folder(connection: Connection, source: Path, run_id: str, folder: str
             # MLflow remembers a run's folder by the run's id, which a workspace shares with its copies.
             if connection.workspace_store and (target := local_path(place)):
                 for file in filter(Path.is_file, source.rglob("*")):
-                    Location.of(target / file.relative_to(source)).write(file.read_bytes())
+                    Location(str(target), file.relative_to(source).parts).write(file.read_bytes())
             else:
                 client.log_artifacts(run_id, str(source), folder)
     return address

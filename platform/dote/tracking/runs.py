@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pydantic_core import to_jsonable_python
+
 from dote.core.storage import Location
 from dote.tracking.artefacts import upload_folder
 from dote.tracking.client import Connection
@@ -38,7 +40,7 @@ class Run:
 
         parameters = [Param(name, without_password(str(value))[:_LONGEST_PARAMETER]) for name, value in _flat(config)]
         self._send(lambda client: client.log_batch(self.id, params=parameters))
-        text = without_password(json.dumps(config, indent=1, ensure_ascii=False))
+        text = without_password(json.dumps(config, indent=1, ensure_ascii=False, default=to_jsonable_python))
         with tempfile.TemporaryDirectory() as scratch:
             Path(scratch, "config.json").write_bytes(text.encode())
             self._send(lambda _: upload_folder(self.connection, Path(scratch), self.id))
