@@ -16,7 +16,7 @@ run: install
 	$(BIN)/dote run
 
 test: install
-	$(BIN)/pytest
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-cluster: install
 	$(BIN)/pytest -m cluster
