@@ -143,7 +143,10 @@ def test_all_paths_change_or_none(dote, original, tmp_path):
     assert champion(moved).options.kind == "price"
 
 
-def test_runs_that_an_old_copy_left_in_its_original_are_brought_along(original, tmp_path):
+@pytest.mark.parametrize("was_opened", [False, True])
+def test_runs_that_a_copy_left_in_its_original_are_brought_along(original, tmp_path, was_opened):
+    if was_opened:
+        champion(original)
     copy = shutil.copytree(original, tmp_path / "copy", ignore=shutil.ignore_patterns("mlflow"))
     champion(copy)
     shutil.rmtree(original)

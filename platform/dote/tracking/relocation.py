@@ -75,7 +75,7 @@ class WorkspaceStore:
         with transaction(self.file, write=True) as database:
             recorded = _recorded_homes(database)
             former = recorded[:1] or self._inferred_homes(database)
-            if not recorded:
+            if recorded[:1] != [self.home]:
                 self._fetch_stray_runs(database, former)
             for table, column, row, address in list(_addresses(database)):
                 if (moved := self._moved(address, former)) != address:
@@ -127,7 +127,7 @@ class WorkspaceStore:
         return sorted(homes)
 
     def _fetch_stray_runs(self, database: sqlite3.Connection, former: list[Path]) -> None:
-        """Copy in the files of runs that an earlier dote wrote at the workspace's old place, after it had moved."""
+        """Copy in the files of runs that are only at the old place: not copied along, or written there by 0.1.0."""
         for (address,) in database.execute("SELECT artifact_uri FROM runs WHERE artifact_uri IS NOT NULL"):
             old, new = local_path(address), local_path(self._moved(address, former))
             if old and new and not new.exists() and os.path.isdir(old):
