@@ -2,6 +2,8 @@
 
 import dataclasses
 import re
+import subprocess
+import sys
 from importlib import import_module
 
 import pytest
@@ -52,3 +54,10 @@ def test_our_code_and_docs_use_only_todays_names():
     allowed = {"_compat", "released", "test_renamed.py"}
     found = [str(file) for file in files if allowed.isdisjoint(file.parts) and released.search(file.read_text())]
     assert found == []
+
+
+def test_model_settings_show_their_keys_before_their_first_use():
+    code = "import inspect; from dote.models.settings import MlpSettings as M, PriceSettings as P; "
+    code += "print(inspect.signature(M), inspect.signature(P))"
+    shown = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert re.search("published.*rounds", shown)

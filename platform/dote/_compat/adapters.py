@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from dote.workspace.workspace import Workspace
 
 ObjectiveName = Literal["mlu", "flow", "concurrent"]
-RivalName: Any = Literal[tuple(BASELINES.built_in)]
+RivalName: Any = Literal[tuple(name for name in BASELINES.built_in if name not in ("window", "headroom"))]
 SchemeName: Any = Literal["policy", "all", RivalName]
 
 

@@ -46,6 +46,11 @@ def settings(cls: type[T]) -> type[T]:
     return cast(type[T], pydantic.dataclasses.dataclass(cls, frozen=True, kw_only=True, config=_STRICTNESS))
 
 
+def build_now(cls: type) -> None:
+    """Give a `settings` class its signature at once. Otherwise that waits for its first use, to keep `--help` quick."""
+    pydantic.dataclasses.rebuild_dataclass(cls)
+
+
 @dataclasses.dataclass(frozen=True)
 class Choices:
     """Limits an `Annotated[str, ...]` to the names of plug-ins, and some other words."""

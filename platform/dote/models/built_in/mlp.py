@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Literal
 
 from dote.core.identity import identified
-from dote.core.settings import key, settings
+from dote.core.settings import build_now, key, settings
 from dote.models.kind import KIND_HELP, Footprint, ModelKind, ModelSettings
 from dote.routing.objective import Objective
 
@@ -24,6 +24,9 @@ class MlpSettings(ModelSettings):
     depth: int = key("linear layers", default=5, ge=2, le=64)
     width: int = key("units in a hidden layer", default=128, ge=1)
     published: bool = key("mlp: the paper's inputs, outputs and float64", default=False)
+
+
+build_now(MlpSettings)
 
 
 def layer_sizes(pairs: int, tunnels: int, history: int, options: MlpSettings) -> list[int]:
