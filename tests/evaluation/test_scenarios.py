@@ -10,6 +10,7 @@ from dote.cluster.scenarios import JobRunner
 from dote.cluster.settings import ClusterSettings
 from dote.core.cache import Cache
 from dote.evaluation.named_scheme import NamedScheme
+from dote.evaluation.reporting.verdict import overloads
 from dote.evaluation.scenarios.failures import run_failures
 from dote.evaluation.scenarios.jobs import ScenarioInputs
 from dote.evaluation.scenarios.noise import run_noise
@@ -230,3 +231,10 @@ def test_the_stress_search_finds_what_trying_every_demand_finds(inputs, objectiv
     assert found.ratio_before == pytest.approx(ratio_on_figure_2(objective, *real), rel=1e-5)
     assert np.abs(stress.found_bps / real - 1).max() <= 0.2 + 1e-12
     assert (stress.found_bps[0] != real[0]).any() == history
+
+
+@pytest.mark.parametrize(("demand", "words"), [(1, "No link was"), (1.5, "In 2 of 6 cases a link was overloaded")])
+def test_the_verdict_names_the_failures_that_overload_a_link(inputs, demand, words):
+    # The two fullest cases load a link with 6/7 of the demand, and the next with 3/4.
+    failures = failures_of(inputs([[demand * 0.8, 0.01]] * 2, fixed("x", [0.6, 0.3, 0.1, 1])))
+    assert words in overloads(failures, "x")

@@ -18,12 +18,14 @@ from dote.formats.write import check_table_path, write_table
 from dote.network.failures import link_capacities
 from dote.policy.policy import Policy
 from dote.routing.limits import churn, restrict, stretch
+from dote.routing.scores import utilisation
 from dote.traffic.trace import Matrices, Trace, summarise
 from dote.workflows.inspect import warn_if_implausible
 from dote.workspace.policies import open_policy, previous_routing
 
 log = logging.getLogger(__name__)
 _MOST_VANISHED_SHARE = 0.25  # of the traffic
+_ROUNDING = 1e-5
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class RouteResult:
     stretch: float
     churn: float | None
     out: str
+    mlu: float | None = None  # of the last matrix, under this routing
 
 
 def route(config: RouteConfig) -> RouteResult:
@@ -63,6 +66,10 @@ def route(config: RouteConfig) -> RouteResult:
     unroutable = routing.unroutable
     if unroutable:
         log.warning("no tunnel is left for %s", first_few(">".join(pair) for pair in unroutable))
+    used = utilisation(routing, window_bps[-1], capacity_bps)
+    if used.max() > 1 + _ROUNDING:
+        link = ">".join(policy.topology.named(policy.topology.links[[used.argmax()]])[0])
+        log.warning("under this routing, the last matrix would load %s to %.0f%%", link, 100 * used.max())
     time = iso(matrices.times[-1] + policy.lineage.interval_s)
     return RouteResult(
         time=time,
@@ -72,6 +79,7 @@ def route(config: RouteConfig) -> RouteResult:
         stretch=float(stretch(routing, window_bps[-1])),
         churn=moved,
         out=str(Location.of(config.out)),
+        mlu=float(used.max()),
     )
 
 

@@ -77,21 +77,36 @@ def _limits(evaluation: Evaluation) -> str:
 
 
 def _failures(evaluation: Evaluation, failures: Failures) -> str:
-    scheme = failures.best_way(evaluation.ranking[0])
+    name = evaluation.ranking[0]
+    scheme = failures.best_way(name)
     rows = [row for row in failures.figures if row.scheme == scheme and row.failure != INTACT]
     means = (_gap(evaluation, row.ratio.mean) if row.ratio else "left nothing to route" for row in rows)
     parts = [f"{mean} with {failure_in_words(row.failure)}" for mean, row in zip(means, rows, strict=True)]
     how = "Told of each failure" if scheme.endswith("_told") else "Rescaled after each failure"
-    text = f"{how}, and against an optimum that knew of it, it was {'; '.join(parts)}."
-    losses = [failures.means(case, evaluation.ranking[0]) for case in failures.cases]
+    text = f"{how}, and against an optimum that knew of it, “{name}” was {'; '.join(parts)}."
+    if not evaluation.objective.has_caps:
+        text += f" {overloads(failures, name)}"
+    losses = [failures.means(case, name) for case in failures.cases]
     losses = [case for case in losses if case.lost_share]
     if not losses:
-        return f"{text} No traffic was lost."
+        return f"{text} Every pair with traffic kept a tunnel."
     worst = max(losses, key=lambda case: case.lost_share)
     return (
         f"{text} In {len(losses):,} of {sum(row.cases for row in rows):,} cases some pairs had no tunnel left, and the "
         f"failure of {worst.failed} lost most: {percent(worst.lost_share)} of the traffic."
     )
+
+
+def overloads(failures: Failures, name: str) -> str:
+    """Say which failures take a link beyond its capacity under `mlu`, which a good ratio does not rule out."""
+    scheme = failures.best_way(name)
+    peaks = [(case.outcome.scores[scheme].max(), case.outage) for case in failures.cases if case.outage.kind != INTACT]
+    over = [(peak, outage) for peak, outage in peaks if peak > 1]
+    if not over:
+        return "No link was overloaded."
+    peak, outage = max(over, key=lambda each: each[0])
+    worst = f"the failure of {outage.name} loaded one to {peak:,.0%}"
+    return f"In {len(over):,} of {len(peaks):,} cases a link was overloaded, and {worst}."
 
 
 def _noise(evaluation: Evaluation, noise: Noise) -> str:
