@@ -204,6 +204,7 @@ def test_bad_files_are_named_and_leave_nothing(dote, files, old, new, expected):
         (["history=three"], "history=three"),
         (["scale=nan"], "scale=nan"),
         (["objective=fastest"], "'mlu', 'flow' or 'concurrent'"),
+        (["steps=3"], "Did you mean 'training.steps'?"),
         (["model=prize"], "Did you mean 'price'?"),
         (["model=mlp", "model.rounds=3"], "model=mlp has no key 'model.rounds'"),
         (["tunnels=file"], "needs tunnels.path"),
@@ -296,6 +297,12 @@ def test_route_warns_of_a_wrong_unit_and_of_a_half_written_matrix(dote, route):
     Path("demands.csv").write_text(wide([[1e9] * 4] * 2 + [[1e9, 1e9, 0, 0]]))
     dote(*route)
     assert "may be incomplete. It has nothing for A>D, C>B" in dote.log
+
+
+def test_route_gives_the_utilisation_and_warns_of_an_overload(dote, route):
+    Path("demands.csv").write_text(wide([[0, 0, 25e9, 0]] * 3))  # C>D is the only way to D
+    assert dote(*route)["mlu"] == pytest.approx(2.5)
+    assert "load C>D to 250%" in dote.log
 
 
 def test_a_wrong_unit_draws_a_warning(dote, files):

@@ -21,6 +21,7 @@ def test_a_link_list_is_directed_as_written(links_in, caplog):
     assert links_in(text) == {("A", "B"): 1, ("B", "A"): 2, ("B", "C"): 3}
     assert "one-way (B>C). mirror=true" in caplog.text
     assert links_in(text, mirror=True) == {("A", "B"): 1, ("B", "A"): 2, ("B", "C"): 3, ("C", "B"): 3}
+    assert "lists A:B in both directions, so those rows do not add up" in caplog.text
 
 
 def test_parallel_links_add_up_and_loops_are_dropped(links_in, caplog):

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from dote.cli.multirun import Job
 
 _INTERRUPTED = 130
+_UNFOLDED_WIDTH = 1000
 _EXPECTED = DoteError, OSError, MemoryError  # reported in one line, with no traceback
 
 
@@ -172,7 +173,8 @@ def _print_tables(result: dict[str, Any]) -> None:
 
     from dote.cli.tables import print_result
 
-    print_result(result, Console(highlight=False))
+    # In a pipe or a log there is no width to fit, and folded cells could not be searched.
+    print_result(result, Console(highlight=False, width=None if sys.stdout.isatty() else _UNFOLDED_WIDTH))
 
 
 def _message_and_status(error: Exception) -> tuple[str, int]:

@@ -31,8 +31,9 @@ class InputError(DoteError, ValueError):
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
-    """Return a sentence that suggests the closest known word, or "" if none is close."""
-    close = difflib.get_close_matches(word, list(known), n=1)
+    """Return a sentence that suggests a dotted name that ends in the word or else the closest, or "" if none is."""
+    known = list(known)
+    close = [each for each in known if each.endswith(f".{word}")] or difflib.get_close_matches(word, known, n=1)
     return f" Did you mean {close[0]!r}?" if close else ""
 
 

@@ -1,5 +1,6 @@
 """The settings that decide the pipeline's results. A command's config adds where it reads, runs and writes."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -90,14 +91,18 @@ class ScoringSettings(RouterLimits, SharedSettings):
     def settings_of(self, scheme: str) -> Any:
         """Return a scheme's own settings, or None if it has no class for them."""
         cls, values = BASELINES[scheme].settings, self.scheme_settings.get(scheme, {})
-        if values and not cls:
-            raise InputError(f"scheme_settings.{scheme}: that scheme has no keys of its own")
+        if not cls:
+            if values:
+                raise InputError(f"scheme_settings.{scheme}: that scheme has no keys of its own")
+            return None
         try:
-            return cls and cls(**values)
+            return cls(**values)
         except pydantic.ValidationError as error:
             first = error.errors()[0]
             place = ".".join(map(str, ["scheme_settings", scheme, *first["loc"]]))
-            raise InputError(f"{place}: {first['msg']}") from None
+            keys = ", ".join(field.name for field in dataclasses.fields(cls))
+            cause = f"no such key; it has {keys}" if first["type"] == "unexpected_keyword_argument" else first["msg"]
+            raise InputError(f"{place}: {cause}") from None
 
     def check_policy_is_scored(self, *, has_policy: bool) -> None:
         asked = [*self.limits, *["stress"] * self.runs("stress")]

@@ -239,7 +239,8 @@ class Policy(Displayed):
         window = float_array("demands_bps", self._in_pair_order(demands_bps))
         shape = self.history, len(self.tunnels.pairs)
         if window.shape != shape:
-            raise InputError(f"demands_bps has shape {window.shape}, and this policy takes history × pairs, {shape}")
+            wanted = f"history × pairs, {shape}, with columns in the order of policy.pairs, not the graph's"
+            raise InputError(f"demands_bps has shape {window.shape}, and this policy takes {wanted}")
         if not (window.min() >= 0 and window.max() < np.inf):
             row, column = np.argwhere(~(np.isfinite(window) & (window >= 0)))[0]
             place = f"row {row}, pair {'>'.join(self.pairs[column])}"

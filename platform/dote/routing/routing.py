@@ -19,7 +19,7 @@ _MOST_FILL_ROUNDS = 100
 _ROWS_SHOWN = 20
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Routing:
     """How each pair's traffic is split over its tunnels: one routing, or a batch of them.
 
@@ -129,6 +129,10 @@ class Routing:
             for edge, load_bps in zip(edges, self.tunnels.link_sum(flow_bps).tolist(), strict=True):
                 edge.update(load=load_bps, utilisation=load_bps / edge["capacity"])
         return graph
+
+    def __repr__(self) -> str:
+        batch = f"a batch of {len(self.split):,}, " if self.split.ndim > 1 else ""
+        return f"<Routing: {batch}{len(self.tunnels.pairs):,} pairs, {len(self.tunnels):,} tunnels>"
 
     def _repr_html_(self) -> str | None:
         if self.split.ndim != 1:

@@ -156,6 +156,10 @@ class Graph:
         capacities = {link: sum(sorted(rates)) for link, rates in parts.items()}
         if math.inf in capacities.values():
             raise InputError.at(self.file, None, "parallel links add up to an infinite capacity")
+        both = [":".join(link) for link in capacities if link < link[::-1] and link[::-1] in capacities]
+        if self.options.mirror and 0 < 2 * len(both) < len(capacities):
+            message = "%s lists %s in both directions, so those rows do not add up. Give parallel circuits one order"
+            log.warning(message, self.file, first_few(both))
         if self.mirrors or self.options.mirror:
             capacities = {(target, source): bps for (source, target), bps in capacities.items()} | capacities
         return capacities
