@@ -71,7 +71,7 @@ class Cache:
         arrays = {name: np.asarray(values, order="C") for name, values in results.items()}
         if file := self.file(key, ".arrays"):
             data = safetensors.numpy.save(arrays)
-            Location.of(file).write(hashlib.sha256(data).digest() + data)
+            (Location.of(file.parent) / file.name).write(hashlib.sha256(data).digest() + data)
         else:
             self._memory[self._name(key)] = arrays
 

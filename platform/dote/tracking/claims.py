@@ -44,7 +44,7 @@ def claimed(registry: Registry) -> Iterator[None]:
         # With the workspace's lock in hand, a claim left from this workspace is known to be dead.
         if note.exists():
             _Claim(claim.registry, note.read_text()).remove()
-        Location.of(note).write(claim.id.encode())
+        (Location.of(note.parent) / note.name).write(claim.id.encode())
         is_reachable = True
         try:
             claim.acquire()
