@@ -1,3 +1,4 @@
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from dote.network.search import find_tunnels
 from dote.network.settings import TunnelSettings
 from dote.network.tunnels import Tunnels
 from dote.routing.scores import score
+from dote.solvers.window_mlu import WindowMlu
 from support import both_ways, figure_2, random_topology
 
 TURNS = np.array([[5 / 3, 5 / 6], [5 / 6, 5 / 3]])  # the two matrices of the paper's Figure 2
@@ -119,3 +121,17 @@ def test_window_states_its_limits():
     assert unsupported_reason("headroom", many, "mlu") is None
     wide = find_tunnels(random_topology(0, nodes=110, chords=0), TunnelSettings(k=1))
     assert "2,000,000 pairs × links, and there are 2,637,800" in unsupported_reason("window", wide, "flow")
+
+
+def test_window_is_tuned_on_many_times_with_one_solve_for_all_shares(ground_of, monkeypatch):
+    solve, solves = WindowMlu.solve, Counter()
+
+    def counted(lp, demand, weight, *rest):
+        solves[demand.tobytes(), weight.tobytes()] += 1
+        return solve(lp, demand, weight, *rest)
+
+    monkeypatch.setattr(WindowMlu, "solve", counted)
+    fit = fit_baseline("window", ground_of(figure_2(), np.random.default_rng(0).uniform(1, 2, (803, 2))))
+    assert "chosen on 120 validation times" in fit.note
+    assert set(solves.values()) == {1}
+    assert fit.scheme.solved is None

@@ -17,8 +17,8 @@ from dote.core.cache import Arrays
 from dote.core.versions import code_version
 from dote.routing.scores import score
 
-_TUNNELS = 2**19  # times × tunnels, which bounds the work for one candidate
-_FEWEST_TIMES, _MOST_TIMES = 8, 96
+_USUAL_TUNNELS = 5500  # a network with more gets fewer times in proportion, which bounds the work for one candidate
+_FEWEST_TIMES = 8
 _LEAST_GAIN = 1e-6  # a smaller one is rounding
 
 
@@ -31,10 +31,14 @@ class Choice:
 
 
 def tuned(
-    name: str, inputs: FitInputs, choices: Mapping[str, Choice], build: Callable[..., Baseline]
+    name: str,
+    inputs: FitInputs,
+    choices: Mapping[str, Choice],
+    build: Callable[..., Baseline],
+    most_times: int = 96,
 ) -> FittedBaseline:
     """Return the LP scheme `build(**settings)` with the settings that validate best, which are cached."""
-    count = min(max(_TUNNELS // len(inputs.tunnels), _FEWEST_TIMES), _MOST_TIMES)
+    count = min(max(most_times * _USUAL_TUNNELS // len(inputs.tunnels), _FEWEST_TIMES), most_times)
     times = spread(FitData.of(inputs, inputs.history).validation, count)
     read = inputs.trace.digests[times[:, None] + np.arange(-inputs.history, 1)]
     problem = inputs.objective, inputs.trace.scale, inputs.history, inputs.solver, choices

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from dote.baselines.fitting import FitInputs, FittedBaseline
 from dote.baselines.kind import BaselineKind
 from dote.baselines.lp import floored, with_spare_capacity
 from dote.baselines.tuning import Choice, tuned
-from dote.core.arrays import Floats
+from dote.core.arrays import Floats, fingerprint
 from dote.network.tunnels import Tunnels
 from dote.routing.objective import HasObjective, Objective
 from dote.routing.routing import Routing
@@ -27,6 +27,8 @@ _MOST_MATRICES = 24
 _LEAST_WEIGHT = 0.05  # beside the latest matrix's 1
 # Closer to the optimum for the window is slower, and no better for the next matrix.
 _MLU_GAP, _FLOW_GAP = 1e-2, 1e-3
+# Neighbouring settings differ by about 0.002 in the mean ratio, which is less than the noise of a hundred times.
+_VALIDATION_TIMES = 512
 _DECAY = Choice((0.25, 0.4, 0.55, 0.7, 0.85, 1), 0.7)
 _LP_SHARE = Choice((0.25, 0.5, 0.75, 1), 0.5)
 
@@ -41,6 +43,7 @@ class WindowLp(HasObjective):
     weight: Floats  # the matrices that it reads, oldest first
     pinned_share: Floats | None = None
     lp_share: float = 1.0  # under mlu: how far the splits go from the smoothed start to the LP's solution
+    solved: dict[str, Floats] | None = None  # while tuning: the solves that candidates with one `weight` share
     _kept: tuple[Floats, Commodities, WindowMlu | WindowFlow] | None = field(default=None, init=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -71,8 +74,12 @@ class WindowLp(HasObjective):
             shares = lp.solve(offered_bps, self.weight, _FLOW_GAP).shares()
             return commodities.per_tunnel(shares * offered_bps.max(axis=0)[commodities.commodity_of])
         demand = offered_bps / offered_bps.mean(axis=1, keepdims=True)
-        start = lp.smoothed(demand, self.weight)
-        shares = start + self.lp_share * (lp.solve(demand, self.weight, start, _MLU_GAP).shares() - start)
+        solved, key = {} if self.solved is None else self.solved, fingerprint(demand, self.weight, capacity_bps)
+        if key not in solved:
+            start = lp.smoothed(demand, self.weight)
+            solved[key] = np.stack([start, lp.solve(demand, self.weight, start, _MLU_GAP).shares()])
+        start, solution = solved[key]
+        shares = start + self.lp_share * (solution - start)
         return commodities.per_tunnel(shares * commodities.portion[commodities.commodity_of])
 
     def _lp_for(self, capacity_bps: Floats) -> tuple[Commodities, WindowMlu | WindowFlow]:
@@ -88,13 +95,17 @@ class WindowLp(HasObjective):
 
 
 def fit_window(inputs: FitInputs) -> FittedBaseline:
+    solved: dict[str, Floats] = {}
+
     def build(decay: float, lp_share: float = 1.0) -> WindowLp:
         weight = float(decay) ** np.arange(min(inputs.history, _MOST_MATRICES))[::-1]
         problem = inputs.tunnels, inputs.objective, inputs.solver
-        return WindowLp(*problem, weight[weight >= _LEAST_WEIGHT], inputs.pinned_share, lp_share)
+        return WindowLp(*problem, weight[weight >= _LEAST_WEIGHT], inputs.pinned_share, lp_share, solved)
 
     choices = {"decay": _DECAY, "lp_share": _LP_SHARE} if inputs.objective == Objective.MLU else {"decay": _DECAY}
-    return tuned("window", inputs, choices, build)
+    fitted = tuned("window", inputs, choices, build, _VALIDATION_TIMES)
+    assert isinstance(fitted.scheme, WindowLp)
+    return replace(fitted, scheme=replace(fitted.scheme, solved=None))
 
 
 def _size_reason(tunnels: Tunnels, solver: SolverName, history: int) -> str | None:
