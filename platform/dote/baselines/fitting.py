@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from dote.core.arrays import Floats, Ints, fingerprint
 from dote.core.cache import Cache
 from dote.network.tunnels import Tunnels
 from dote.routing.objective import HasObjective, Objective
+from dote.routing.settings import OperableSettings
 from dote.solvers.settings import SolverName
 from dote.traffic.trace import Trace
 from dote.traffic.windows import TimeSplit
@@ -39,6 +40,8 @@ class FitInputs(HasObjective):
         cache: Where `dote.baselines.cache.cached` can keep a slow fit.
         pinned_share: For each pair, the share of demand that must take its shortest live tunnel, or None.
         settings: An instance of the record's `settings` class, if it has one.
+        operable: The policy's limits and costs, which every scheme is held to.
+        delay: The intervals that pass unseen between a window and the matrix that it is routed for.
     """
 
     trace: Trace
@@ -54,6 +57,8 @@ class FitInputs(HasObjective):
     cache: Cache | Path
     pinned_share: Floats | None = None
     settings: Any = None
+    operable: OperableSettings = field(default_factory=OperableSettings)
+    delay: int = 0
 
     @property
     def routes_key(self) -> str:

@@ -61,6 +61,16 @@ class Tunnels:
         return np.minimum.reduceat(self.hops, self.pair_start[:-1])[self.pair_of]
 
     @cached_property
+    def lengths(self) -> Floats:
+        """tunnels: the length of each, above 0."""
+        return self.hops.astype(np.float64)
+
+    @cached_property
+    def least_lengths(self) -> Floats:
+        """tunnels: the length of the shortest tunnel of each one's pair."""
+        return np.minimum.reduceat(self.lengths, self.pair_start[:-1])[self.pair_of]
+
+    @cached_property
     def ends(self) -> Ints:
         """tunnels × 2: the source and target node of each."""
         first, last = self.links[self.link_start[:-1]], self.links[self.link_start[1:] - 1]

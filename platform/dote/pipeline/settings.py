@@ -14,7 +14,7 @@ from dote.evaluation.settings import DriftSettings, FailureSettings, NoiseSettin
 from dote.models.kind import DEFAULT_MODEL, MODELS, AnyModelSettings
 from dote.network.settings import TunnelSettings
 from dote.routing.objective import Objective
-from dote.routing.settings import PinnedSettings, RouterLimits
+from dote.routing.settings import DecisionSettings, PinnedSettings, RouterLimits
 from dote.solvers.settings import SolverName
 from dote.training.settings import TrainingSettings
 
@@ -51,7 +51,7 @@ def _with_recipe(keys: dict[str, Any]) -> dict[str, Any]:
 
 
 @settings
-class LearningSettings(ProblemSettings):
+class LearningSettings(DecisionSettings, ProblemSettings):
     """All that decides a trained policy, apart from its data."""
 
     _complete_recipe = completing(_with_recipe)

@@ -14,6 +14,7 @@ from dote.core.arrays import Ints, fingerprint, from_iso, iso, spread
 from dote.core.errors import InputError
 from dote.core.identity import identity_text
 from dote.core.progress import progress
+from dote.core.settings import narrowed
 from dote.evaluation.scoring import Scorer, ratios, scores_at
 from dote.models.factory import footprint
 from dote.models.kind import MODELS, Footprint
@@ -21,6 +22,7 @@ from dote.pipeline.problem import TraceProblem
 from dote.pipeline.runtime import NoTracker, Runtime, Tracker
 from dote.pipeline.settings import LearningSettings
 from dote.policy.policy import Lineage, Policy
+from dote.routing.settings import DecisionSettings
 from dote.traffic.base_dataset import BaseDataset
 from dote.traffic.windows import TimeSplit
 from dote.training.job import TrainingJob
@@ -99,6 +101,10 @@ class TrainingSetup:
         )
         return cls(settings, problem, job, init, runtime)
 
+    @property
+    def decision(self) -> DecisionSettings:
+        return narrowed(self.settings, DecisionSettings)
+
     def start(self) -> None:
         self.job.start(self.first_parameters())
 
@@ -121,7 +127,7 @@ class TrainingSetup:
     def policy(self, run_id: str | None, state: TrainingState | None = None) -> Policy:
         state = state or self.job.state()
         lineage = self.lineage(run_id).model_copy(update={"training_s": state.curve[-1]["seconds"]})
-        return Policy(self.job.final_model(state), self.settings.model, lineage)
+        return Policy(self.job.final_model(state), self.settings.model, lineage, self.decision)
 
     def lineage(self, run_id: str | None) -> Lineage:
         dataset, trace = self.problem.dataset, self.problem.trace

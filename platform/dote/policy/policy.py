@@ -5,18 +5,17 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import torch
 from numpy.typing import ArrayLike
 
 from dote.core.arrays import Floats, float_array
 from dote.core.display import Displayed
-from dote.core.errors import DoteError, InputError, first_few
+from dote.core.errors import InputError, first_few
 from dote.core.manifest import Record
 from dote.core.storage import Location
 from dote.models.base import Model
@@ -24,8 +23,10 @@ from dote.models.kind import MODELS, ModelSettings
 from dote.network.failures import link_capacities
 from dote.network.topology import Link, Topology
 from dote.network.tunnels import Tunnels
+from dote.policy.deciding import decide
 from dote.routing.objective import Objective
 from dote.routing.routing import Routing
+from dote.routing.settings import DecisionSettings
 
 log = logging.getLogger(__name__)
 
@@ -66,11 +67,18 @@ class Policy(Displayed):
         model: The PyTorch module.
         options: The model's settings, which are the `model.*` keys.
         lineage: The data and the run that it came from.
+        decision: Its limits and costs (`operable`), its screening (`screen`) and its `delay`.
     """
 
     model: Model
     options: ModelSettings
     lineage: Lineage
+    decision: DecisionSettings = field(default_factory=DecisionSettings)
+
+    @property
+    def reads_previous(self) -> bool:
+        """Whether a decision depends on the routing in service, so that each should be the next one's `previous`."""
+        return self.decision.operable.reads_previous
 
     @property
     def tunnels(self) -> Tunnels:
@@ -173,13 +181,16 @@ class Policy(Displayed):
             "last_seen": self.lineage.last_seen,
         }
 
-    def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
+    def decide(
+        self, windows_bps: Floats, capacity_bps: Floats | None = None, previous: Routing | None = None
+    ) -> Routing:
         """Route a batch of windows at once. Unlike `route`, this does not check the windows.
 
         Args:
             windows_bps: batch × history × pairs, in bit/s, oldest first.
             capacity_bps: Each link's capacity in bit/s for the whole batch, 0 if it has failed. By default, the
                 topology's.
+            previous: The routing in service: one for each window, or one for all. None means a first decision.
 
         Returns:
             A batch of routings, whose `split` is batch × tunnels.
@@ -190,17 +201,7 @@ class Policy(Displayed):
         """
         if capacity_bps is not None and not self.model.reads_capacity:
             self._refuse_new_capacities(capacity_bps)
-        capacity = None if capacity_bps is None else self.model.tensor(capacity_bps[:, None])
-        with torch.inference_mode():
-            outputs = self.model.forward(self.model.tensor(windows_bps), capacity)
-        weights = outputs.cpu().numpy().T.astype(np.float64, order="C")
-        if not np.isfinite(weights.sum()):
-            raise DoteError("the policy's output is not finite, so its weights are damaged. Use another policy")
-        if weights.min() < 0:
-            raise DoteError(f"model={self.options.kind} gave a tunnel a negative weight, which no routing can have")
-        if not self.objective.has_caps:
-            return Routing.from_weights(self.tunnels, weights, capacity_bps)
-        return Routing.from_caps(self.tunnels, weights * self.model.wiring.unit_bps, capacity_bps)
+        return decide(self.model, self.options.kind, self.decision.operable, windows_bps, capacity_bps, previous)
 
     def require_network(self, topology: Topology, where: str) -> None:
         """Raise InputError if `topology`, which came from `where`, is not the policy's own network."""

@@ -15,8 +15,9 @@ from dote.network.record import TopologyRecord
 from dote.network.tunnels import Tunnels
 from dote.policy.policy import Lineage, Policy
 from dote.routing.objective import Objective
+from dote.routing.settings import DecisionSettings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "policy.json"
 
 
@@ -30,6 +31,7 @@ class PolicyManifest(Record, frozen=True):
     weights: StoredFile
     tunnels: StoredFile
     topology: TopologyRecord
+    decision: DecisionSettings = DecisionSettings()
 
 
 def save_policy(policy: Policy, folder: Location) -> list[Location]:
@@ -47,12 +49,18 @@ def save_policy(policy: Policy, folder: Location) -> list[Location]:
         weights=StoredFile.put(folder, "weights", ".safetensors", safetensors.torch.save(weights)),
         tunnels=StoredFile.put(folder, "tunnels", ".arrow", to_ipc(policy.tunnels.to_arrow())),
         topology=TopologyRecord.of(policy.topology),
+        decision=policy.decision,
     )
-    write_manifest(folder / MANIFEST, manifest, "policy", FORMAT_VERSION)
+    write_manifest(folder / MANIFEST, manifest, "policy", _oldest_format(policy))
     names = [manifest.weights.name, manifest.tunnels.name, MANIFEST]
     for name in replaced.difference(names):
         (folder / name).remove()
     return [folder / name for name in names]
+
+
+def _oldest_format(policy: Policy) -> int:
+    """Return the first format that holds all of the policy. An older dote refuses what it would route wrongly."""
+    return 1 if policy.decision == DecisionSettings() else 2
 
 
 def read_policy(folder: Location) -> Policy:
@@ -75,7 +83,7 @@ def _read(folder: Location, manifest: PolicyManifest) -> Policy:
     except (RuntimeError, IndexError) as error:
         cause = f"does not describe the weights and tunnels that it lists ({' '.join(str(error).split())[:200]})"
         raise InputError.at(folder / MANIFEST, None, cause) from None
-    return Policy(model.eval(), manifest.model, manifest.lineage)
+    return Policy(model.eval(), manifest.model, manifest.lineage, manifest.decision)
 
 
 def _manifest(folder: Location) -> PolicyManifest:

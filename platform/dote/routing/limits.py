@@ -72,11 +72,16 @@ def churn(routing: Routing, previous: Routing, demand_bps: Floats) -> Floats:
     return _traffic_mean(routing.tunnels.pair_sum(np.maximum(routing.split - previous.split, 0)), demand_bps)
 
 
+def rewritten(routing: Routing, previous: Routing) -> Floats:
+    """[batch]: the share of the pairs whose splits change at all."""
+    return np.asarray((routing.tunnels.pair_sum(abs(routing.split - previous.split)) > 1e-9).mean(axis=-1))
+
+
 def stretch(routing: Routing, demand_bps: Floats) -> Floats:
-    """[batch]: the hops that the routed traffic takes, over those of its pairs' shortest tunnels."""
+    """[batch]: the length that the routed traffic takes, over that of its pairs' shortest tunnels."""
     tunnels = routing.tunnels
     offered_bps = routing.split * demand_bps[..., tunnels.pair_of]
-    taken, least = offered_bps @ tunnels.hops, offered_bps @ tunnels.least_hops
+    taken, least = offered_bps @ tunnels.lengths, offered_bps @ tunnels.least_lengths
     return np.asarray(np.divide(taken, least, out=np.ones_like(taken), where=least > 0))
 
 

@@ -12,6 +12,7 @@ from dote.core.errors import InputError
 from dote.traffic.trace import Trace
 
 TRAINING_SHARE = 0.75
+_STRETCH_TIMES = 64
 
 
 def follows_gap(trace: Trace) -> Bools:
@@ -24,6 +25,15 @@ def routable(trace: Trace, history: int, start: int = 0, stop: int | None = None
     gaps_so_far = np.cumsum(follows_gap(trace))
     targets = np.arange(max(start, history), len(trace) if stop is None else stop)
     return np.asarray(targets[gaps_so_far[targets] == gaps_so_far[targets - history]])
+
+
+def stretches(targets: Ints, count: int, length: int = _STRETCH_TIMES) -> Ints:
+    """Return `count` of the targets, or all if there are fewer, as evenly spread runs of about `length` neighbours."""
+    if count >= len(targets) or not count:
+        return targets[:count]
+    runs = np.array_split(np.arange(count), max(1, count // length))
+    skipped = np.linspace(0, len(targets) - count, 2 * len(runs) + 1)[1::2].astype(np.int64)
+    return targets[np.concatenate([run + skip for run, skip in zip(runs, skipped, strict=True)])]
 
 
 def first_test_index(trace: Trace) -> int:
