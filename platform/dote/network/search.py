@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,7 +16,7 @@ from dote.core.errors import InputError
 from dote.core.progress import progress
 from dote.network.compiled import Search
 from dote.network.racke import racke_search
-from dote.network.settings import TunnelSettings
+from dote.network.settings import Length, TunnelSettings
 from dote.network.shortest import NO_PATH, disjoint_search, shortest_search
 from dote.network.topology import Topology
 from dote.network.tunnels import Tunnels
@@ -26,7 +27,7 @@ _HOPS_PER_CALL = 2**18
 _TARGETS_PER_BLOCK = 64
 
 
-def find_tunnels(topology: Topology, options: TunnelSettings) -> Tunnels:
+def find_tunnels(topology: Topology, options: TunnelSettings, length: Length = "hops") -> Tunnels:
     """Find tunnels for all of `topology.pairs`, each pair's shortest first. The result is repeatable."""
     if options.kind in ("file", "learned"):
         raise ValueError(f"tunnels={options.kind} are not searched for")
@@ -42,7 +43,8 @@ def find_tunnels(topology: Topology, options: TunnelSettings) -> Tunnels:
         search = racke_search(topology, k)
     else:
         search = (shortest_search if options.kind == "ksp" else disjoint_search)(topology, hops_to, k)
-    return _from_all_sources(topology, options, partial(_from_source, search, hops_to, k))
+    found = _from_all_sources(topology, options, partial(_from_source, search, hops_to, k))
+    return replace(found, length=length).within_stretch(options.max_stretch)
 
 
 def _hop_table(topology: Topology, options: TunnelSettings, most_out: Ints, most_in: Ints) -> Ints:

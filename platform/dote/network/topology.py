@@ -1,4 +1,4 @@
-"""Nodes and directed links with capacities."""
+"""Nodes and directed links, with capacities and any lengths."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from dote.core.arrays import Bools, Floats, Ints, fingerprint
 from dote.core.errors import InputError, did_you_mean, first_few
+from dote.network.lengths import COLUMNS, usable_lengths
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -32,11 +33,16 @@ class Topology:
         nodes: The names, sorted with r2 before r10.
         links: links × 2, the indices of source and target.
         capacity_bps: The capacity of each link, in bit/s.
+        lengths: Each link's `latency` (one-way, in ms), IGP `metric` and `distance` (in km), by those names. A link
+            that lacks one has NaN, and a length that all lack is left out.
+        length_notes: By the same names, why a length is missing, or what was assumed in reading it.
     """
 
     nodes: tuple[str, ...]
     links: Ints  # links × 2: the indices of source and target, sorted
     capacity_bps: Floats  # links
+    lengths: Mapping[str, Floats] = field(default_factory=dict)
+    length_notes: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_links(cls, capacity_bps: Mapping[Link, float], nodes: Iterable[str] = ()) -> Topology:
@@ -66,6 +72,52 @@ class Topology:
         links = np.array([row[:2] for row in rows], dtype=np.int32)
         return cls(names, links, np.array([row[2] for row in rows], dtype=np.float64))
 
+    def with_lengths(
+        self, lengths: Mapping[str, Mapping[Link, float]], notes: Mapping[str, str] | None = None
+    ) -> Topology:
+        """Return the same network with these lengths, in place of any that it had.
+
+        Args:
+            lengths: For any of `latency` (ms), `metric` and `distance` (km), the value of each link that has one.
+            notes: The `length_notes`.
+
+        Raises:
+            InputError: A name or a link is unknown, or a length is negative or not finite.
+
+        Examples:
+            >>> Topology.from_links({("A", "B"): 1e9}).with_lengths({"latency": {("A", "B"): 2.5}}).lengths
+            {'latency': array([2.5])}
+        """
+        arrays: dict[str, Floats] = {}
+        for name, values in lengths.items():
+            if name not in COLUMNS:
+                raise InputError(f"a link's length is one of {', '.join(COLUMNS)}, not {name!r}")
+            arrays[name] = np.full(len(self.links), np.nan)
+            for (source, target), value in values.items():
+                if not (math.isfinite(value) and value >= 0):
+                    raise InputError(f"link {source}>{target} has {name} {value}, which is not a number of 0 or more")
+                arrays[name][self.link(source, target)] = value
+        return replace(
+            self, lengths={name: arrays[name] for name in COLUMNS if lengths.get(name)}, length_notes=dict(notes or {})
+        )
+
+    def stated_lengths(self) -> dict[str, dict[Link, float]]:
+        """Return the lengths in the form that `with_lengths` takes."""
+        return {
+            name: {link: value for link, value in zip(self.link_index, values.tolist(), strict=True) if value >= 0}
+            for name, values in self.lengths.items()
+        }
+
+    def link_lengths(self, length: str) -> Floats:
+        """Return each link's length, above 0: `hops`, `latency`, `metric` or `distance`.
+
+        A link of length 0, as between two routers in one place, counts as a thousandth of the shortest other link.
+
+        Raises:
+            InputError: A link lacks that length.
+        """
+        return usable_lengths(self, length)
+
     @cached_property
     def node_index(self) -> dict[str, int]:
         return {name: i for i, name in enumerate(self.nodes)}
@@ -93,6 +145,7 @@ class Topology:
 
     @cached_property
     def fingerprint(self) -> str:
+        """A hash of the nodes, links and capacities. With other lengths it is still the same network."""
         return fingerprint(*self.nodes, self.links, self.capacity_bps)
 
     def reachable(self, alive: Bools | None = None) -> Bools:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -15,6 +15,8 @@ import pyarrow.compute as pc
 from dote.core.arguments import require_count
 from dote.core.arrays import Bools, Floats, Ints, fingerprint, starts_of
 from dote.core.errors import InputError
+from dote.network.lengths import whole_lengths
+from dote.network.settings import Length
 from dote.network.topology import Topology
 
 if TYPE_CHECKING:
@@ -28,9 +30,10 @@ class Tunnels:
     topology: Topology
     links: Ints  # int32: the link indices of every tunnel, one tunnel after another
     link_start: Ints  # int64, tunnels + 1: tunnel p crosses links[link_start[p] : link_start[p + 1]]
+    length: Length = "hops"  # what they are measured by
 
     @classmethod
-    def from_paths(cls, topology: Topology, paths: Iterable[Sequence[str]]) -> Tunnels:
+    def from_paths(cls, topology: Topology, paths: Iterable[Sequence[str]], length: Length = "hops") -> Tunnels:
         """Build tunnels from node sequences. A pair's tunnels keep their order, and a repeated one counts once."""
         distinct = dict.fromkeys(tuple(path) for path in paths)
         if not distinct:
@@ -38,12 +41,12 @@ class Tunnels:
         links = {path: links_of_path(topology, path) for path in distinct}
         ordered = sorted(links, key=lambda path: (topology.node(path[0]), topology.node(path[-1])))
         flat = np.array([link for path in ordered for link in links[path]], dtype=np.int32)
-        return cls(topology, flat, starts_of(np.array([len(path) - 1 for path in ordered])))
+        return cls(topology, flat, starts_of(np.array([len(path) - 1 for path in ordered])), length)
 
     @classmethod
-    def from_arrow(cls, topology: Topology, table: pa.Table) -> Tunnels:
+    def from_arrow(cls, topology: Topology, table: pa.Table, length: Length = "hops") -> Tunnels:
         column = table["links"].combine_chunks()
-        return cls(topology, np.array(column.values, dtype=np.int32), np.array(column.offsets, dtype=np.int64))
+        return cls(topology, np.array(column.values, dtype=np.int32), np.array(column.offsets, dtype=np.int64), length)
 
     def to_arrow(self) -> pa.Table:
         return pa.table({"links": pa.LargeListArray.from_arrays(self.link_start, self.links)})
@@ -61,9 +64,17 @@ class Tunnels:
         return np.minimum.reduceat(self.hops, self.pair_start[:-1])[self.pair_of]
 
     @cached_property
+    def link_lengths(self) -> Floats:
+        """links: the length of each, above 0: 1 under hops, or else its latency in ms, metric or distance in km."""
+        return self.topology.link_lengths(self.length)
+
+    @cached_property
     def lengths(self) -> Floats:
-        """tunnels: the length of each, above 0."""
-        return self.hops.astype(np.float64)
+        """tunnels: the length of each, above 0. Those of equal length compare equal, with no rounding error."""
+        if self.length == "hops":
+            return self.hops.astype(np.float64)
+        whole, factor = whole_lengths(self.link_lengths)
+        return np.add.reduceat(whole[self.links], self.link_start[:-1]) / factor
 
     @cached_property
     def least_lengths(self) -> Floats:
@@ -103,8 +114,8 @@ class Tunnels:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the tunnels and their topology."""
-        return fingerprint(self.topology.fingerprint, self.links, self.link_start)
+        """A hash of the tunnels and their topology, and of the lengths that they are measured by."""
+        return fingerprint(self.topology.fingerprint, self.links, self.link_start, *measure(self.topology, self.length))
 
     @cached_property
     def labels(self) -> pa.Table:
@@ -139,12 +150,22 @@ class Tunnels:
 
     def keep(self, kept: Bools) -> Tunnels:
         """Return only these tunnels. A pair that keeps none drops out of `pairs`."""
-        return Tunnels(self.topology, self.links[np.repeat(kept, self.hops)], starts_of(self.hops[kept]))
+        return replace(self, links=self.links[np.repeat(kept, self.hops)], link_start=starts_of(self.hops[kept]))
 
     def first(self, count: int) -> Tunnels:
         """Return at most `count` tunnels of each pair."""
         require_count("count", count)
         return self.keep(np.arange(len(self)) - self.pair_start[self.pair_of] < count)
+
+    def within_stretch(self, most: float | None) -> Tunnels:
+        """Return the tunnels that are at most this many times as long as their pair's shortest. None keeps all."""
+        # The margin keeps a tunnel that is exactly at the bound, as 115 is for 1.15 × 100.
+        return self if most is None else self.keep(self.lengths <= most * (1 + 1e-12) * self.least_lengths)
+
+
+def measure(topology: Topology, length: Length) -> tuple[str | Floats, ...]:
+    """Return what a hash must add to the topology's own, for a result that depends on lengths."""
+    return () if length == "hops" else (length, topology.link_lengths(length))
 
 
 def links_of_path(topology: Topology, path: Sequence[str]) -> list[int]:

@@ -60,7 +60,8 @@ class EvaluationSetup:
         if policy:
             problem = _problem_of_policy(settings, dataset, policy, policy_name, runtime.cache)
         else:
-            tunnels = tunnels_for(dataset.trace, settings.tunnels or TunnelSettings(), runtime.cache)
+            options, length = settings.tunnels or TunnelSettings(), settings.length or "hops"
+            tunnels = tunnels_for(dataset.trace, options, runtime.cache, length=length)
             objective, scale = settings.objective or Objective.MLU, settings.scale or 1
             problem = TraceProblem.of(dataset, tunnels, objective, scale, solver=settings.solver)
         history = settings.history or (policy.history if policy else _USUAL_HISTORY)
@@ -151,7 +152,11 @@ def _problem_of_policy(
     if settings.objective not in (None, policy.objective):
         cause = f"was trained for objective={policy.objective}, not {settings.objective}"
         raise InputError.at(policy_name, None, cause)
-    if settings.tunnels and tunnels_for(trace, settings.tunnels, cache).fingerprint != policy.tunnels.fingerprint:
+    length = policy.tunnels.length
+    if settings.length not in (None, length):
+        raise InputError.at(policy_name, None, f"was trained for length={length}, not {settings.length}")
+    asked = tunnels_for(trace, settings.tunnels, cache, length=length) if settings.tunnels else policy.tunnels
+    if asked.fingerprint != policy.tunnels.fingerprint:
         raise InputError.at(policy_name, None, "carries other tunnels than those asked for; leave tunnels= out")
     policy.warn_of_other_interval(trace.interval_s, trace.name)
     scale = settings.scale or policy.lineage.scale

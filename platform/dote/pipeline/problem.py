@@ -49,7 +49,7 @@ class TraceProblem(HasObjective):
         cls, settings: ProblemSettings, dataset: BaseDataset, cache: Cache, stop: int | None = None
     ) -> TraceProblem:
         """Find the tunnels. Learned ones come from the matrices before `stop`."""
-        tunnels = tunnels_for(dataset.trace, settings.tunnels, cache, stop)
+        tunnels = tunnels_for(dataset.trace, settings.tunnels, cache, stop, settings.length)
         pinned_share = pinned_shares(tunnels, settings.pinned)
         return cls.of(dataset, tunnels, settings.objective, settings.scale, pinned_share, settings.solver)
 

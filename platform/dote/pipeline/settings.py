@@ -12,7 +12,7 @@ from dote.core.errors import InputError
 from dote.core.settings import Choices, completing, key, settings
 from dote.evaluation.settings import DriftSettings, FailureSettings, NoiseSettings, ScenarioName, StressSettings
 from dote.models.kind import DEFAULT_MODEL, MODELS, AnyModelSettings
-from dote.network.settings import TunnelSettings
+from dote.network.settings import Length, TunnelSettings
 from dote.routing.objective import Objective
 from dote.routing.settings import DecisionSettings, PinnedSettings, RouterLimits
 from dote.solvers.settings import SolverName
@@ -35,6 +35,7 @@ class ProblemSettings(SharedSettings):
     """The routings that are allowed for a trace, and how they are scored."""
 
     tunnels: TunnelSettings = key("", default_factory=TunnelSettings)
+    length: Length = key("what a path's length is, for tunnels, stretch, pinning, shortest and ecmp", default="hops")
     objective: Objective = key("what a routing is scored on", default=Objective.MLU)
     scale: float = key("multiplies all demands", default=1.0, ge=1e-15, le=1e15)
     pinned: PinnedSettings = key("", default_factory=PinnedSettings)
@@ -128,6 +129,7 @@ class EvaluationSettings(ScoringSettings):
     """The scoring settings, and the problem to score on. A key that is unset follows the policy."""
 
     tunnels: TunnelSettings | None = key("", default=None)
+    length: Length | None = key("what a path's length is; the policy's, or hops where there is no policy", default=None)
     objective: Objective | None = key("the policy's, or mlu where there is no policy", default=None)
     scale: float | None = key("multiplies all demands; as in training when unset", default=None, ge=1e-15, le=1e15)
     history: int | None = key("how many past matrices a baseline reads; the policy's, or 12", default=None, ge=1)

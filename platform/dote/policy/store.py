@@ -12,6 +12,7 @@ from dote.core.storage import Location, from_ipc, to_ipc
 from dote.models.factory import build_model
 from dote.models.kind import AnyModelSettings
 from dote.network.record import TopologyRecord
+from dote.network.settings import Length
 from dote.network.tunnels import Tunnels
 from dote.policy.policy import Lineage, Policy
 from dote.routing.objective import Objective
@@ -32,6 +33,7 @@ class PolicyManifest(Record, frozen=True):
     tunnels: StoredFile
     topology: TopologyRecord
     decision: DecisionSettings = DecisionSettings()
+    length: Length = "hops"
 
 
 def save_policy(policy: Policy, folder: Location) -> list[Location]:
@@ -50,6 +52,7 @@ def save_policy(policy: Policy, folder: Location) -> list[Location]:
         tunnels=StoredFile.put(folder, "tunnels", ".arrow", to_ipc(policy.tunnels.to_arrow())),
         topology=TopologyRecord.of(policy.topology),
         decision=policy.decision,
+        length=policy.tunnels.length,
     )
     write_manifest(folder / MANIFEST, manifest, "policy", _oldest_format(policy))
     names = [manifest.weights.name, manifest.tunnels.name, MANIFEST]
@@ -60,7 +63,7 @@ def save_policy(policy: Policy, folder: Location) -> list[Location]:
 
 def _oldest_format(policy: Policy) -> int:
     """Return the first format that holds all of the policy. An older dote refuses what it would route wrongly."""
-    return 1 if policy.decision == DecisionSettings() else 2
+    return 1 if policy.decision == DecisionSettings() and policy.tunnels.length == "hops" else 2
 
 
 def read_policy(folder: Location) -> Policy:
@@ -74,7 +77,7 @@ def read_policy(folder: Location) -> Policy:
 
 
 def _read(folder: Location, manifest: PolicyManifest) -> Policy:
-    tunnels = Tunnels.from_arrow(manifest.topology.topology(), from_ipc(manifest.tunnels.get(folder)))
+    tunnels = Tunnels.from_arrow(manifest.topology.topology(), from_ipc(manifest.tunnels.get(folder)), manifest.length)
     weights = safetensors.torch.load(manifest.weights.get(folder).to_pybytes())
     pinned_share = weights["wiring.pinned"].numpy() if "wiring.pinned" in weights else None
     try:

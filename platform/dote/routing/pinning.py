@@ -51,5 +51,5 @@ def unpinned_weights(routing: Routing, share: Floats) -> Floats:
 
 def _on_shortest(tunnels: Tunnels, share: Floats, usable: Bools) -> Floats:
     share = checked_array("pinned_share", share, len(tunnels.pairs), most=1)
-    is_shortest = tunnels.ranks(np.where(usable, -tunnels.hops, -np.inf)) == 0
+    is_shortest = tunnels.ranks(np.where(usable, -tunnels.lengths, -np.inf)) == 0
     return np.asarray((is_shortest & usable) * share[tunnels.pair_of])

@@ -35,7 +35,7 @@ class Commodities:
 
     A commodity is a pair's free traffic, or its pinned traffic. An option is a tunnel that a commodity may use.
 
-    Commodities are in the order of their pairs, and each one's options run from fewest hops to most.
+    Commodities are in the order of their pairs, and each one's options run from shortest to longest.
     """
 
     tunnels: Tunnels
@@ -48,7 +48,7 @@ class Commodities:
     @classmethod
     def of(cls, tunnels: Tunnels, capacity_bps: Floats, pinned_share: Floats | None = None) -> Commodities:
         live = np.flatnonzero(tunnels.alive(capacity_bps))
-        live = live[np.lexsort((tunnels.hops[live], tunnels.pair_of[live]))]
+        live = live[np.lexsort((tunnels.lengths[live], tunnels.pair_of[live]))]
         pair, first, counts = np.unique(tunnels.pair_of[live], return_index=True, return_counts=True)
         portion = np.ones(len(pair))
         if pinned_share is not None:

@@ -22,12 +22,19 @@ _WINDOWS = 4, 192
 def union(sets: Sequence[Tunnels]) -> Tunnels:
     """Return every distinct tunnel of these sets, with each pair's shortest first."""
     paths = {
-        (*ends, len(links), links.tobytes())
+        (*ends, length, len(links), links.tobytes())
         for tunnels in sets
-        for ends, links in zip(tunnels.ends.tolist(), np.split(tunnels.links, tunnels.link_start[1:-1]), strict=True)
+        for ends, length, links in zip(
+            tunnels.ends.tolist(),
+            tunnels.lengths.tolist(),
+            np.split(tunnels.links, tunnels.link_start[1:-1]),
+            strict=True,
+        )
     }
-    _, _, hops, links = zip(*sorted(paths), strict=True)
-    return Tunnels(sets[0].topology, np.frombuffer(b"".join(links), np.int32).copy(), starts_of(np.array(hops)))
+    *_, hops, links = zip(*sorted(paths), strict=True)
+    return Tunnels(
+        sets[0].topology, np.frombuffer(b"".join(links), np.int32).copy(), starts_of(np.array(hops)), sets[0].length
+    )
 
 
 def learn_tunnels(candidates: Tunnels, count: int, trace: Trace, targets: Ints, history: int) -> Tunnels:

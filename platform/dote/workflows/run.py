@@ -48,9 +48,8 @@ def _check_evaluation(config: RunConfig, workspace: Workspace, dataset: str) -> 
     TestTimes.of(trace, config.history)
     asked_outages(config, trace.topology)
     if not set(config.schemes) <= {"policy", "last", "equal", "all", "auto"}:
-        BaselineSelection.asked(
-            config, tunnels_for(trace, config.tunnels, workspace.runtime.cache), config.objective, config.history
-        )
+        tunnels = tunnels_for(trace, config.tunnels, workspace.runtime.cache, length=config.length)
+        BaselineSelection.asked(config, tunnels, config.objective, config.history)
 
 
 def _dataset(config: RunConfig) -> str:
