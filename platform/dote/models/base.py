@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -11,6 +12,7 @@ from torch import Tensor, nn
 from dote.core.arrays import Floats, Ints, spread
 from dote.models.tunnel_ops import TINY, TunnelOps
 from dote.routing.objective import Objective
+from dote.routing.settings import OperableSettings
 from dote.traffic.trace import Trace
 
 # A demand beyond this many typical links changes no decision, and its square would overflow float32.
@@ -18,6 +20,13 @@ _LARGEST_DEMAND = 1e12
 _OBSERVED_VALUES = 2**25
 _FILL_ROUNDS = 4
 LEAST_DEMAND = 1e-5  # of the mean pair's
+
+
+class Proposal(NamedTuple):
+    """The routings that a model wants under limits, with the demands that it expects."""
+
+    split: Tensor  # tunnels × batch
+    scenarios: Tensor  # batch × banks × pairs × scenarios, in any unit
 
 
 class Model(nn.Module, ABC):
@@ -35,12 +44,15 @@ class Model(nn.Module, ABC):
         wiring: The `TunnelOps` that it was given.
         reads_capacity: Whether `forward` adapts to any capacities. If not, a policy accepts failed links, and
             refuses other changes of capacity.
+        heeds_limits: Whether it implements `propose`, and is trained through a policy's limits. If not, they are
+            applied to what `forward` returns.
         usual: 4 × pairs, set before training from the training times: a pair's mean share of a matrix (1 is an
             average pair's), the standard deviation of that share, and the mean and root-mean-square of the size of
             its change from one matrix to the next.
     """
 
     reads_capacity = False
+    heeds_limits = False
     usual: Tensor
 
     def __init__(self, ops: TunnelOps, objective: Objective, history: int) -> None:
@@ -59,6 +71,19 @@ class Model(nn.Module, ABC):
         Returns:
             tunnels × batch: weights to split by or, for the flow objectives, caps in the same unit.
         """
+
+    def propose(
+        self, windows: Tensor, capacity: Tensor | None, operable: OperableSettings, previous: Tensor | None
+    ) -> Proposal:
+        """Route a batch of windows with the limits in view, under `mlu`. A local search then makes them hold exactly.
+
+        Args:
+            windows: As given to `forward`.
+            capacity: As given to `forward`.
+            operable: The limits and the costs.
+            previous: tunnels × batch: the splits in service. None means a first decision.
+        """
+        raise NotImplementedError(f"{type(self).__name__} sets heeds_limits, and so must implement propose")
 
     def outputs(self, logits: Tensor, windows: Tensor, capacity: Tensor | None) -> Tensor:
         """Turn logits into what `forward` must return.

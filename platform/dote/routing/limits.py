@@ -36,8 +36,8 @@ def restrict(
     limit_bps = tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
 
     def installable(split: Floats) -> Floats:
-        most = min(limit or len(tunnels) for limit in (limits.max_tunnels, limits.weights))
-        if most < np.diff(tunnels.pair_start).max():
+        most = limits.most_tunnels
+        if most and most < tunnels.pair_sum((split > 0).astype(np.int64)).max():
             from dote.routing.merging import merged
 
             split = merged(tunnels, split, most, demand_bps, limit_bps, kept=floor > 0)
@@ -59,6 +59,12 @@ def restrict(
                     split, low = trial, part
                 else:
                     high = part
+    return with_splits(routing, split, capacity_bps)
+
+
+def with_splits(routing: Routing, split: Floats, capacity_bps: Floats | None = None) -> Routing:
+    """Give one routing other splits. Its caps move with them, and are made to fit the links again."""
+    tunnels = routing.tunnels
     if routing.cap_bps is None:
         return Routing(tunnels, split)
     if np.array_equal(split, routing.split):

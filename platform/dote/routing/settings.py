@@ -16,6 +16,11 @@ class RouterLimits:
     max_tunnels: int | None = key("the most tunnels that carry a pair's traffic", default=None, ge=1)
     max_churn: float | None = key("the largest share of traffic that may move at once", default=None, ge=0, le=1)
 
+    @property
+    def most_tunnels(self) -> int | None:
+        """The most tunnels that can carry a pair's traffic. Each needs a weight of at least 1."""
+        return min(filter(None, (self.max_tunnels, self.weights)), default=None)
+
 
 @identified("OperableSettings", "")
 @settings

@@ -2,37 +2,44 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from dote.models.price.balance import BalanceInputs, balance
+from dote.models.base import Proposal
+from dote.models.price.balance import DEAD, BalanceInputs, balance
 from dote.models.price.base import PriceModel
 from dote.models.price.forecaster import Forecast
+from dote.models.price.limits import limited
 from dote.models.price.scenarios import SLOPES, Spread, draw, stratified_normal
 from dote.models.price.settings import SCENARIOS_PER_BANK, PriceSettings
 from dote.models.tunnel_ops import TunnelOps, inverse
 from dote.routing.objective import Objective
+from dote.routing.settings import OperableSettings
 
 if TYPE_CHECKING:
     from dote.models.price.kernels.tree import TunnelTree
 
-_DEAD = -1e6  # a logit that no number of rounds can make up for
 _MOST_LEAK = 0.3
 
 
 class PriceSplits(PriceModel):
     """The price model for `mlu`, whose outputs are splits."""
 
+    heeds_limits = True
     normal: Tensor
+    lengths: Tensor  # 2 × tunnels: each one's, and that of its pair's shortest
 
     def __init__(self, ops: TunnelOps, history: int, options: PriceSettings) -> None:
         super().__init__(ops, Objective.MLU, history, options, traits=SLOPES + 3, temperatures=(0.08, 0.018))
         self.compiled = True  # if False, the CPU runs the PyTorch path too
         self.mix = nn.Parameter(torch.randn(options.banks, history, SCENARIOS_PER_BANK // 2) / history**0.5)
         self.register_buffer("normal", stratified_normal(len(ops.tunnels.pairs), options.banks), persistent=False)
+        lengths = np.stack([ops.tunnels.lengths, ops.tunnels.least_lengths]) / ops.tunnels.lengths.mean()
+        self.register_buffer("lengths", torch.tensor(lengths, dtype=torch.float32), persistent=False)
 
     @cached_property
     def tree(self) -> TunnelTree:
@@ -41,17 +48,28 @@ class PriceSplits(PriceModel):
         return tree_of(self.wiring.tunnels)
 
     def forward(self, windows: Tensor, capacity: Tensor | None = None) -> Tensor:
-        forecast = self.forecaster(windows, self.usual)
-        floors = self.wiring.floors(self.wiring.capacity[:, None] if capacity is None else capacity)
+        return self._rounds(windows, capacity, None, None).split
+
+    def propose(
+        self, windows: Tensor, capacity: Tensor | None, operable: OperableSettings, previous: Tensor | None
+    ) -> Proposal:
+        return self._rounds(windows, capacity, operable, previous)
+
+    def _rounds(
+        self, windows: Tensor, capacity: Tensor | None, operable: OperableSettings | None, previous: Tensor | None
+    ) -> Proposal:
+        ops, forecast = self.wiring, self.forecaster(windows, self.usual)
+        floors = ops.floors(ops.capacity[:, None] if capacity is None else capacity)
         if self.compiled and windows.is_cpu and windows.dtype == torch.float32:
             from dote.models.price.kernels.on_cpu import fast_balance, fast_draw
 
-            scenarios = fast_draw(self._spread(forecast), self.normal)
-            splits = fast_balance(self.tree, self._problem(forecast, scenarios, capacity, floors))
+            scenarios, run = fast_draw(self._spread(forecast), self.normal), partial(fast_balance, self.tree)
         else:
-            scenarios = draw(self._spread(forecast), self.normal).to(windows.dtype)
-            splits = balance(self.wiring, self._problem(forecast, scenarios, capacity, floors))
-        return self.wiring.pin(splits.T, floors)
+            scenarios, run = draw(self._spread(forecast), self.normal).to(windows.dtype), partial(balance, ops)
+        problem, limits = self._problem(forecast, scenarios, capacity, floors), None
+        if operable is not None:
+            problem, limits = limited(ops, self.lengths, problem, operable, scenarios, previous, floors)
+        return Proposal(ops.pin(run(problem, limits).T, floors), scenarios)
 
     def _spread(self, forecast: Forecast) -> Spread:
         body, tail, shift, residual_gain, _ = forecast.traits.split([2, SLOPES - 2, 1, 1, 1], dim=1)
@@ -72,7 +90,7 @@ class PriceSplits(PriceModel):
             capacity = ops.capacity[:, None]
         else:
             alive = ops.alive(capacity)
-            prior = torch.where(alive, prior, _DEAD)
+            prior = torch.where(alive, prior, DEAD)
             scenarios = scenarios * (ops.pair_sum(alive.to(prior.dtype)) > 0).T[:, None, :, None]
         if floors is None:
             background = scenarios.new_zeros(batch, banks, len(capacity), width)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dote.core.arrays import Floats
-from dote.models.price.balance import LEAST_COST, LEAST_PEAK, PRICE_FLOOR
+from dote.models.price.balance import CHURN_WIDTH, DEAD, LEAST_COST, LEAST_PEAK, PRICE_FLOOR
 from dote.models.price.kernels.simd import (
     WIDTH,
     compiled,
@@ -16,6 +16,7 @@ from dote.models.price.kernels.simd import (
     exp_lanes,
     f32,
     filled,
+    inlined,
     larger,
     load,
     log,
@@ -36,6 +37,17 @@ class Window(NamedTuple):
     schedule: Floats
 
 
+class WindowLimits(NamedTuple):
+    """One window's part of `RoundLimits`."""
+
+    previous: Floats
+    length_cost: Floats
+    moving_cost: Floats
+    bonus: Floats
+    most_tunnels: int
+    cut_round: int
+
+
 class Tape(NamedTuple):
     """The state before each round and after the last. With no gradient to come, one row is reused."""
 
@@ -46,12 +58,15 @@ class Tape(NamedTuple):
 
 
 @compiled
-def run_rounds(tree: TunnelTree, window: Window, tape: Tape, result: Floats) -> None:
+def run_rounds(
+    tree: TunnelTree, window: Window, tape: Tape, result: Floats, limits: WindowLimits | None = None
+) -> None:
     tunnels, links = len(window.prior), len(window.inverse_capacity)
     scratch = _rows(tree.most_branches)
     pressure, prices, peak = _rows(links), _rows(links), _rows(1)
     velocity, leak = np.zeros(tunnels, f32), _per_tunnel(tree, window.leak)
-    _softmax(tree, window.prior, velocity, tape.split[0])
+    prior = window.prior.copy()
+    _softmax(tree, prior, velocity, tape.split[0])
     tape.offset[0].fill(0)
     result.fill(0)
     for number in range(window.schedule.shape[1]):
@@ -63,6 +78,10 @@ def run_rounds(tree: TunnelTree, window: Window, tape: Tape, result: Floats) -> 
         _add_rows(window.background[number % len(window.background)], tape.loads[now])
         _price_links(tape.loads[now], window.inverse_capacity, temperature, peak, pressure, prices)
         tunnel_costs(tree, prices, demand, cost, scratch)
+        if limits is not None:
+            _add_costs(limits, tape.split[now], cost)
+            if number == limits.cut_round:
+                _keep_largest(tree, limits, tape.split[now], prior)
         for p in range(tunnels):
             velocity[p] = momentum * velocity[p] - step * (log(cost[p] + f32(LEAST_COST)) + leak[p] * offset[p])
         if then != now:
@@ -70,13 +89,15 @@ def run_rounds(tree: TunnelTree, window: Window, tape: Tape, result: Floats) -> 
                 new_offset[p] = offset[p]
         for p in range(tunnels):
             new_offset[p] += velocity[p]
-        _softmax(tree, window.prior, new_offset, new_split)
+        _softmax(tree, prior, new_offset, new_split)
         for p in range(tunnels):
             result[p] += weight * new_split[p]
 
 
 @compiled
-def run_rounds_backward(tree: TunnelTree, window: Window, tape: Tape, d_result: Floats, d: Window) -> None:
+def run_rounds_backward(
+    tree: TunnelTree, window: Window, tape: Tape, d_result: Floats, d: Window, limits: WindowLimits | None = None
+) -> None:
     """Add to `d` the gradient for all of the window but its capacities. `d_x` is the gradient for x."""
     tunnels, links = len(window.prior), len(window.inverse_capacity)
     scratch = _rows(tree.most_branches)
@@ -116,6 +137,8 @@ def run_rounds_backward(tree: TunnelTree, window: Window, tape: Tape, d_result: 
         _add_rows(d_links, d.background[number % len(d.background)])
         add_pair_prices(tree, d_links, tape.split[number], d_demand, scratch)
         tunnel_costs(tree, d_links, demand, d_split, scratch)
+        if limits is not None:
+            _add_costs_backward(limits, tape.split[number], d_cost, d_split)
         d.schedule[0, number], d.schedule[1, number] = d_step, d_temperature
         d.schedule[2, number], d.schedule[3, number] = d_momentum, d_weight
     _softmax_backward(tree, tape.split[0], d_split)
@@ -123,6 +146,38 @@ def run_rounds_backward(tree: TunnelTree, window: Window, tape: Tape, d_result: 
         for p in range(tree.pair_start[pair], tree.pair_start[pair + 1]):
             d_prior[p] += d_split[p]
             d.leak[pair] += d_leak[p]
+
+
+@compiled
+def _add_costs(limits: WindowLimits, split: Floats, cost: Floats) -> None:
+    previous, length_cost, moving_cost = limits.previous, limits.length_cost, limits.moving_cost
+    for p in range(len(cost)):
+        cost[p] += length_cost[p] + moving_cost[p] * _is_moving(split[p], previous[p])
+
+
+@compiled
+def _add_costs_backward(limits: WindowLimits, split: Floats, d_cost: Floats, d_split: Floats) -> None:
+    previous, moving_cost = limits.previous, limits.moving_cost
+    for p in range(len(d_cost)):
+        is_moving = _is_moving(split[p], previous[p])
+        d_split[p] += d_cost[p] * moving_cost[p] * is_moving * (f32(1) - is_moving) * f32(1 / CHURN_WIDTH)
+
+
+@inlined
+def _is_moving(split: np.float32, previous: np.float32) -> Any:
+    return f32(1) / (f32(1) + exp((previous - split) * f32(1 / CHURN_WIDTH)))
+
+
+@compiled
+def _keep_largest(tree: TunnelTree, limits: WindowLimits, split: Floats, prior: Floats) -> None:
+    for pair in range(len(tree.pair_start) - 1):
+        first, last = tree.pair_start[pair], tree.pair_start[pair + 1]
+        for p in range(first, last):
+            ahead = 0
+            for other in range(first, last):
+                ahead += split[other] + limits.bonus[other] > split[p] + limits.bonus[p]
+            if ahead >= limits.most_tunnels:
+                prior[p] = DEAD
 
 
 @compiled

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import torch
 from torch import Tensor
 
-from dote.models.price.balance import BalanceInputs
-from dote.models.price.kernels.balance import Tape, Window, run_rounds, run_rounds_backward
+from dote.models.price.balance import BalanceInputs, RoundLimits
+from dote.models.price.kernels.balance import Tape, Window, WindowLimits, run_rounds, run_rounds_backward
 from dote.models.price.kernels.scenarios import WindowSpread, draw_window, draw_window_backward
 from dote.models.price.kernels.simd import WIDTH
 from dote.models.price.kernels.tree import TunnelTree
@@ -44,30 +44,33 @@ class _Draw(torch.autograd.Function):
         return None, *gradient
 
 
-def fast_balance(tree: TunnelTree, problem: BalanceInputs) -> Tensor:
+def fast_balance(tree: TunnelTree, problem: BalanceInputs, limits: RoundLimits | None = None) -> Tensor:
+    each = [None] * len(problem.prior) if limits is None else _limits_of_windows(limits)
     if torch.is_grad_enabled() and any(part.requires_grad for part in problem):
-        splits: Tensor = _Rounds.apply(tree, *problem)  # type: ignore[no-untyped-call]
+        splits: Tensor = _Rounds.apply(tree, each, *problem)  # type: ignore[no-untyped-call]
         return splits
-    return _run(tree, _windows(Window, problem), keep_tapes=False)[0]
+    return _run(tree, _windows(Window, problem), each, keep_tapes=False)[0]
 
 
 class _Rounds(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, tree: TunnelTree, *problem: Tensor) -> Tensor:
+    def forward(ctx: Any, tree: TunnelTree, limits: Sequence[WindowLimits | None], *problem: Tensor) -> Tensor:
         ctx.tree, ctx.windows, ctx.shapes = tree, _windows(Window, problem), [part.shape for part in problem]
-        splits, ctx.tapes = _run(tree, ctx.windows, keep_tapes=True)
+        ctx.limits = limits
+        splits, ctx.tapes = _run(tree, ctx.windows, limits, keep_tapes=True)
         return splits
 
     @staticmethod
     def backward(ctx: Any, d_splits: Tensor) -> tuple[Tensor | None, ...]:
         gradient = BalanceInputs._make(torch.zeros(shape) for shape in ctx.shapes)
         d_windows, d_results = _windows(Window, gradient), d_splits.contiguous().numpy()
-        windows, tapes = ctx.windows, ctx.tapes
+        tree, windows, tapes, limits = ctx.tree, ctx.windows, ctx.tapes, ctx.limits
         del ctx.windows, ctx.tapes  # they are large, and the graph may outlive this call
         _for_each(
-            len(windows), lambda i: run_rounds_backward(ctx.tree, windows[i], tapes[i], d_results[i], d_windows[i])
+            len(windows),
+            lambda i: run_rounds_backward(tree, windows[i], tapes[i], d_results[i], d_windows[i], limits[i]),
         )
-        return None, gradient.scenarios, gradient.background, gradient.prior, gradient.leak, None, gradient.schedule
+        return None, None, *gradient._replace(inverse_capacity=None)  # type: ignore[arg-type]
 
 
 def _windows(kind: Callable[..., W], batch: Sequence[Tensor]) -> list[W]:
@@ -75,7 +78,13 @@ def _windows(kind: Callable[..., W], batch: Sequence[Tensor]) -> list[W]:
     return [kind(*parts) for parts in zip(*(part.detach().contiguous().numpy() for part in batch), strict=True)]
 
 
-def _run(tree: TunnelTree, windows: list[Window], keep_tapes: bool) -> tuple[Tensor, dict[int, Tape]]:
+def _limits_of_windows(limits: RoundLimits) -> list[WindowLimits]:
+    return _windows(lambda *parts: WindowLimits._make([*parts, *limits[4:]]), limits[:4])
+
+
+def _run(
+    tree: TunnelTree, windows: list[Window], limits: Sequence[WindowLimits | None], keep_tapes: bool
+) -> tuple[Tensor, dict[int, Tape]]:
     tunnels, links = len(windows[0].prior), len(windows[0].inverse_capacity)
     rows = windows[0].schedule.shape[1] + 1 if keep_tapes else 1
     splits = torch.empty(len(windows), tunnels)
@@ -83,7 +92,7 @@ def _run(tree: TunnelTree, windows: list[Window], keep_tapes: bool) -> tuple[Ten
 
     def run(i: int) -> None:
         tape = Tape._make([*torch.empty(3, rows, tunnels).numpy(), torch.empty(rows, links, WIDTH).numpy()])
-        run_rounds(tree, windows[i], tape, results[i])
+        run_rounds(tree, windows[i], tape, results[i], limits[i])
         if keep_tapes:
             tapes[i] = tape
 
