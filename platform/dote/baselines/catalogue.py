@@ -2,12 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+from dote.baselines.equal import Equal, Fixed
+from dote.baselines.fit_data import FitData
 from dote.baselines.fitting import FitInputs, FittedBaseline
+from dote.baselines.hops import HopByHop
 from dote.baselines.kind import BASELINES
+from dote.baselines.limited import Limited, LimitedFixed
+from dote.core.arrays import spread
 from dote.core.errors import InputError
 from dote.network.tunnels import Tunnels
 from dote.routing.objective import Objective
+from dote.routing.settings import OperableSettings
 from dote.solvers.settings import SolverName
+
+_TYPICAL_TIMES = 64
 
 
 def unsupported_reason(
@@ -23,7 +33,27 @@ def unsupported_reason(
 
 
 def fit_baseline(name: str, inputs: FitInputs) -> FittedBaseline:
-    """Fit the scheme, or raise InputError if it does not apply."""
+    """Fit the scheme, or raise InputError if it does not apply.
+
+    If `inputs.operable` sets anything, the scheme is a `Limited`, whose routings hold the pinned traffic.
+    """
     if reason := unsupported_reason(name, inputs.tunnels, inputs.objective, inputs.solver, inputs.history):
         raise InputError(reason)
-    return BASELINES[name].fit(inputs)
+    fitted = BASELINES[name].fit(inputs)
+    return _held_to_limits(name, fitted, inputs) if inputs.operable.is_set else fitted
+
+
+def _held_to_limits(name: str, fitted: FittedBaseline, inputs: FitInputs) -> FittedBaseline:
+    own, note = fitted.scheme, fitted.note
+    rest = inputs.pinned_share, fitted.holds_pinned, None if name in BASELINES.built_in else (name, inputs.objective)
+    if isinstance(own, HopByHop):
+        scheme = Limited(own, OperableSettings(), *rest)
+        note += ", which routers find themselves, so that no limit applies"
+    elif isinstance(own, Equal | Fixed):
+        typical_bps = None
+        if BASELINES[name].learns:
+            typical_bps = inputs.trace.take(spread(FitData.of(inputs, 0).training, _TYPICAL_TIMES)).mean(axis=0)
+        scheme = LimitedFixed(own, inputs.operable, *rest, typical_bps)
+    else:
+        scheme = Limited.of(own, inputs.operable, *rest)
+    return replace(fitted, scheme=scheme, note=note, holds_pinned=True)

@@ -53,6 +53,8 @@ def fit_cope(inputs: FitInputs) -> FittedBaseline:
 
 def _fitted(inputs: FitInputs, arrays: Arrays, preparation_s: float, note: str) -> FittedBaseline:
     scheme = Fixed(inputs.tunnels, Objective.MLU, arrays["split"], pinned_share=inputs.pinned_share)
+    if inputs.operable.weights or inputs.operable.max_tunnels:
+        note += " and before the limits"
     return FittedBaseline(scheme, preparation_s, False, note, holds_pinned=True)
 
 
