@@ -137,7 +137,6 @@ def evaluate(policy: Policy | str | os.PathLike[str] | None, data: BaseDataset |
     from dote.pipeline.evaluation import EvaluationSetup
     from dote.pipeline.settings import ScoringSettings
     from dote.routing.routing import Routing
-    from dote.workspace.policies import previous_routing
 
     previous = keys.get("previous")
     if not isinstance(previous, Routing | str | os.PathLike | None):
@@ -149,7 +148,7 @@ def evaluate(policy: Policy | str | os.PathLike[str] | None, data: BaseDataset |
     workspace = workspace_of(config, keys)
     dataset, scored = dataset_of(data, workspace), policy_of("policy", policy, config)
     if not isinstance(previous, Routing):
-        previous = previous_routing(config.previous, scored) if scored else None
+        previous = config.previous
     if workspace:
         from dote.workflows.evaluate import tracked_evaluation
 

@@ -20,13 +20,11 @@ class EvaluateConfig(EvaluationSettings, ScoringConfig):
 
     policy: str | None = key(POLICY_HELP, default=None)
     dataset: str | None = key(f"{DATASET_HELP}; the policy's when unset", default=None)
-    previous: str | None = key("the routing that max_churn starts from, as route wrote it", default=None)
+    previous: str | None = key("the routing that a closed loop starts from, as route wrote it", default=None)
     out: str | None = key("the directory for the report; a new one in the workspace when unset", default=None)
 
     def __post_init__(self) -> None:
         if "policy" in self.schemes and not self.policy:
             raise ValueError("evaluate needs policy=DIR, or schemes=[...] without policy")
-        if self.previous and self.max_churn is None:
-            raise ValueError("previous= changes nothing here without max_churn=X")
         self.check_scheme_settings()
         self.check_policy_is_scored(has_policy=bool(self.policy))

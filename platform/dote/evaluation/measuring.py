@@ -3,64 +3,27 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 
 import numpy as np
 
 from dote.baselines.scheme import Forecasting
-from dote.core.arrays import Floats, Ints, spread
+from dote.core.arrays import Bools, Floats, Ints
 from dote.core.progress import Advance
+from dote.evaluation.decision_times import DecisionTimes
 from dote.evaluation.named_scheme import NamedScheme
-from dote.routing.limits import churn, stretch
+from dote.evaluation.routing_log import RoutingLog
+from dote.network.tunnels import Tunnels
+from dote.routing.limits import churn, rewritten, stretch
 from dote.routing.objective import Objective
 from dote.routing.routing import Routing
 from dote.routing.scores import score, share_met, utilisation
 from dote.traffic.trace import Trace
-from dote.traffic.windows import routable
 
 PROFILE_SHARES = np.linspace(0, 1, 101)
 _VALUES_PER_BATCH = 2**22
 _LEAST_MATRICES_PER_WINDOW = 64  # deciding takes far more memory than the window itself
-_TIMED_DECISIONS = 16
-# Bounds on the decisions that are made only to be compared with the next.
-_EXTRA_TUNNELS = 2**18
-_EXTRA_DECISIONS = 64
-
-
-@dataclass(frozen=True, eq=False)
-class DecisionTimes:
-    """The indices in the trace at which a scheme decides, is scored, and has its churn measured, each in order.
-
-    Each of `churned` is also scored, and is compared with the decision just before it.
-    """
-
-    decided: Ints
-    scored: Ints
-    churned: Ints
-    timed: int = _TIMED_DECISIONS  # how many of the first decisions are made one at a time, and timed
-
-    @classmethod
-    def of(cls, trace: Trace, history: int, runs: Sequence[Ints], tunnel_count: int) -> DecisionTimes:
-        """Score the `runs`. Measure churn wherever a run has two times in a row, and at a sample of the others."""
-        scored = np.concatenate(runs)
-        free = np.concatenate([run[1:][np.diff(run) == 1] for run in runs])
-        others = np.setdiff1d(np.intersect1d(scored, routable(trace, history + 1)), free)
-        sample = spread(others, min(max(_EXTRA_TUNNELS // tunnel_count, 1), _EXTRA_DECISIONS))
-        return cls(np.union1d(scored, sample - 1), scored, np.union1d(free, sample))
-
-    def part(self, run: Ints) -> DecisionTimes:
-        churned = np.intersect1d(self.churned, run)
-        return DecisionTimes(np.union1d(run, churned - 1), run, churned, timed=1)
-
-    def through(self, times: Ints) -> DecisionTimes:
-        """Add decisions at these times, for a scheme whose next routing depends on its last."""
-        return DecisionTimes(np.union1d(self.decided, times[times <= self.scored[-1]]), self.scored, self.churned)
-
-    def blocks(self, size: int) -> Iterator[Ints]:
-        alone, rest = self.decided[: self.timed], self.decided[self.timed :]
-        yield from alone[:, None]
-        yield from (rest[start : start + size] for start in range(0, len(rest), size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +58,7 @@ class Measurements:
     forecast: Floats = field(default_factory=_nothing)  # × 2: the mean squared error, and the mean demand
     profile: Floats = field(default_factory=_nothing)  # concurrent; × PROFILE_SHARES: quantiles of the share met
     met: Floats = field(default_factory=_nothing)  # concurrent; 1 × 2 × pairs: the sum of shares met, and their count
+    rewritten: Floats = field(default_factory=_nothing)  # the churned times
 
     @classmethod
     def joined(cls, parts: Sequence[Measurements]) -> Measurements:
@@ -108,49 +72,65 @@ class Measurements:
 def measure(
     named: NamedScheme,
     objective: Objective,
-    least_hops: Ints,
+    least_lengths: Floats,
     matrices: Trace | Excerpt,
     plan: DecisionTimes,
     advance: Advance = lambda _: None,
+    log: RoutingLog | None = None,
 ) -> Measurements:
-    """Run a scheme at the times of `plan`. Stretch is measured against `least_hops`, given for each pair."""
-    lags = np.arange(-named.scheme.history, 1)
+    """Run a scheme at the times of `plan`, in closed loop if it reads its previous routing.
+
+    Stretch is measured against `least_lengths`, given for each pair. A closed loop records its routings in `log`.
+    """
+    lags = np.append(np.arange(-named.history, 0) - named.delay, 0)
     parts: list[Measurements] = []
-    last: Floats | None = None
-    batch = max(1, _VALUES_PER_BATCH // (len(least_hops) * max(_LEAST_MATRICES_PER_WINDOW, len(lags))))
-    for place, block in enumerate(plan.blocks(batch)):
+    last = named.start
+    batch = max(1, _VALUES_PER_BATCH // (len(least_lengths) * max(_LEAST_MATRICES_PER_WINDOW, len(lags))))
+    for place, block in enumerate(plan.blocks(1 if named.reads_previous else batch)):
         matrices_bps = matrices.take(block[:, None] + lags)
+        if log is not None:
+            log.add(block.item(), last)
         started = time.perf_counter()
-        routing = named.decide(matrices_bps[:, :-1])
+        routing = named.decide(matrices_bps[:, :-1], previous=last)
         if place < plan.timed:
             parts.append(Measurements(decision_s=np.array([time.perf_counter() - started])))
-        tunnels, splits = routing.tunnels, routing.split
-        if (churned := np.isin(block, plan.churned)).any():
-            before = np.concatenate([splits[:1] if last is None else last, splits[:-1]])[churned]
-            moved = churn(Routing(tunnels, splits[churned]), Routing(tunnels, before), matrices_bps[churned, -2])
-            parts.append(Measurements(churn=moved))
-        last = splits[-1:]
+        churned = np.isin(block, plan.churned)
+        churned[0] &= last is not None
+        if churned.any():
+            splits = np.vstack([routing.split[0] if last is None else last.split, routing.split[:-1]])
+            after, before = _rows(routing, churned), Routing(routing.tunnels, splits[churned])
+            moved = churn(after, before, matrices_bps[churned, -2])
+            parts.append(Measurements(churn=moved, rewritten=rewritten(after, before)))
+        last = _rows(routing, -1)
         if (scored := np.isin(block, plan.scored)).any():
-            kept = Routing(tunnels, splits[scored], None if routing.cap_bps is None else routing.cap_bps[scored])
-            parts.append(_figures(named, objective, least_hops, kept, matrices_bps[scored]))
+            parts.append(_figures(named, objective, least_lengths, _rows(routing, scored), matrices_bps[scored]))
         advance(len(block))
     return Measurements.joined(parts)
 
 
+def least_of_pairs(tunnels: Tunnels) -> Floats:
+    """pairs: the length of each one's shortest tunnel."""
+    return tunnels.least_lengths[tunnels.pair_start[:-1]]
+
+
+def _rows(routing: Routing, rows: int | Bools) -> Routing:
+    return Routing(routing.tunnels, routing.split[rows], None if routing.cap_bps is None else routing.cap_bps[rows])
+
+
 def _figures(
-    named: NamedScheme, objective: Objective, least_hops: Ints, routing: Routing, matrices_bps: Floats
+    named: NamedScheme, objective: Objective, least_lengths: Floats, routing: Routing, matrices_bps: Floats
 ) -> Measurements:
     demand_bps = matrices_bps[:, -1]
     used = utilisation(routing, demand_bps)
     # A scheme's own shortest tunnels may be detours already.
-    own_least_hops = routing.tunnels.least_hops[routing.tunnels.pair_start[:-1]]
+    own_least = least_of_pairs(routing.tunnels)
     figures = {
         "score": used.max(axis=1) if objective == Objective.MLU else score(objective, routing, demand_bps),
-        "stretch": stretch(routing, demand_bps) * (demand_bps @ own_least_hops) / (demand_bps @ least_hops),
+        "stretch": stretch(routing, demand_bps) * (demand_bps @ own_least) / (demand_bps @ least_lengths),
         "utilisation": used.astype(np.float32),
     }
     if isinstance(named.scheme, Forecasting):
-        error_bps = named.scheme.forecast(matrices_bps[:, :-1]) - demand_bps
+        error_bps = named.scheme.forecast(named.read(matrices_bps[:, :-1])) - demand_bps
         figures["forecast"] = np.stack([(error_bps**2).mean(axis=1), demand_bps.mean(axis=1)], axis=1)
     if objective == Objective.CONCURRENT:
         met, asked = share_met(routing, demand_bps), demand_bps > 0

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from dote.baselines.scheme import Scheme
 from dote.core.arrays import Floats
 from dote.core.errors import InputError
+from dote.routing.closed_loop import LoopScheme
 from dote.routing.limits import restrict
 from dote.routing.objective import Objective
 from dote.routing.pinning import pinned
@@ -33,14 +36,30 @@ class NamedScheme:
     note: str = ""
     share_to_pin: Floats | None = None  # pairs; None where its routings hold the pinned traffic already
     checked_for: Objective | None = None  # set for a plug-in, whose routings are checked
+    delay: int = 0  # the intervals between the end of its window and the one that it routes
+    start: Routing | None = None  # in closed loop, the routing in service before its first decision
 
     @property
     def history(self) -> int:
         return self.scheme.history
 
-    def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
-        """Return a routing for each window, which may be longer than the scheme's history."""
-        routing = self.scheme.decide(windows_bps[:, -self.scheme.history :], capacity_bps)
+    @property
+    def reads_previous(self) -> bool:
+        """Whether it is run in closed loop. A plug-in need not say."""
+        return bool(getattr(self.scheme, "reads_previous", False))
+
+    def read(self, windows_bps: Floats) -> Floats:
+        """Return what the scheme is given of these windows, which may be longer than its history."""
+        return windows_bps[:, -self.scheme.history :]
+
+    def decide(
+        self, windows_bps: Floats, capacity_bps: Floats | None = None, previous: Routing | None = None
+    ) -> Routing:
+        """Return a routing for each window. Only a scheme that reads `previous` is given it."""
+        if self.reads_previous:
+            routing = cast(LoopScheme, self.scheme).decide(self.read(windows_bps), capacity_bps, previous=previous)
+        else:
+            routing = self.scheme.decide(self.read(windows_bps), capacity_bps)
         if self.checked_for and (defect := defect_of(routing, self.checked_for, len(windows_bps), capacity_bps)):
             raise InputError(f"scheme {self.name!r} gave an invalid routing: {defect}")
         if self.share_to_pin is not None:
@@ -50,23 +69,36 @@ class NamedScheme:
         return Routing(routing.tunnels, np.broadcast_to(routing.split, shape), cap_bps)
 
 
-class Restricted:
-    """A scheme within router limits. It remembers its last routing, so give it each window once, in time order."""
+@dataclass(frozen=True, eq=False)
+class Limited:
+    """A scheme whose finished routings are then restricted to router limits."""
 
-    def __init__(
-        self, scheme: Scheme, limits: RouterLimits, pinned_share: Floats | None = None, previous: Routing | None = None
-    ) -> None:
-        self.scheme, self.limits, self.pinned_share, self.history = scheme, limits, pinned_share, scheme.history
-        self._previous = previous
+    scheme: Scheme
+    limits: RouterLimits
+    pinned_share: Floats | None = None
 
-    def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
+    @property
+    def history(self) -> int:
+        return self.scheme.history
+
+    @property
+    def reads_previous(self) -> bool:
+        return self.limits.max_churn is not None
+
+    def decide(
+        self, windows_bps: Floats, capacity_bps: Floats | None = None, previous: Routing | None = None
+    ) -> Routing:
         free = NamedScheme("", self.scheme).decide(windows_bps, capacity_bps)
         routings = []
         for row, window_bps in enumerate(windows_bps):
             wanted = Routing(free.tunnels, free.split[row], None if free.cap_bps is None else free.cap_bps[row])
-            self._previous = restrict(
-                wanted, self.limits, window_bps[-1], self._previous, capacity_bps, self.pinned_share
-            )
-            routings.append(self._previous)
-        cap_bps = None if free.cap_bps is None else np.array([routing.cap_bps for routing in routings])
-        return Routing(free.tunnels, np.array([routing.split for routing in routings]), cap_bps)
+            before = previous and Routing(previous.tunnels, np.broadcast_to(previous.split, free.split.shape)[row])
+            routings.append(restrict(wanted, self.limits, window_bps[-1], before, capacity_bps, self.pinned_share))
+        return stacked(routings)
+
+
+def stacked(routings: Sequence[Routing]) -> Routing:
+    """Join routings, or batches of them, into one batch."""
+    caps_bps = [routing.cap_bps for routing in routings if routing.cap_bps is not None]
+    splits = np.vstack([routing.split for routing in routings])
+    return Routing(routings[0].tunnels, splits, np.vstack(caps_bps) if caps_bps else None)

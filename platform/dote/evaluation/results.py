@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,13 +12,18 @@ from dote.core.arguments import require_count
 from dote.core.arrays import Floats, Ints, Times
 from dote.core.errors import DoteError, InputError
 from dote.evaluation.measuring import Measurements
-from dote.evaluation.named_scheme import POLICY, NamedScheme, Restricted
+from dote.evaluation.named_scheme import POLICY, Limited, NamedScheme
+from dote.evaluation.routing_log import RoutingLog
 from dote.evaluation.scoring import Summary, ratios
 from dote.network.tunnels import Tunnels
 from dote.routing.objective import HasObjective, Objective
+from dote.routing.settings import DecisionSettings
 from dote.traffic.shards import TIME_TYPE
 from dote.traffic.trace import Trace
-from dote.traffic.windows import first_test_index, routable
+from dote.traffic.windows import first_test_index, routable, stretches
+
+_STRETCHES = 8  # or more, unless that would make them too short
+_STRETCH_TIMES = 16, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +36,13 @@ class TestTimes:
     unsampled: Ints  # the targets that `every=1` would give
 
     @classmethod
-    def of(cls, trace: Trace, history: int, every: int = 1, last_seen: np.datetime64 | None = None) -> TestTimes:
+    def of(
+        cls, trace: Trace, history: int, every: int = 1, last_seen: np.datetime64 | None = None, delay: int = 0
+    ) -> TestTimes:
         require_count("every", every)
         first = first_test_index(trace)
         unseen = first if last_seen is None else max(first, int(np.searchsorted(trace.times, last_seen, side="right")))
-        full = routable(trace, history, unseen)
+        full = routable(trace, history + delay, unseen)
         targets = full[::every]
         left_out = {
             "seen_in_training": unseen - first,
@@ -43,9 +50,10 @@ class TestTimes:
             "not_sampled": len(full) - len(targets),
         }
         if not len(targets):
+            needed = f"history={history}" + f" and delay={delay}" * (delay > 0)
             reasons = {
                 "seen_in_training": "are not after the last time that the policy saw",
-                "no_full_window": f"do not follow history={history} matrices with no gap",
+                "no_full_window": f"do not follow {needed} matrices with no gap",
             }
             why = " and ".join(f"{left_out[name]} {reason}" for name, reason in reasons.items() if left_out[name])
             cause = (
@@ -54,6 +62,12 @@ class TestTimes:
             raise InputError.at(trace.name, None, cause)
         return cls(targets, left_out, full)
 
+    def in_stretches(self, most: int | None = None) -> TestTimes:
+        """Return as many times, or at most `most`, as whole stretches that are spread over the test set."""
+        count, (shortest, longest) = min(len(self.targets), most or len(self.targets)), _STRETCH_TIMES
+        targets = stretches(self.unsampled, count, min(max(count // _STRETCHES, shortest), longest))
+        return TestTimes(targets, self.left_out | {"not_sampled": len(self.unsampled) - count}, self.unsampled)
+
 
 @dataclass(frozen=True)
 class Details:
@@ -61,11 +75,13 @@ class Details:
 
     Attributes:
         churn: The mean share of traffic that changes tunnel from one interval to the next.
-        stretch: The hops that traffic takes, over the fewest that the optimum's tunnels allow.
+        stretch: The length that traffic takes, over the least that the optimum's tunnels allow.
         forecast_error: The root-mean-square error of its forecast, over the mean demand.
         decision_s: The median seconds to decide one routing.
         preparation_s: The seconds that training or fitting took.
         own_tunnels: Whether it has other tunnels than the optimum. If so, it can do better than the optimum.
+        rewritten: The mean share of pairs whose splits change at all from one interval to the next.
+        closed_loop: Whether each of its routings was given to its next decision.
     """
 
     churn: float | None
@@ -74,6 +90,8 @@ class Details:
     decision_s: float
     preparation_s: float | None
     own_tunnels: bool
+    rewritten: float | None = None
+    closed_loop: bool = False
 
     @classmethod
     def of(cls, named: NamedScheme, measurements: Measurements) -> Details:
@@ -86,6 +104,8 @@ class Details:
             decision_s=float(np.median(warm_s)),
             preparation_s=named.preparation_s,
             own_tunnels=named.own_tunnels,
+            rewritten=float(measurements.rewritten.mean()) if len(measurements.rewritten) else None,
+            closed_loop=named.reads_previous,
         )
 
 
@@ -101,6 +121,8 @@ class Evaluation(HasObjective):
     schemes: dict[str, NamedScheme]
     measurements: dict[str, Measurements]
     left_out: dict[str, int]
+    decision: DecisionSettings = field(default_factory=DecisionSettings)  # in force for every scheme
+    logs: dict[str, RoutingLog] = field(default_factory=dict)  # of the closed loops, where a scenario needs them
 
     @cached_property
     def ratios(self) -> dict[str, Floats]:
@@ -120,7 +142,7 @@ class Evaluation(HasObjective):
     @cached_property
     def restricted(self) -> list[str]:
         """The names of the schemes that are the policy within router limits."""
-        return [name for name, named in self.schemes.items() if isinstance(named.scheme, Restricted)]
+        return [name for name, named in self.schemes.items() if isinstance(named.scheme, Limited)]
 
     @cached_property
     def ranking(self) -> list[str]:

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from dote.baselines.kind import BASELINES
 from dote.cluster.optima import consecutive_runs
 from dote.cluster.runtime import ray_runtime, require_resources
-from dote.cluster.scores import measure_scheme
+from dote.cluster.scores import measure_loops, measure_scheme
 from dote.core.arrays import from_iso
 from dote.core.cache import Cache
 from dote.core.errors import InputError
-from dote.evaluation.measuring import DecisionTimes, Measurements
-from dote.evaluation.named_scheme import NamedScheme, Restricted
+from dote.evaluation.decision_times import DecisionTimes
+from dote.evaluation.measuring import Measurements
+from dote.evaluation.named_scheme import Limited, NamedScheme
 from dote.evaluation.results import Evaluation, TestTimes
 from dote.evaluation.scenarios.outages import Outage
 from dote.network.settings import TunnelSettings
+from dote.network.tunnels import Tunnels
 from dote.pipeline.problem import TraceProblem
 from dote.pipeline.results import EvaluationResult
 from dote.pipeline.runtime import Runtime
@@ -26,9 +29,13 @@ from dote.pipeline.tunnels import tunnels_for
 from dote.policy.policy import Policy
 from dote.routing.objective import Objective
 from dote.routing.routing import Routing
+from dote.routing.settings import DecisionSettings
 from dote.traffic.base_dataset import BaseDataset
 
 _USUAL_HISTORY = 12
+_UNUSED_START = (
+    "previous= changes nothing here without max_churn=X, or a scheme on these tunnels that reads its previous routing"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +52,7 @@ class EvaluationSetup:
     times: TestTimes
     outages: list[Outage]
     runtime: Runtime
+    previous: Routing | None = None
 
     @classmethod
     def of(
@@ -54,10 +62,15 @@ class EvaluationSetup:
         runtime: Runtime,
         policy: Policy | None = None,
         policy_name: str = "the policy",
-        previous: Routing | None = None,
+        previous: Routing | str | None = None,
     ) -> EvaluationSetup:
-        """Check and plan an evaluation, or raise InputError. `previous` is the routing that `max_churn` starts from."""
+        """Check and plan an evaluation, or raise InputError.
+
+        `previous` is the routing that closed loops start from, or the file that holds it.
+        """
+        decision = settings.decision(policy.decision if policy else DecisionSettings())
         if policy:
+            policy = replace(policy, decision=decision)
             problem = _problem_of_policy(settings, dataset, policy, policy_name, runtime.cache)
         else:
             options, length = settings.tunnels or TunnelSettings(), settings.length or "hops"
@@ -67,60 +80,93 @@ class EvaluationSetup:
         history = settings.history or (policy.history if policy else _USUAL_HISTORY)
         last_seen = from_iso(policy.lineage.last_seen) if policy else None
         baselines = BaselineSelection.asked(
-            settings, problem.tunnels, problem.objective, history, problem.trace, last_seen
+            settings, problem.tunnels, problem.objective, history, problem.trace, last_seen, decision
         )
         history = max(baselines.history, policy.history if policy else 1)
-        times = TestTimes.of(problem.trace, history, settings.every, last_seen)
+        times = TestTimes.of(problem.trace, history, settings.every, last_seen, decision.delay)
         outages = asked_outages(settings, problem.tunnels.topology)
         schemes = [policy_scheme(policy)] if policy and settings.wants_policy else []
-        schemes += restricted_schemes(schemes[0], problem.routing_problem, settings, previous) if schemes else []
-        return cls(settings, problem, policy, policy_name, schemes, baselines, history, times, outages, runtime)
+        if schemes and not decision.operable.is_set:
+            schemes += restricted_schemes(schemes[0], problem.routing_problem, settings)
+        start = _starting_routing(previous, problem.tunnels)
+        has_plugin = not set(baselines.names) <= set(BASELINES.built_in)
+        if start and not (decision.operable.reads_previous or settings.max_churn is not None or has_plugin):
+            raise InputError(_UNUSED_START)
+        return cls(settings, problem, policy, policy_name, schemes, baselines, history, times, outages, runtime, start)
 
     def run(self, run_id: str | None = None) -> EvaluationResult:
         """Fit the baselines, and score every scheme. `run_id` is that of the MLflow run, if there is one."""
         problem, settings, runtime = self.problem, self.settings, self.runtime
         with self._one_ray():
-            evaluation = self._evaluation([*self.policy_schemes, *self.baselines.fitted(problem, settings, runtime)])
+            schemes = self._started([*self.policy_schemes, *self.baselines.fitted(problem, settings, runtime)])
+            times = self.times.in_stretches() if any(map(_has_own_loop, schemes)) else self.times
+            evaluation = self._evaluation(schemes, times)
             findings = run_scenarios(
-                evaluation, problem.routing_problem, problem.trace, self.times.targets, self.outages, settings, runtime
+                evaluation, problem.routing_problem, problem.trace, times.targets, self.outages, settings, runtime
             )
         title = f"Routing on {problem.dataset.name}"
         return EvaluationResult.of(findings, self.baselines.skipped, title, self._facts(run_id), run_id)
 
+    def _started(self, schemes: list[NamedScheme]) -> list[NamedScheme]:
+        """Give `previous` to each scheme that reads it. One on other tunnels has a free first decision."""
+        readers = [named for named in schemes if named.reads_previous and not named.own_tunnels]
+        if self.previous and not readers:
+            raise InputError(_UNUSED_START)
+        return [replace(named, start=self.previous) if named in readers else named for named in schemes]
+
+    @property
+    def _has_scenario_jobs(self) -> bool:
+        return any(map(self.settings.runs, ("failures", "noise", "stress")))
+
     def _one_ray(self) -> AbstractContextManager[None]:
         """Start Ray once for all stages, where actors are certain to be used several times."""
         cluster, workers = self.runtime.cluster, self.runtime.workers or 1
-        runs = self.settings.runs
-        has_stages = self.baselines.names or runs("failures") or runs("noise") or runs("stress")
+        has_stages = self.baselines.names or self._has_scenario_jobs
         if not (has_stages and (cluster.address or workers > 1)):
             return nullcontext()
         if not cluster.address:
             require_resources(cluster, f"workers={workers}", cpus=workers)
         return ray_runtime(cluster)
 
-    def _evaluation(self, schemes: list[NamedScheme]) -> Evaluation:
-        problem, times, runtime = self.problem, self.times, self.runtime
-        trace, routing_problem = problem.trace, problem.routing_problem
+    def _evaluation(self, schemes: list[NamedScheme], times: TestTimes) -> Evaluation:
+        problem, runtime, decision = self.problem, self.runtime, self.baselines.decision
+        trace, routing_problem, workers, cluster = (
+            problem.trace,
+            problem.routing_problem,
+            runtime.workers,
+            runtime.cluster,
+        )
+        optima = problem.solve(times.targets, runtime).value
+        loops = measure_loops(
+            list(filter(_has_own_loop, schemes)),
+            routing_problem,
+            trace,
+            DecisionTimes.in_loop(times.targets, times.unsampled, decision.operable.max_churn),
+            is_logged=self._has_scenario_jobs,
+            workers=workers,
+            cluster=cluster,
+        )
         # The runs are the same for any number of workers, as churn must be.
         runs = consecutive_runs(times.targets, problem.tunnels, None)
-        plan = DecisionTimes.of(trace, self.history, runs, len(problem.tunnels))
+        plan = DecisionTimes.of(trace, self.history + decision.delay, runs, len(problem.tunnels))
 
         def measured(named: NamedScheme) -> Measurements:
-            remembers = isinstance(named.scheme, Restricted) and named.scheme.limits.max_churn is not None
-            own_plan = plan.through(times.unsampled) if remembers else plan
-            return measure_scheme(
-                named, routing_problem, trace, own_plan, runs, workers=runtime.workers, cluster=runtime.cluster
-            )
+            if named.name in loops:
+                return loops[named.name][0]
+            own_plan = plan.through(times.unsampled) if named.reads_previous else plan
+            return measure_scheme(named, routing_problem, trace, own_plan, runs, workers=workers, cluster=cluster)
 
         return Evaluation(
             objective=problem.objective,
             tunnels=problem.tunnels,
             times=trace.times[times.targets],
-            interval_s=trace.interval_s * self.settings.every,
-            optima=problem.solve(times.targets, runtime).value,
+            interval_s=trace.interval_s * (1 if loops else self.settings.every),
+            optima=optima,
             schemes={named.name: named for named in schemes},
             measurements={named.name: measured(named) for named in schemes},
             left_out=times.left_out,
+            decision=decision,
+            logs={name: log for name, (_, log) in loops.items() if log},
         )
 
     def _facts(self, run_id: str | None) -> dict[str, object]:
@@ -142,6 +188,25 @@ class EvaluationSetup:
                 f"{policy.pinned_share.mean():.1%} of the average pair's, for every scheme and the optimum"
             )
         return facts | {f"No {name}": why for name, why in self.baselines.skipped.items()}
+
+
+def _has_own_loop(named: NamedScheme) -> bool:
+    """Whether it is run over stretches. A row for `max_churn` decides at every test time instead."""
+    return named.reads_previous and not isinstance(named.scheme, Limited)
+
+
+def _starting_routing(previous: Routing | str | None, tunnels: Tunnels) -> Routing | None:
+    if isinstance(previous, str):
+        from dote.formats.readers.routing_table import read_splits
+
+        return Routing(tunnels, read_splits(previous, tunnels))
+    if previous is None:
+        return None
+    if not previous.tunnels.labels.equals(tunnels.labels):
+        raise InputError("previous is a routing of other tunnels")
+    if previous.split.size != len(tunnels):
+        raise InputError(f"previous is a batch of {len(previous.split)} routings, and must be one")
+    return Routing(tunnels, previous.split.reshape(-1))
 
 
 def _problem_of_policy(

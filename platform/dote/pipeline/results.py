@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import KW_ONLY, asdict, dataclass, field, fields
 from typing import Any
 
 import pyarrow as pa
@@ -20,6 +20,8 @@ from dote.evaluation.scenarios.periods import DriftFigures
 from dote.evaluation.scenarios.stress import StressFigures
 from dote.evaluation.scoring import Summary
 from dote.formats.write import write_table
+from dote.network.settings import Length
+from dote.routing.settings import OperableSettings
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,9 @@ class EvaluationFigures(Displayed):
         stress: The worst demands that a search found for the policy.
         verdict: The findings, in a few sentences.
         left_out: How many test times were not scored, for each reason.
+        operable: The limits and costs that every scheme was held to. None if there were none.
+        delay: The intervals that passed unseen between each window and the routed one.
+        length: What stretch measures paths by.
     """
 
     objective: str
@@ -53,6 +58,10 @@ class EvaluationFigures(Displayed):
     stress: list[StressFigures]
     verdict: str
     left_out: dict[str, int]
+    _: KW_ONLY
+    operable: OperableSettings | None = None
+    delay: int = 0
+    length: Length = "hops"
 
     def figures(self) -> dict[str, Any]:
         """Return the attributes above by name."""
@@ -93,7 +102,7 @@ class EvaluationResult(EvaluationFigures):
     def of(
         cls, findings: Findings, skipped: dict[str, str], title: str, facts: Mapping[str, object], run_id: str | None
     ) -> EvaluationResult:
-        evaluation, failures = findings.evaluation, findings.failures
+        evaluation, failures, operable = findings.evaluation, findings.failures, findings.evaluation.decision.operable
         return cls(
             objective=evaluation.objective,
             optimum=evaluation.optimum,
@@ -107,6 +116,9 @@ class EvaluationResult(EvaluationFigures):
             stress=findings.stress.figures if findings.stress else [],
             verdict=" ".join(verdict(findings).values()),
             left_out=evaluation.left_out,
+            operable=operable if operable.is_set else None,
+            delay=evaluation.decision.delay,
+            length=evaluation.tunnels.length,
             run_id=run_id,
             findings=findings,
             title=title,

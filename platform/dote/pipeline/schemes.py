@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from dote.core.errors import InputError
 from dote.core.identity import identity_text
 from dote.core.plugins import PluginError
 from dote.core.versions import code_version
-from dote.evaluation.named_scheme import POLICY, NamedScheme, Restricted
+from dote.evaluation.named_scheme import POLICY, Limited, NamedScheme
 from dote.evaluation.results import TestTimes
 from dote.network.settings import TunnelSettings
 from dote.network.tunnels import Tunnels
@@ -28,7 +28,7 @@ from dote.pipeline.tunnels import tunnels_for
 from dote.policy.policy import Policy
 from dote.routing.objective import Objective
 from dote.routing.routing import Routing
-from dote.routing.settings import RouterLimits
+from dote.routing.settings import DecisionSettings, RouterLimits
 from dote.solvers.problem import RoutingProblem
 from dote.traffic.trace import Trace
 from dote.traffic.windows import TimeSplit, first_test_index
@@ -44,6 +44,7 @@ class BaselineSelection:
     names: list[str]
     skipped: dict[str, str]  # under `all` or `auto`: why each of the others does not apply
     history: int  # the most that any of them reads
+    decision: DecisionSettings = field(default_factory=DecisionSettings)  # which they are all held to
 
     @classmethod
     def asked(
@@ -54,15 +55,17 @@ class BaselineSelection:
         history: int,
         trace: Trace | None = None,
         last_seen: np.datetime64 | None = None,
+        decision: DecisionSettings | None = None,
     ) -> BaselineSelection:
         """Choose the baselines. One that does not apply is refused if it was named, and skipped if it was implied.
 
         With `trace`, that includes those for which it is too short. `last_seen` is the policy's.
         """
+        decision = decision or DecisionSettings()
         names = [name for name in settings.schemes if name not in SCHEME_GROUPS]
         implied = [STRONGEST[objective], "ecmp"] if "auto" in settings.schemes else []
         implied += BASELINES.names() if "all" in settings.schemes else []
-        shortage = None if trace is None else _shortage(trace, history, last_seen)
+        shortage = None if trace is None else _shortage(trace, history, decision.delay, last_seen)
         reasons = {name: unsupported_reason(name, tunnels, objective, settings.solver, history) for name in names}
         if refusal := next(filter(None, reasons.values()), None):
             raise InputError(refusal)
@@ -75,7 +78,7 @@ class BaselineSelection:
                 reasons[name] = str(error)
         names = [name for name, reason in reasons.items() if not reason]
         skipped = {name: reason for name, reason in reasons.items() if reason}
-        return cls(names, skipped, history if _any_learns(names) else 1)
+        return cls(names, skipped, history if _any_learns(names) else 1, decision)
 
     def fitted(self, problem: TraceProblem, settings: ScoringSettings, runtime: Runtime) -> Iterator[NamedScheme]:
         inputs = self._inputs(problem, settings, runtime)
@@ -87,7 +90,7 @@ class BaselineSelection:
                 log.info("Fitting %s.", name)
             fit = fit_baseline(name, dataclasses.replace(inputs, settings=own_settings))
             code = code_version(type(fit.scheme).__module__, getattr(kind.fit, "func", kind.fit).__module__)
-            identity = name, code, repr((settings.solver, settings.seed, own_settings))
+            identity = name, code, repr((settings.solver, settings.seed, own_settings, self.decision))
             yield NamedScheme(
                 name,
                 fit.scheme,
@@ -99,12 +102,13 @@ class BaselineSelection:
                 note=fit.note,
                 share_to_pin=None if fit.holds_pinned else problem.pinned_share,
                 checked_for=None if name in BASELINES.built_in else problem.objective,
+                delay=self.decision.delay,
             )
 
     def _inputs(self, problem: TraceProblem, settings: ScoringSettings, runtime: Runtime) -> FitInputs:
         split = TimeSplit(np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64))
         if _any_learns(self.names):
-            split = TimeSplit.of(problem.trace, self.history, _VALIDATION_SHARE)
+            split = TimeSplit.of(problem.trace, self.history + self.decision.delay, _VALIDATION_SHARE)
         return FitInputs(
             trace=problem.trace,
             split=split,
@@ -115,9 +119,13 @@ class BaselineSelection:
             seed=settings.seed,
             options=settings.rivals,
             optima=lambda indices: dataclasses.replace(problem, pinned_share=None).solve(indices, runtime).value,
-            racke_tunnels=lambda: tunnels_for(problem.dataset.trace, TunnelSettings(kind="racke"), runtime.cache),
+            racke_tunnels=lambda: tunnels_for(
+                problem.dataset.trace, TunnelSettings(kind="racke"), runtime.cache, length=problem.tunnels.length
+            ),
             cache=runtime.cache / "rivals",
             pinned_share=problem.pinned_share,
+            operable=self.decision.operable,
+            delay=self.decision.delay,
         )
 
 
@@ -125,11 +133,11 @@ def _any_learns(names: list[str]) -> bool:
     return any(BASELINES[name].learns for name in names)
 
 
-def _shortage(trace: Trace, history: int, last_seen: np.datetime64 | None) -> str | None:
+def _shortage(trace: Trace, history: int, delay: int, last_seen: np.datetime64 | None) -> str | None:
     """Return why a baseline with this history cannot be both fitted and scored on the trace, or None if it can."""
     try:
-        TimeSplit.of(trace, history, _VALIDATION_SHARE)
-        TestTimes.of(trace, history, last_seen=last_seen)
+        TimeSplit.of(trace, history + delay, _VALIDATION_SHARE)
+        TestTimes.of(trace, history, last_seen=last_seen, delay=delay)
     except InputError as error:
         return str(error)
     return None
@@ -138,8 +146,8 @@ def _shortage(trace: Trace, history: int, last_seen: np.datetime64 | None) -> st
 def policy_scheme(policy: Policy) -> NamedScheme:
     weights = [value.cpu().numpy() for value in policy.model.state_dict().values()]
     code = code_version(type(policy.model).__module__, type(policy).__module__)
-    key = fingerprint(POLICY, code, identity_text((policy.options, policy.history)), *weights)
-    return NamedScheme(POLICY, policy, key, policy.lineage.training_s, heeds_failures=True)
+    key = fingerprint(POLICY, code, identity_text((policy.options, policy.history, policy.decision)), *weights)
+    return NamedScheme(POLICY, policy, key, policy.lineage.training_s, heeds_failures=True, delay=policy.decision.delay)
 
 
 def restricted_schemes(
@@ -148,6 +156,6 @@ def restricted_schemes(
     """Yield the policy within each router limit alone and then, if there are several, within all of them."""
     rows = {name: {name: value} for name, value in settings.limits.items()}
     for name, limits in (rows | {"limits": settings.limits} if len(rows) > 1 else rows).items():
-        scheme = Restricted(free.scheme, RouterLimits(**limits), routing_problem.pinned_share, previous)  # type: ignore[arg-type]
+        scheme = Limited(free.scheme, RouterLimits(**limits), routing_problem.pinned_share)  # type: ignore[arg-type]
         note = " ".join(f"{limit}={value}" for limit, value in limits.items())
-        yield dataclasses.replace(free, name=f"{POLICY}_{name}", scheme=scheme, key="", note=note)
+        yield dataclasses.replace(free, name=f"{POLICY}_{name}", scheme=scheme, key="", note=note, start=previous)

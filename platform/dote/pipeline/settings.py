@@ -10,15 +10,24 @@ from dote.baselines.kind import BASELINES
 from dote.baselines.settings import BaselineSettings
 from dote.core.errors import InputError
 from dote.core.settings import Choices, completing, key, settings
-from dote.evaluation.settings import DriftSettings, FailureSettings, NoiseSettings, ScenarioName, StressSettings
+from dote.evaluation.settings import (
+    DriftSettings,
+    FailureSettings,
+    NoiseSettings,
+    OperableOverrides,
+    ScenarioName,
+    StressSettings,
+)
 from dote.models.kind import DEFAULT_MODEL, MODELS, AnyModelSettings
 from dote.network.settings import Length, TunnelSettings
 from dote.routing.objective import Objective
-from dote.routing.settings import DecisionSettings, PinnedSettings, RouterLimits
+from dote.routing.settings import DecisionSettings, PinnedSettings, RouterLimits, ScreenMode
 from dote.solvers.settings import SolverName
 from dote.training.settings import TrainingSettings
 
 SCHEME_GROUPS = "policy", "all", "auto"
+# With these, a command that has trained a policy evaluates it as it is.
+AS_TRAINED = dict.fromkeys(["tunnels", "length", "history", "operable", "screen", "delay"])
 SchemeName = Annotated[str, Choices(BASELINES, SCHEME_GROUPS)]
 
 
@@ -133,3 +142,18 @@ class EvaluationSettings(ScoringSettings):
     objective: Objective | None = key("the policy's, or mlu where there is no policy", default=None)
     scale: float | None = key("multiplies all demands; as in training when unset", default=None, ge=1e-15, le=1e15)
     history: int | None = key("how many past matrices a baseline reads; the policy's, or 12", default=None, ge=1)
+    operable: OperableOverrides | None = key("", default=None)
+    screen: ScreenMode | None = key("what to do about readings that look false; the policy's, or warn", default=None)
+    delay: int | None = key("the intervals that pass unseen; the policy's, or 0", default=None, ge=0, le=1000)
+
+    def decision(self, own: DecisionSettings) -> DecisionSettings:
+        """Return how every scheme decides: as in `own`, but for the keys that are set.
+
+        Where there are limits or costs, `weights`, `max_tunnels` and `max_churn` override those of the same name.
+        """
+        operable = self.operable.over(own.operable) if self.operable else own.operable
+        return DecisionSettings(
+            operable=dataclasses.replace(operable, **self.limits) if operable.is_set else operable,  # type: ignore[arg-type]
+            screen=self.screen or own.screen,
+            delay=own.delay if self.delay is None else self.delay,
+        )

@@ -9,7 +9,7 @@ from dote.core.storage import Location
 from dote.pipeline.evaluation import EvaluationSetup
 from dote.pipeline.results import EvaluationFigures, EvaluationResult
 from dote.tracking.runs import tracked_run
-from dote.workspace.policies import policy_in, previous_routing
+from dote.workspace.policies import policy_in
 from dote.workspace.workspace import Workspace
 
 
@@ -27,8 +27,7 @@ def evaluate(config: EvaluateConfig) -> EvaluateResult:
     out = workspace.results_folder(config.out, "evaluate")
     policy = policy_in(workspace, config.policy) if config.policy else None
     dataset = workspace.dataset(config.dataset or (policy.lineage.dataset if policy else None))
-    previous = previous_routing(config.previous, policy) if policy else None
-    setup = EvaluationSetup.of(config, dataset, workspace.runtime, policy, config.policy or "", previous)
+    setup = EvaluationSetup.of(config, dataset, workspace.runtime, policy, config.policy or "", config.previous)
     result = tracked_evaluation(setup, workspace, out)
     scores, report = str(out / "scores.parquet"), str(out / "report.html")
     return EvaluateResult(**result.figures(), run_id=str(result.run_id), scores=scores, report=report)
@@ -38,6 +37,7 @@ def tracked_evaluation(setup: EvaluationSetup, workspace: Workspace, out: Locati
     """Run the evaluation, save it in `out`, and record it in MLflow."""
     problem, policy = setup.problem, setup.policy
     config = asdict(setup.settings) | {"objective": problem.objective, "scale": problem.trace.scale}
+    config |= asdict(setup.baselines.decision) | {"length": problem.tunnels.length}
     tags = {"command": "evaluate", **problem.tags(), "policy_run_id": policy and policy.lineage.run_id}
     with tracked_run(workspace.mlflow, workspace.experiment, f"evaluate {problem.dataset.name}", tags, config) as run:
         result = setup.run(run.id)

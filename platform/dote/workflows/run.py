@@ -12,6 +12,7 @@ from dote.core.settings import narrowed
 from dote.evaluation.results import TestTimes
 from dote.pipeline.scenarios import asked_outages
 from dote.pipeline.schemes import BaselineSelection
+from dote.pipeline.settings import AS_TRAINED
 from dote.pipeline.tunnels import tunnels_for
 from dote.workflows.evaluate import EvaluateResult, evaluate
 from dote.workflows.ingest import ingest
@@ -37,7 +38,7 @@ def run(config: RunConfig) -> RunResult:
     policy_out = str(out / "policy") if config.out else None
     trained = train(narrowed(config, TrainConfig, dataset=dataset, out=policy_out))
     evaluated = evaluate(
-        narrowed(config, EvaluateConfig, dataset=dataset, policy=trained.policy, tunnels=None, out=str(out))
+        narrowed(config, EvaluateConfig, dataset=dataset, policy=trained.policy, **AS_TRAINED, out=str(out))
     )
     return RunResult(**vars(evaluated), dataset=dataset, validation=trained.validation, policy=trained.policy)
 
@@ -45,7 +46,7 @@ def run(config: RunConfig) -> RunResult:
 def _check_evaluation(config: RunConfig, workspace: Workspace, dataset: str) -> None:
     """Check the evaluation settings before training starts."""
     trace = workspace.dataset(dataset).trace
-    TestTimes.of(trace, config.history)
+    TestTimes.of(trace, config.history, delay=config.delay)
     asked_outages(config, trace.topology)
     if not set(config.schemes) <= {"policy", "last", "equal", "all", "auto"}:
         tunnels = tunnels_for(trace, config.tunnels, workspace.runtime.cache, length=config.length)

@@ -17,6 +17,7 @@ from dote.evaluation.scoring import Summary
 from dote.formats.write import write_table
 from dote.pipeline.scenarios import asked_outages
 from dote.pipeline.schemes import BaselineSelection
+from dote.pipeline.settings import AS_TRAINED
 from dote.policy.store import save_policy
 from dote.sweeps.leaderboard import leaderboard, score_chart
 from dote.sweeps.space import Params
@@ -105,12 +106,7 @@ def sweep(config: SweepConfig) -> SweepResult:
     with workspace.lock("sweep", str(plan.folder)), _tracked(plan, config) as run:
         outcome = plan.run(run)
         _publish(outcome, run, policy, table, plot)
-        winner = {
-            "policy": str(policy),
-            "dataset": f"{dataset.name}@{dataset.version}",
-            "tunnels": None,
-            "history": None,
-        }
+        winner = {"policy": str(policy), "dataset": f"{dataset.name}@{dataset.version}", **AS_TRAINED}
         tested = evaluate(narrowed(config, EvaluateConfig, **winner, workers=None, out=str(out)))
         run.log_metrics({f"test.{name}.mean": summary.mean for name, summary in tested.schemes.items()})
     trials = [TrialResult(trial.number, trial.params, trial.score, trial.status) for trial in outcome.trials]
