@@ -7,7 +7,16 @@ from dote.config.common import (
 )
 from dote.core.settings import key, settings
 from dote.formats.settings import ReadSettings
-from dote.routing.settings import RouterLimits
+from dote.routing.settings import RouterLimits, ScreenMode
+
+
+@settings
+class OperableOverrides(RouterLimits):
+    """The `operable.*` keys of `route`. Each that is set takes the place of the policy's own."""
+
+    stretch_cost: float | None = key("the cost of a unit of stretch; unset, the policy's", default=None, ge=0, le=100)
+    churn_cost: float | None = key("the cost of moving all traffic; unset, the policy's", default=None, ge=0, le=100)
+    rewrite_cost: float | None = key("the cost of rewriting all pairs; unset, the policy's", default=None, ge=0, le=100)
 
 
 @settings
@@ -19,10 +28,13 @@ class RouteConfig(RouterLimits, ReadSettings, CommonConfig):
     out: str = key("the file for the routing: .csv, .json or .parquet")
     failed: tuple[str, ...] = key("links that are down in both directions, as [A:B,C:D]", default=())
     capacities: str | None = key("price: a link list with the capacities that have changed", default=None)
-    previous: str | None = key("the routing in service, as route wrote it, to measure churn from", default=None)
+    previous: str | None = key("the routing in service, as route wrote it", default=None)
     topology: str | None = key("today's topology, to check that it is still the policy's", default=None)
     scale: float = key("multiplies all demands", default=1.0, ge=1e-15, le=1e15)
     allow_gaps: bool = key("route from the latest matrices even where there is a gap among them", default=False)
+    operable: OperableOverrides = key("", default_factory=OperableOverrides)
+    screen: ScreenMode | None = key("what to do about readings that look false; unset, the policy's", default=None)
+    fallback: bool = key("give a pair whose tunnels are all down the shortest surviving path", default=False)
 
     def __post_init__(self) -> None:
         if self.max_churn is not None and not self.previous:

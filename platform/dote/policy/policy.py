@@ -17,6 +17,7 @@ from dote.core.arrays import Floats, float_array
 from dote.core.display import Displayed
 from dote.core.errors import InputError, first_few
 from dote.core.manifest import Record
+from dote.core.settings import dotted
 from dote.core.storage import Location
 from dote.models.base import Model
 from dote.models.kind import MODELS, ModelSettings
@@ -25,8 +26,10 @@ from dote.network.topology import Link, Topology
 from dote.network.tunnels import Tunnels
 from dote.policy.deciding import decide
 from dote.routing.objective import Objective
+from dote.routing.previous import checked_previous, less_forced_churn, on_own_tunnels
 from dote.routing.routing import Routing
-from dote.routing.settings import DecisionSettings
+from dote.routing.settings import DecisionSettings, OperableSettings
+from dote.routing.stranded import with_fallback
 
 log = logging.getLogger(__name__)
 
@@ -112,22 +115,33 @@ class Policy(Displayed):
         return self.topology.named(self.tunnels.pairs)
 
     def route(
-        self, demands_bps: ArrayLike, failed: Iterable[Link] = (), capacities: Mapping[Link, float] | None = None
+        self,
+        demands_bps: ArrayLike,
+        failed: Iterable[Link] = (),
+        capacities: Mapping[Link, float] | None = None,
+        previous: Routing | pa.Table | None = None,
+        *,
+        fallback: bool = False,
     ) -> Routing:
-        """Decide the routing for the next interval.
+        """Decide the routing for the next interval, within the policy's limits.
 
         Args:
             demands_bps: The last `history` matrices in bit/s: history × pairs, oldest first, in the order of `pairs`.
                 A data frame or Arrow table whose columns are named SOURCE>TARGET may have them in any order.
             failed: Links that are down, as (source, target). Each takes down both directions.
             capacities: New capacities in bit/s, by (source, target). Each sets only the direction named.
+            previous: The routing in service: a `Routing` of the same tunnels, the table of its `to_arrow()`, or a
+                data frame of that. A table may come from another policy for this network. None is a first decision.
+            fallback: Give a pair whose tunnels are all down the shortest surviving path, in the routing's `extra`.
 
         Returns:
-            One routing. A pair whose tunnels are all down has splits of 0, and is listed in `unroutable`.
+            One routing. A pair whose tunnels are all down has splits of 0. Unless it got a fallback path, it is
+            listed in `unroutable`.
 
         Raises:
             InputError: `demands_bps` has the wrong shape or a value that is negative or not finite, a link is
-                unknown, or the model cannot take new capacities (`model=price` can).
+                unknown, the model cannot take new capacities (`model=price` can), or `previous` is no routing of
+                this policy's.
             DoteError: The model's output is not finite, because its weights are damaged.
 
         Examples:
@@ -141,8 +155,13 @@ class Policy(Displayed):
         """
         failed = list(failed)
         capacity_bps = link_capacities(self.topology, failed, capacities) if failed or capacities else None
-        routing = self.decide(self._checked(demands_bps)[None], capacity_bps)
-        return Routing(self.tunnels, routing.split[0], None if routing.cap_bps is None else routing.cap_bps[0])
+        window_bps, operable = self._checked(demands_bps), self.decision.operable
+        if previous is not None:
+            previous = checked_previous(previous, self.tunnels)
+            operable, previous = less_forced_churn(operable, previous, window_bps[-1]), on_own_tunnels(previous)
+        batch = self._decide(operable, window_bps[None], capacity_bps, previous)
+        routing = Routing(self.tunnels, batch.split[0], None if batch.cap_bps is None else batch.cap_bps[0])
+        return with_fallback(routing, window_bps, capacity_bps) if fallback else routing
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the policy as JSON, safetensors and Arrow. One that is already there is replaced in one step.
@@ -171,12 +190,15 @@ class Policy(Displayed):
         return f"<Policy: {', '.join(f'{name} {value}' for name, value in self._shown().items())}>"
 
     def _shown(self) -> dict[str, Any]:
+        usual = dotted(vars(DecisionSettings()))
+        decision = {name: value for name, value in dotted(vars(self.decision)).items() if value != usual[name]}
         return {
             "model": self.options.kind,
             "objective": self.objective,
             "history": self.history,
             "pairs": len(self.tunnels.pairs),
             "tunnels": len(self.tunnels),
+            **{name.removeprefix("operable."): value for name, value in decision.items()},
             "dataset": self.lineage.dataset,
             "last_seen": self.lineage.last_seen,
         }
@@ -199,9 +221,7 @@ class Policy(Displayed):
             InputError: A capacity has changed, and the model can only take failures.
             DoteError: The model's output is not finite, because its weights are damaged.
         """
-        if capacity_bps is not None and not self.model.reads_capacity:
-            self._refuse_new_capacities(capacity_bps)
-        return decide(self.model, self.options.kind, self.decision.operable, windows_bps, capacity_bps, previous)
+        return self._decide(self.decision.operable, windows_bps, capacity_bps, previous)
 
     def require_network(self, topology: Topology, where: str) -> None:
         """Raise InputError if `topology`, which came from `where`, is not the policy's own network."""
@@ -217,6 +237,13 @@ class Policy(Displayed):
         if interval_s not in (0, self.lineage.interval_s):
             message = "%s: its matrices are %d s apart, and the policy learned from ones %d s apart"
             log.warning(message, where, interval_s, self.lineage.interval_s)
+
+    def _decide(
+        self, operable: OperableSettings, windows_bps: Floats, capacity_bps: Floats | None, previous: Routing | None
+    ) -> Routing:
+        if capacity_bps is not None and not self.model.reads_capacity:
+            self._refuse_new_capacities(capacity_bps)
+        return decide(self.model, self.options.kind, operable, windows_bps, capacity_bps, previous)
 
     def _refuse_new_capacities(self, capacity_bps: Floats) -> None:
         changed = np.flatnonzero((capacity_bps > 0) & (capacity_bps != self.topology.capacity_bps))

@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from dote.core.arrays import Bools, Floats, checked_array
+from dote.core.arrays import Bools, Floats, checked_array, starts_of
 from dote.core.display import as_html
 from dote.core.errors import InputError
 from dote.network.topology import Link
-from dote.network.tunnels import Tunnels
+from dote.network.tunnels import Tunnels, links_of_path
 
 _MOST_FILL_ROUNDS = 100
 _ROWS_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class ExtraPath:
+    """A path that carries some of a pair's traffic, and is not one of the routing's tunnels."""
+
+    nodes: tuple[str, ...]
+    split: float
+    cap_bps: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +39,8 @@ class Routing:
             to 1, or to 0 where all its tunnels are down.
         cap_bps: [batch ×] tunnels: the most that each tunnel may carry, in bit/s. Together the caps fit every link.
             None under the objective `mlu`.
+        extra: The paths that `Policy.route(fallback=True)` gave to pairs whose tunnels are all down. None if they
+            were not asked for.
 
     Examples:
         >>> import dote, numpy as np
@@ -41,6 +53,7 @@ class Routing:
     tunnels: Tunnels
     split: Floats
     cap_bps: Floats | None = None
+    extra: tuple[ExtraPath, ...] | None = None
 
     @classmethod
     def from_weights(cls, tunnels: Tunnels, weights: Floats, capacity_bps: Floats | None = None) -> Routing:
@@ -84,21 +97,58 @@ class Routing:
         """
         from dote.routing.rescale import rescale
 
-        return rescale(self, capacity_bps, pinned_share, demand_bps)
+        return rescale(self.joined(), capacity_bps, pinned_share, demand_bps)
+
+    def joined(self, paths: Iterable[tuple[str, ...]] = ()) -> Routing:
+        """Return the same routing with its extra paths as tunnels, each after those of its pair.
+
+        Args:
+            paths: More paths to add as tunnels, with no traffic.
+        """
+        added = {nodes: ExtraPath(nodes, 0.0) for nodes in paths} | {path.nodes: path for path in self.extra or ()}
+        if not added:
+            return self
+        own, topology = self.tunnels, self.tunnels.topology
+        pair_of = {pair: place for place, pair in enumerate(topology.named(own.pairs))}
+        after, _, extra = zip(
+            *sorted((own.pair_start[pair_of[nodes[0], nodes[-1]] + 1], nodes, path) for nodes, path in added.items()),
+            strict=True,
+        )
+        hops = [len(path.nodes) - 1 for path in extra]
+        links = [link for path in extra for link in links_of_path(topology, path.nodes)]
+        tunnels = replace(
+            own,
+            links=np.insert(own.links, np.repeat(own.link_start[list(after)], hops), links),
+            link_start=starts_of(np.insert(own.hops, after, hops)),
+        )
+        caps = None if self.cap_bps is None else np.insert(self.cap_bps, after, [path.cap_bps or 0 for path in extra])
+        return Routing(tunnels, np.insert(self.split, after, [path.split for path in extra]), caps)
 
     @property
     def unroutable(self) -> list[Link]:
-        """The pairs that have no live tunnel, as (source, target)."""
-        total = self.tunnels.pair_sum(self.split).reshape(-1, len(self.tunnels.pairs))
+        """The pairs that have no live tunnel and no extra path, as (source, target)."""
+        joined = self.joined()
+        total = joined.tunnels.pair_sum(joined.split).reshape(-1, len(self.tunnels.pairs))
         return self.tunnels.topology.named(self.tunnels.pairs[(total == 0).any(axis=0)])
 
     def to_arrow(self) -> pa.Table:
         """Return one routing as a table of source, target, path, split and, if it has caps, cap_bps.
 
         There is a row for every tunnel, even with split 0, and always in the same order. A path reads `A>C>B`.
+        If fallback paths were asked for, their rows come last, and the column `fallback` marks them.
         """
         table = self.tunnels.labels.append_column("split", pa.array(self.split))
-        return table if self.cap_bps is None else table.append_column("cap_bps", pa.array(self.cap_bps))
+        if self.cap_bps is not None:
+            table = table.append_column("cap_bps", pa.array(self.cap_bps))
+        if self.extra is None:
+            return table
+        table = table.append_column("fallback", pa.array(np.zeros(len(table), dtype=bool)))
+        rows = [
+            {"source": path.nodes[0], "target": path.nodes[-1], "path": ">".join(path.nodes), "fallback": True}
+            | vars(path)
+            for path in self.extra
+        ]
+        return pa.concat_tables([table, pa.Table.from_pylist(rows, table.schema)]).combine_chunks()
 
     def to_networkx(self, demand_bps: ArrayLike | None = None) -> Any:
         """Return the network as a `networkx.DiGraph`, with this routing on its edges.
@@ -115,6 +165,8 @@ class Routing:
 
         if self.split.ndim != 1:
             raise InputError("to_networkx takes one routing, and this is a batch of them")
+        if self.extra:
+            return self.joined().to_networkx(demand_bps)
         topology = self.tunnels.topology
         graph = topology.to_networkx()
         edges = [graph.edges[link] for link in topology.link_index]
@@ -137,8 +189,16 @@ class Routing:
     def _repr_html_(self) -> str | None:
         if self.split.ndim != 1:
             return None
-        rows = self.to_arrow().slice(0, _ROWS_SHOWN).to_pylist()
-        return as_html({"tunnels": rows, "not_shown": len(self.split) - len(rows) or None})
+        table = self.to_arrow()
+        rows = table.slice(0, _ROWS_SHOWN).to_pylist()
+        return as_html({"tunnels": rows, "not_shown": len(table) - len(rows) or None})
+
+
+def with_weights(table: pa.Table, weights: int | None) -> pa.Table:
+    """Add the column `weight` to the table of a routing whose splits are whole shares of `weights`, if that is set."""
+    if weights is None:
+        return table
+    return table.append_column("weight", pa.array(np.round(table["split"].to_numpy() * weights).astype(np.int64)))
 
 
 def fill_spare_capacity(tunnels: Tunnels, cap_bps: Floats, capacity_bps: Floats | None = None) -> Floats:

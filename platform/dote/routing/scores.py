@@ -14,6 +14,7 @@ from dote.routing.routing import Routing
 
 def score(objective: Objective, routing: Routing, demand_bps: Floats, capacity_bps: Floats | None = None) -> Floats:
     """[batch]: the largest link utilisation, the total flow in bit/s, or the share that every pair gets."""
+    routing = routing.joined()
     match Objective(objective):
         case Objective.MLU:
             return np.asarray(utilisation(routing, demand_bps, capacity_bps).max(axis=-1))
@@ -31,6 +32,7 @@ def tunnel_flows(routing: Routing, demand_bps: Floats) -> Floats:
 
 def utilisation(routing: Routing, demand_bps: Floats, capacity_bps: Floats | None = None) -> Floats:
     """[batch ×] links. Traffic sent into a failed link makes it infinitely full."""
+    routing = routing.joined()
     load_bps = routing.tunnels.link_sum(tunnel_flows(routing, demand_bps))
     limit_bps = routing.tunnels.topology.capacity_bps if capacity_bps is None else capacity_bps
     with np.errstate(divide="ignore"):
@@ -39,6 +41,7 @@ def utilisation(routing: Routing, demand_bps: Floats, capacity_bps: Floats | Non
 
 def share_met(routing: Routing, demand_bps: Floats) -> Floats:
     """[batch ×] pairs: the share of each demand that is carried; 1 where there is no demand."""
+    routing = routing.joined()
     carried_bps = routing.tunnels.pair_sum(tunnel_flows(routing, demand_bps))
     share = np.divide(carried_bps, demand_bps, out=np.ones_like(carried_bps), where=demand_bps > 0)
     return np.asarray(np.minimum(share, 1))

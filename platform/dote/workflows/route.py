@@ -3,25 +3,30 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from dote.config.route import RouteConfig
 from dote.core.arrays import Floats, iso
 from dote.core.errors import InputError, first_few
+from dote.core.settings import narrowed
 from dote.core.storage import Location
 from dote.formats.read import read_capacities, read_demands, read_topology
 from dote.formats.tabular.names import NodeNames, located
 from dote.formats.write import check_table_path, write_table
 from dote.network.failures import link_capacities
 from dote.policy.policy import Policy
-from dote.routing.limits import churn, restrict, stretch
+from dote.routing.limits import restrict, stretch
+from dote.routing.previous import change, read_previous
+from dote.routing.routing import with_weights
 from dote.routing.scores import utilisation
+from dote.routing.settings import OperableSettings, RouterLimits
+from dote.routing.stranded import with_fallback
 from dote.traffic.trace import Matrices, Trace, summarise
 from dote.workflows.inspect import warn_if_implausible
-from dote.workspace.policies import open_policy, previous_routing
+from dote.workspace.policies import open_policy
 
 log = logging.getLogger(__name__)
 _MOST_VANISHED_SHARE = 0.25  # of the traffic
@@ -34,53 +39,81 @@ class RouteResult:
 
     time: str  # of the interval that the routing is for
     tunnels: int
-    unroutable: int  # pairs with no live tunnel
+    unroutable: int  # pairs with no live tunnel and no fallback path
     unroutable_pairs: list[tuple[str, str]]
     stretch: float
     churn: float | None
     out: str
     mlu: float | None = None  # of the last matrix, under this routing
+    rewritten: float | None = None  # the share of pairs whose splits differ from `previous`
+    fallback_pairs: list[tuple[str, str]] = field(default_factory=list)
 
 
 def route(config: RouteConfig) -> RouteResult:
     check_table_path(config.out, [config.demands, config.topology, config.capacities])
-    policy = open_policy(config.policy, config)
+    policy = _overridden(open_policy(config.policy, config), config)
     if config.topology:
         policy.require_network(read_topology(config.topology, config), config.topology)
     matrices = read_demands(config.demands, policy.topology, config)
     with located("failed=", None):
         failed = list(map(NodeNames(policy.topology).link, config.failed))
     capacities = read_capacities(config.capacities, policy.topology, config) if config.capacities else None
-    previous = previous_routing(config.previous, policy)
+    previous = read_previous(config.previous, policy.tunnels) if config.previous else None
     window_bps = _latest_window(policy, matrices, config)
+    if previous is None and policy.reads_previous:
+        log.warning("this policy weighs the routing in service. With no previous=FILE, any traffic may move")
     capacity_bps = link_capacities(policy.topology, failed, capacities)
-    free = policy.route(window_bps, failed, capacities)
-    routing = restrict(free, config, window_bps[-1], previous, capacity_bps, policy.pinned_share)
-    table = routing.to_arrow()
-    if config.weights:
-        table = table.append_column("weight", pa.array(np.round(routing.split * config.weights).astype(np.int64)))
-    write_table(table, config.out)
-    moved = None if previous is None else float(churn(routing, previous, window_bps[-1]))
-    if moved and config.max_churn is not None and moved > config.max_churn + 1e-9:
+    routing = policy.route(window_bps, failed, capacities, previous)
+    limits = policy.decision.operable
+    if not limits.is_set:
+        limits = narrowed(config, OperableSettings)
+        routing = restrict(routing, limits, window_bps[-1], previous, capacity_bps, policy.pinned_share)
+    if config.fallback:
+        routing = with_fallback(routing, window_bps, capacity_bps)
+    write_table(with_weights(routing.to_arrow(), limits.weights), config.out)
+    moved, rewritten = (None, None) if previous is None else change(routing, previous, window_bps[-1])
+    if moved and limits.max_churn is not None and moved > limits.max_churn + 1e-9:
         log.warning("%.3g of the traffic moves, more than max_churn: failures or the other limits force it to", moved)
+    fallback_pairs = [(path.nodes[0], path.nodes[-1]) for path in routing.extra or ()]
+    if fallback_pairs:
+        log.warning("no tunnel is left for %s, so they get fallback paths", first_few(map(">".join, fallback_pairs)))
     unroutable = routing.unroutable
     if unroutable:
-        log.warning("no tunnel is left for %s", first_few(">".join(pair) for pair in unroutable))
+        log.warning(
+            "no %s is left for %s", "path" if config.fallback else "tunnel", first_few(map(">".join, unroutable))
+        )
     used = utilisation(routing, window_bps[-1], capacity_bps)
     if used.max() > 1 + _ROUNDING:
         link = ">".join(policy.topology.named(policy.topology.links[[used.argmax()]])[0])
         log.warning("under this routing, the last matrix would load %s to %.0f%%", link, 100 * used.max())
-    time = iso(matrices.times[-1] + policy.lineage.interval_s)
     return RouteResult(
-        time=time,
+        time=iso(matrices.times[-1] + (1 + policy.decision.delay) * policy.lineage.interval_s),
         tunnels=len(policy.tunnels),
         unroutable=len(unroutable),
         unroutable_pairs=unroutable,
-        stretch=float(stretch(routing, window_bps[-1])),
+        stretch=float(stretch(routing.joined(), window_bps[-1])),
         churn=moved,
         out=str(Location.of(config.out)),
         mlu=float(used.max()),
+        rewritten=rewritten,
+        fallback_pairs=fallback_pairs,
     )
+
+
+def _overridden(policy: Policy, config: RouteConfig) -> Policy:
+    """Put the command's keys in the place of the policy's own.
+
+    With no limits in the policy or in `operable.*`, the three top-level ones are left to be applied afterwards.
+    """
+
+    def given(limits: RouterLimits) -> dict[str, Any]:
+        return {name: value for name, value in vars(limits).items() if value is not None}
+
+    own = policy.decision
+    operable = replace(own.operable, **given(config.operable))
+    if operable.is_set or own.operable.is_set:
+        operable = replace(operable, **given(narrowed(config, RouterLimits)))
+    return replace(policy, decision=replace(own, operable=operable, screen=config.screen or own.screen))
 
 
 def _latest_window(policy: Policy, matrices: Matrices, config: RouteConfig) -> Floats:

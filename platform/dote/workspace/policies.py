@@ -12,6 +12,7 @@ from dote.core.storage import Location
 from dote.network.topology import Topology
 from dote.policy.policy import Policy
 from dote.policy.store import MANIFEST, read_policy
+from dote.routing.previous import on_own_tunnels, read_previous
 from dote.routing.routing import Routing
 from dote.tracking.errors import without_password
 from dote.tracking.registry import Registry
@@ -66,11 +67,7 @@ def open_registry(workspace: Workspace, name: str) -> Registry:
 
 def previous_routing(path: str | None, policy: Policy) -> Routing | None:
     """Read a routing that `route` wrote. The reading options are for the demands' file, so none apply here."""
-    if not path:
-        return None
-    from dote.formats.readers.routing_table import read_splits
-
-    return Routing(policy.tunnels, read_splits(path, policy.tunnels))
+    return on_own_tunnels(read_previous(path, policy.tunnels)) if path else None
 
 
 def current_topology(workspace: Workspace, dataset: str) -> Topology | None:

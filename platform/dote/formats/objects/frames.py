@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -19,6 +19,7 @@ from dote.formats.objects.graphs import node_name
 from dote.formats.readers import demand_table, link_list
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.headers import has
+from dote.formats.tabular.records import Records, layout_of, records_of
 from dote.formats.tabular.table import Layout, Table
 from dote.network.topology import UNLINKED_NODES_KEY
 from dote.traffic.trace import INTERVAL_KEY
@@ -44,6 +45,11 @@ def demands_of(argument: str, frame: Any, context: ReadContext) -> FileDemands:
     """Read a long or a wide table of demands."""
     table = _table(argument, frame, demand_table.layout_for(context))
     return replace(demand_table.demands_of(table, context), interval_s=_metadata(frame, INTERVAL_KEY))
+
+
+def records_in(argument: str, frame: Any, columns: Mapping[str, type], optional: Mapping[str, type]) -> Records:
+    """Read a side table with these typed columns."""
+    return records_of(_table(argument, frame, layout_of(columns)), columns, optional)
 
 
 def _is_pandas(value: object) -> bool:

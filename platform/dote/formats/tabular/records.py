@@ -52,9 +52,23 @@ def read_records(
     options: ReadSettings | None = None,
 ) -> Records:
     """A CSV, JSON or Parquet table of one row or more. The types are `str`, `int` and `float`, which is finite."""
-    settings, types = options or ReadSettings(), {**columns, **(optional or {})}
-    layout = Layout(f"the columns {', '.join(columns)}", lambda headers: has(headers, *columns))
+    settings, layout = options or ReadSettings(), layout_of(columns)
     table = read_one(path, f"table with {layout.description}", lambda source: read_table(source, layout, settings))
+    return records_of(table, columns, optional, settings)
+
+
+def layout_of(columns: Mapping[str, type]) -> Layout:
+    return Layout(f"the columns {', '.join(columns)}", lambda headers: has(headers, *columns))
+
+
+def records_of(
+    table: Table,
+    columns: Mapping[str, type],
+    optional: Mapping[str, type] | None = None,
+    options: ReadSettings | None = None,
+) -> Records:
+    """Like `read_records`, for a table that fits `layout_of(columns)`."""
+    settings, types = options or ReadSettings(), {**columns, **(optional or {})}
     if not len(table):
         raise InputError.at(table.file, None, "has a header and no rows")
     found = {name: column for name in types if (column := table.find(name)) is not None}
