@@ -14,8 +14,10 @@ from dote.baselines.fitting import FitInputs, FittedBaseline
 from dote.baselines.kind import BaselineKind
 from dote.core.arrays import Floats, Ints, starts_of
 from dote.core.errors import InputError
+from dote.network.lengths import whole_lengths
+from dote.network.settings import Length
 from dote.network.topology import Topology
-from dote.network.tunnels import Tunnels
+from dote.network.tunnels import Tunnels, by_pair
 from dote.routing.objective import Objective
 from dote.routing.routing import Routing
 
@@ -30,9 +32,11 @@ class HopByHop:
 
     history = 1
 
-    def __init__(self, topology: Topology, pairs: Ints, objective: Objective, *, multipath: bool) -> None:
+    def __init__(
+        self, topology: Topology, pairs: Ints, objective: Objective, *, multipath: bool, length: Length = "hops"
+    ) -> None:
         self.objective, self.multipath = objective, multipath
-        self.tunnels, share = _NextHops.of(topology, topology.capacity_bps, multipath).paths(pairs)
+        self.tunnels, share = _NextHops.of(topology, topology.capacity_bps, multipath, length).paths(pairs)
         self._usual = self._latest = Fixed(self.tunnels, objective, share)
         self._latest_alive = topology.capacity_bps > 0
 
@@ -44,40 +48,42 @@ class HopByHop:
         return self._latest.decide(windows_bps, capacity_bps)
 
     def _reconverged(self, capacity_bps: Floats) -> Fixed:
-        topology, pairs = self.tunnels.topology, self.tunnels.pairs
-        next_hops = _NextHops.of(topology, np.where(capacity_bps > 0, topology.capacity_bps, 0), self.multipath)
+        topology, pairs, length = self.tunnels.topology, self.tunnels.pairs, self.tunnels.length
+        next_hops = _NextHops.of(topology, np.where(capacity_bps > 0, topology.capacity_bps, 0), self.multipath, length)
         is_cut_off = np.isinf(next_hops.distance[pairs[:, 1], pairs[:, 0]])
         # A pair that is cut off keeps its dead tunnels, so that it keeps its place.
         dead = self.tunnels.keep(is_cut_off[self.tunnels.pair_of])
         live, share = next_hops.paths(pairs[~is_cut_off])
-        tunnels, order = _by_pair(topology, np.append(live.links, dead.links), np.append(live.hops, dead.hops))
+        tunnels, order = by_pair(topology, np.append(live.links, dead.links), np.append(live.hops, dead.hops), length)
         return Fixed(tunnels, self.objective, np.append(share, np.zeros(len(dead)))[order])
 
 
-def size_reason(topology: Topology, pairs: Ints, *, multipath: bool) -> str | None:
-    return _NextHops.of(topology, topology.capacity_bps, multipath).size_reason(pairs)
+def size_reason(topology: Topology, pairs: Ints, *, multipath: bool, length: Length = "hops") -> str | None:
+    return _NextHops.of(topology, topology.capacity_bps, multipath, length).size_reason(pairs)
 
 
 class _NextHops(NamedTuple):
     """Each node's next hops to each target. A place is a target and a node, numbered target × nodes + node."""
 
     topology: Topology
-    distance: Floats  # targets × nodes, in hops
+    length: Length
+    distance: Floats  # targets × nodes, infinite where there is no path
     start: Ints  # places + 1: place i has the next hops link[start[i] : start[i + 1]]
     link: Ints
 
     @classmethod
-    def of(cls, topology: Topology, capacity_bps: Floats, multipath: bool) -> _NextHops:
+    def of(cls, topology: Topology, capacity_bps: Floats, multipath: bool, length: Length) -> _NextHops:
         nodes, alive = len(topology.nodes), np.flatnonzero(capacity_bps > 0)
         alive = alive[np.lexsort((-capacity_bps[alive], topology.links[alive, 0]))]
         tail, head = topology.links[alive].T
-        distance = shortest_path(csr_array((np.ones(len(alive)), (head, tail)), shape=(nodes, nodes)), "D")
-        target, which = np.nonzero(distance[:, head] < distance[:, tail])
+        step = whole_lengths(topology.link_lengths(length))[0][alive].astype(np.float64)
+        distance = shortest_path(csr_array((step, (head, tail)), shape=(nodes, nodes)), "D")
+        target, which = np.nonzero((distance[:, head] + step == distance[:, tail]) & np.isfinite(distance)[:, head])
         place = target * nodes + tail[which]
         if not multipath:
             place, first = np.unique(place, return_index=True)
             which = which[first]
-        return cls(topology, distance, starts_of(np.bincount(place, minlength=nodes**2)), alive[which])
+        return cls(topology, length, distance, starts_of(np.bincount(place, minlength=nodes**2)), alive[which])
 
     def size_reason(self, pairs: Ints) -> str | None:
         nodes = len(self.topology.nodes)
@@ -113,23 +119,14 @@ class _NextHops(NamedTuple):
             hops.append(np.full(arrived.sum(), walked.shape[1]))
             shares.append(share[arrived])
             node, target, share, walked = node[~arrived], target[~arrived], share[~arrived], walked[~arrived]
-        tunnels, order = _by_pair(self.topology, np.concatenate(links), np.concatenate(hops))
+        tunnels, order = by_pair(self.topology, np.concatenate(links), np.concatenate(hops), self.length)
         return tunnels, np.concatenate(shares)[order]
-
-
-def _by_pair(topology: Topology, links: Ints, hops: Ints) -> tuple[Tunnels, Ints]:
-    """Sort paths by pair into tunnels. Also return the index that each tunnel had among the paths."""
-    start = starts_of(hops)
-    order = np.lexsort((topology.links[links[start[1:] - 1], 1], topology.links[links[start[:-1]], 0]))
-    link_start = starts_of(hops[order])
-    places = np.repeat(start[order] - link_start[:-1], hops[order]) + np.arange(len(links))
-    return Tunnels(topology, links[places], link_start), order
 
 
 def _kind(name: str, *, multipath: bool) -> BaselineKind:
     def fit(inputs: FitInputs) -> FittedBaseline:
-        start = time.perf_counter()
-        scheme = HopByHop(inputs.tunnels.topology, inputs.tunnels.pairs, inputs.objective, multipath=multipath)
+        start, tunnels = time.perf_counter(), inputs.tunnels
+        scheme = HopByHop(tunnels.topology, tunnels.pairs, inputs.objective, multipath=multipath, length=tunnels.length)
         note = f"{len(scheme.tunnels):,} shortest paths of its own"
         return FittedBaseline(scheme, time.perf_counter() - start, note=note)
 
@@ -138,7 +135,9 @@ def _kind(name: str, *, multipath: bool) -> BaselineKind:
         fit,
         learns=False,
         reacts_to_failures=True,
-        size_reason=lambda tunnels, *_: size_reason(tunnels.topology, tunnels.pairs, multipath=multipath),
+        size_reason=lambda tunnels, *_: size_reason(
+            tunnels.topology, tunnels.pairs, multipath=multipath, length=tunnels.length
+        ),
     )
 
 

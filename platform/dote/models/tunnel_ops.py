@@ -61,7 +61,7 @@ class TunnelOps(nn.Module):
         tunnels: The `Tunnels` that it was given.
         unit_bps: The unit of demands and capacities: the median link's capacity in bit/s.
         capacity: links: the topology's capacities.
-        detour: tunnels: the hops beyond those of the pair's shortest tunnel.
+        detour: tunnels: the length beyond that of the pair's shortest tunnel, in links of the mean length.
         place: tunnels: 0 for a pair's first, 1 for its second, and so on.
         pinned: pairs: the pinned shares, or None.
 
@@ -78,6 +78,7 @@ class TunnelOps(nn.Module):
     capacity: Tensor
     detour: Tensor
     place: Tensor
+    _rank: Tensor  # tunnels: 0 for a pair's shortest, and so on. Detours in float32 could tie where lengths do not.
     pinned: Tensor | None
 
     def __init__(self, tunnels: Tunnels, pinned_share: Floats | None = None) -> None:
@@ -93,8 +94,9 @@ class TunnelOps(nn.Module):
         self.register_buffer("pinned", None if pinned_share is None else torch.tensor(pinned_share))
         constants = {
             "capacity": tunnels.topology.capacity_bps / self.unit_bps,
-            "detour": tunnels.hops - tunnels.least_hops,
+            "detour": (tunnels.lengths - tunnels.least_lengths) / tunnels.link_lengths.mean(),
             "place": np.arange(len(tunnels)) - tunnels.pair_start[tunnels.pair_of],
+            "_rank": tunnels.ranks(-tunnels.lengths),
         }
         for name, values in constants.items():
             self.register_buffer(name, torch.tensor(values, dtype=torch.float32), persistent=False)
@@ -137,7 +139,7 @@ class TunnelOps(nn.Module):
         if self.pinned is None:
             return None
         alive = self.alive(capacity)
-        merit = torch.where(alive, -(self.detour * (self.place.max() + 1) + self.place)[:, None], -1e30)
+        merit = torch.where(alive, -self._rank[:, None], -1e30)
         is_shortest = alive & (merit == self.per_tunnel(self.tunnels_of_pair.forward(merit, "max")))
         return is_shortest * self.per_tunnel(self.pinned[:, None].to(merit.dtype))
 

@@ -14,7 +14,7 @@ from dote.core.versions import code_version
 F = TypeVar("F", bound=Callable[..., Any])
 
 # (source, targets, links, hops) -> (targets done, tunnels written). It writes the tunnels' links one after another
-# into `links` and their lengths into `hops`, and stops before a pair that might not fit.
+# into `links` and their numbers of links into `hops`, and stops before a pair that might not fit.
 Search = Callable[[int, Ints, Ints, Ints], tuple[int, int]]
 
 # Numba compiles a kernel again for each integer width or literal passed to it. This makes them all one type.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dote.core.arrays import Floats, Ints
+from dote.core.arrays import Bools, Floats, Ints
 from dote.core.errors import InputError, first_few
 
 if TYPE_CHECKING:
@@ -45,6 +45,11 @@ def whole_lengths(link_lengths: Floats) -> tuple[Ints, float]:
     """
     factor = 10.0 ** (_DIGITS - 1 - np.floor(np.log10(link_lengths.max())))
     return np.maximum(np.rint(link_lengths * factor), 1).astype(np.int64), float(factor)
+
+
+def is_within(lengths: Floats, max_stretch: float, least_lengths: Floats) -> Bools:
+    # The margin keeps a path that is exactly at the bound, as 115 is for 1.15 × 100.
+    return np.asarray(lengths <= max_stretch * (1 + 1e-12) * least_lengths)
 
 
 def _missing(topology: Topology, length: str, lacking: Ints) -> InputError:

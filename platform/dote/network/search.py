@@ -15,11 +15,12 @@ from dote.core.arrays import Ints, starts_of
 from dote.core.errors import InputError
 from dote.core.progress import progress
 from dote.network.compiled import Search
+from dote.network.lengths import is_within, whole_lengths
 from dote.network.racke import racke_search
 from dote.network.settings import Length, TunnelSettings
 from dote.network.shortest import NO_PATH, disjoint_search, shortest_search
 from dote.network.topology import Topology
-from dote.network.tunnels import Tunnels
+from dote.network.tunnels import Tunnels, by_pair
 
 DEFAULT_K = 8
 MOST_HOPS = 500_000_000  # of all tunnels together: 2 GB as int32
@@ -38,13 +39,39 @@ def find_tunnels(topology: Topology, options: TunnelSettings, length: Length = "
     else:
         k = options.k or DEFAULT_K
         most_out = most_in = np.full(len(topology.nodes), k)
+    lengths = whole_lengths(topology.link_lengths(length))[0]
     hops_to = _hop_table(topology, options, most_out, most_in)
-    if options.kind == "racke":
-        search = racke_search(topology, k)
-    else:
-        search = (shortest_search if options.kind == "ksp" else disjoint_search)(topology, hops_to, k)
-    found = _from_all_sources(topology, options, partial(_from_source, search, hops_to, k))
-    return replace(found, length=length).within_stretch(options.max_stretch)
+
+    def found_by(search: Search) -> Tunnels:
+        return replace(_from_all_sources(topology, options, partial(_from_source, search, hops_to, k)), length=length)
+
+    every = np.arange(len(topology.nodes))
+    # Where all links are equally long, the quicker search by hops finds the same paths.
+    guide = (hops_to, None) if lengths.min() == lengths.max() else (_least_to(topology, lengths, every), lengths)
+    if options.kind != "racke":
+        search = (shortest_search if options.kind == "ksp" else disjoint_search)(topology, guide[0], k, guide[1])
+        return found_by(search).within_stretch(options.max_stretch)
+    found = found_by(racke_search(topology, k))
+    found = found.take(np.lexsort((found.lengths, found.pair_of)))
+    if options.max_stretch is None:
+        return found
+    return _near_shortest(found, found_by(shortest_search(topology, guide[0], 1, guide[1])), options.max_stretch)
+
+
+def _near_shortest(found: Tunnels, shortest: Tunnels, max_stretch: float) -> Tunnels:
+    """Bound tunnels by each pair's shortest path, which need not be among them. A pair that keeps none gets it."""
+    kept = is_within(found.lengths, max_stretch, shortest.lengths[found.pair_of])
+    near, added = found.keep(kept), shortest.keep(~kept[found.pair_start[:-1]])
+    return by_pair(found.topology, np.append(near.links, added.links), np.append(near.hops, added.hops), found.length)[
+        0
+    ]
+
+
+def _least_to(topology: Topology, lengths: Ints, targets: Ints) -> Ints:
+    """targets × nodes: the least length to each target, or NO_PATH."""
+    nodes = len(topology.nodes)
+    backward = csr_array((lengths.astype(np.float64), tuple(topology.links.T[::-1])), shape=(nodes, nodes))
+    return np.asarray(np.minimum(dijkstra(backward, indices=targets), NO_PATH), dtype=np.int64)
 
 
 def _hop_table(topology: Topology, options: TunnelSettings, most_out: Ints, most_in: Ints) -> Ints:
@@ -53,11 +80,10 @@ def _hop_table(topology: Topology, options: TunnelSettings, most_out: Ints, most
     The tunnels' size is estimated as the most that each pair can get, times the hops of its shortest.
     """
     nodes = len(topology.nodes)
-    backward = csr_array((np.ones(len(topology.links)), tuple(topology.links.T[::-1])), shape=(nodes, nodes))
     blocks, estimate = [], 0
     for first in range(0, nodes, _TARGETS_PER_BLOCK):
         targets = np.arange(first, min(first + _TARGETS_PER_BLOCK, nodes))
-        hops = np.minimum(dijkstra(backward, indices=targets), NO_PATH).astype(np.int32)
+        hops = _least_to(topology, np.ones(len(topology.links), dtype=np.int64), targets)
         estimate += int((np.minimum(most_out, most_in[targets, None]) * hops).sum(where=hops < NO_PATH))
         if estimate > MOST_HOPS:
             raise _too_large(topology, options, estimate * nodes / (targets[-1] + 1))

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from dote.core.arguments import require_count
 from dote.core.arrays import Bools, Floats, Ints, fingerprint, starts_of
 from dote.core.errors import InputError
-from dote.network.lengths import whole_lengths
+from dote.network.lengths import is_within, whole_lengths
 from dote.network.settings import Length
 from dote.network.topology import Topology
 
@@ -152,6 +152,12 @@ class Tunnels:
         """Return only these tunnels. A pair that keeps none drops out of `pairs`."""
         return replace(self, links=self.links[np.repeat(kept, self.hops)], link_start=starts_of(self.hops[kept]))
 
+    def take(self, order: Ints) -> Tunnels:
+        """Return the tunnels of these indices, which must be in the order of their pairs."""
+        link_start = starts_of(self.hops[order])
+        places = np.repeat(self.link_start[order] - link_start[:-1], self.hops[order]) + np.arange(link_start[-1])
+        return replace(self, links=self.links[places], link_start=link_start)
+
     def first(self, count: int) -> Tunnels:
         """Return at most `count` tunnels of each pair."""
         require_count("count", count)
@@ -159,8 +165,14 @@ class Tunnels:
 
     def within_stretch(self, most: float | None) -> Tunnels:
         """Return the tunnels that are at most this many times as long as their pair's shortest. None keeps all."""
-        # The margin keeps a tunnel that is exactly at the bound, as 115 is for 1.15 × 100.
-        return self if most is None else self.keep(self.lengths <= most * (1 + 1e-12) * self.least_lengths)
+        return self if most is None else self.keep(is_within(self.lengths, most, self.least_lengths))
+
+
+def by_pair(topology: Topology, links: Ints, hops: Ints, length: Length) -> tuple[Tunnels, Ints]:
+    """Sort paths by pair into tunnels. Also return the index that each tunnel had among the paths."""
+    paths = Tunnels(topology, links, starts_of(hops), length)
+    order = np.lexsort(paths.ends.T[::-1])
+    return paths.take(order), order
 
 
 def measure(topology: Topology, length: Length) -> tuple[str | Floats, ...]:

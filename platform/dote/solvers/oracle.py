@@ -37,7 +37,7 @@ class Oracle:
 
     `capacity_bps` is the state of the links, 0 where one has failed. The demand of a pair with no live tunnel is left
     out for mlu, is not carried for flow, and makes concurrent 0. `pinned_share` is, for each pair, the share of its
-    demand that may use only its live tunnel of fewest hops (the first, on a tie).
+    demand that may use only its shortest live tunnel (the first, on a tie).
     """
 
     def __init__(
