@@ -78,7 +78,8 @@ def _topology(given: Any, options: ReadSettings) -> tuple[Topology, list[str] | 
     if _is_path(given):
         return read_topology(os.fsdecode(given), options), None
     if isinstance(given, Topology):
-        return replace(given, links=given.links.copy(), capacity_bps=given.capacity_bps.copy()), None
+        copy = replace(given, links=given.links.copy(), capacity_bps=given.capacity_bps.copy())
+        return copy.with_lengths(given.stated_lengths(), given.length_notes), None
     raise _wrong_type("topology", given, _TOPOLOGY_TYPES)
 
 

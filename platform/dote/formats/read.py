@@ -11,6 +11,7 @@ from dote.core.errors import InputError, first_few
 from dote.formats.assembly.assemble import assemble
 from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.graph import Graph
+from dote.formats.assembly.link_lengths import merged_lengths
 from dote.formats.files.search import read_all, read_one
 from dote.formats.files.sources import OtherContent, Source
 from dote.formats.files.text import lines_of
@@ -34,9 +35,9 @@ def read_topology(path: str, options: ReadSettings) -> Topology:
     graphs = read_all(path, "topology", lambda source: _graph(source, options))
     first, *others = graphs.values()
     if all(len(graph.labels) == len(first.labels) for graph in others):
-        topology = first.topology()
-        if all(graph.topology().fingerprint == topology.fingerprint for graph in others):
-            return topology
+        topologies = {file: graph.topology() for file, graph in graphs.items()}
+        if len({topology.fingerprint for topology in topologies.values()}) == 1:
+            return merged_lengths(path, topologies)
     raise InputError.at(path, None, f"holds different topologies: {first_few(graphs)}. Name one of them")
 
 

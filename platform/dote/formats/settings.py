@@ -6,12 +6,24 @@ from dote.core.settings import key, settings
 
 
 @settings
+class ColumnSettings:
+    """The `columns.*` keys: which column or link attribute to read, where its name is unusual or ambiguous."""
+
+    latency: str | None = key("the column or link attribute with the latency", default=None)
+    metric: str | None = key("the column or link attribute with the IGP metric", default=None)
+    distance: str | None = key("the column or link attribute with the distance", default=None)
+
+
+@settings
 class ReadSettings:
     """Units, defaults and choices that the input does not state. An error about ambiguous input names its key."""
 
     unit: str | None = key("unit of bare demand numbers, such as Mbit/s or bytes/5min; default bit/s", default=None)
     capacity: str | None = key("capacity of the links that state none, such as 10G", default=None)
     capacity_unit: str | None = key("unit of a file's bare capacities, such as Gbit/s; default bit/s", default=None)
+    latency_unit: str | None = key("unit of a file's bare latencies, such as us; default ms", default=None)
+    distance_unit: str | None = key("unit of a file's bare distances, such as miles; default km", default=None)
+    columns: ColumnSettings = key("", default_factory=ColumnSettings)
     interval: str | None = key("time between matrices, such as 5min; default: as the files show", default=None)
     start: str | None = key("time of the first matrix, for files without times", default=None)
     timezone: str | None = key("zone of times that state none, such as Europe/Paris; default UTC", default=None)

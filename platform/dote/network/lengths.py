@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 # Each length's name with its unit, as a column of a table or an attribute of a graph. Latency is one-way.
 COLUMNS = {"latency": "latency_ms", "metric": "metric", "distance": "distance_km"}
+UNITS = {"latency": "ms", "distance": "km"}
 _HOW_TO_SUPPLY = {
     "latency": "a column or link attribute such as latency_ms, delay_us or rtt_ms (columns.latency= names any other)",
     "metric": "a column or link attribute called metric, weight or cost (columns.metric= names any other)",

@@ -168,6 +168,8 @@ class Topology:
     def to_networkx(self) -> Any:
         """Return a new `networkx.DiGraph` whose edges have `capacity` in bit/s. Its nodes are in the order of `nodes`.
 
+        An edge also has those of `latency_ms`, `metric` and `distance_km` that are known.
+
         Examples:
             >>> Topology.from_links({("A", "B"): 1e9}).to_networkx().edges["A", "B"]
             {'capacity': 1000000000.0}
@@ -177,12 +179,15 @@ class Topology:
         graph = networkx.DiGraph()
         graph.add_nodes_from(self.nodes)
         graph.add_edges_from((*link, {"capacity": bps}) for link, bps in self.capacities().items())
+        for name, values in self.stated_lengths().items():
+            networkx.set_edge_attributes(graph, values, COLUMNS[name])
         return graph
 
     def to_arrow(self) -> pa.Table:
         """Return the links as a table of source, target and capacity in bit/s.
 
-        Nodes that have no link are listed in the table's metadata.
+        Any lengths follow as `latency_ms`, `metric` and `distance_km`, with null where a link has none. Nodes that have
+        no link are listed in the table's metadata.
 
         Examples:
             >>> Topology.from_links({("A", "B"): 1e9}).to_arrow().to_pylist()
@@ -193,6 +198,7 @@ class Topology:
         sources, targets = zip(*self.link_index, strict=True)
         unlinked = sorted(set(self.nodes).difference(sources, targets))
         columns = {"source": sources, "target": targets, "capacity": self.capacity_bps.copy()}
+        columns |= {COLUMNS[name]: pa.array(values.copy(), from_pandas=True) for name, values in self.lengths.items()}
         return pa.table(columns, metadata={UNLINKED_NODES_KEY: json.dumps(unlinked)} if unlinked else None)
 
     def node(self, name: str) -> int:
@@ -208,7 +214,7 @@ class Topology:
         return self.link_index[source, target]
 
     def changes_to(self, other: Topology) -> list[str]:
-        """List in words how the other topology differs from this one. The list is empty when they are the same."""
+        """List in words how the other topology differs from this one, lengths aside. It may be empty."""
         ours, theirs = self.capacities(), other.capacities()
         changes = {
             "nodes added": [node for node in other.nodes if node not in self.node_index],
@@ -218,6 +224,19 @@ class Topology:
             "capacities changed": [">".join(link) for link, bps in ours.items() if theirs.get(link, bps) != bps],
         }
         return [f"{kind}: {first_few(names)}" for kind, names in changes.items() if names]
+
+    def length_changes_to(self, other: Topology) -> list[str]:
+        """List in words how the lengths of the links that both topologies have differ."""
+        before, after = self.stated_lengths(), other.stated_lengths()
+        changes = {}
+        for name in COLUMNS:
+            ours, theirs = before.get(name, {}), after.get(name, {})
+            changes |= {
+                f"{name} added": [link for link in theirs if link not in ours and link in self.link_index],
+                f"{name} removed": [link for link in ours if link not in theirs and link in other.link_index],
+                f"{name} changed": [link for link, value in ours.items() if theirs.get(link, value) != value],
+            }
+        return [f"{kind}: {first_few(map('>'.join, links))}" for kind, links in changes.items() if links]
 
 
 def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:

@@ -26,7 +26,10 @@ class NameTakenError(InputError):
 
 
 def create_dataset(folder: Location, name: str, topology: Topology, blocks: Iterable[Matrices], source: str) -> Dataset:
-    """Store version 1. Doing so again with the same content only mends damage, and other content is refused."""
+    """Store version 1. Doing so again with the same content only mends damage, and other content is refused.
+
+    The same content with new lengths is stored as the next version.
+    """
     with closing(Draft(folder, name, topology, source, VALUES_PER_SHARD)) as draft:
         for block in blocks:
             draft.add(block)
@@ -51,6 +54,20 @@ def create_dataset(folder: Location, name: str, topology: Topology, blocks: Iter
             "Choose another dataset=NAME, or add to it with `dote ingest append=true`"
         )
     mending.require_whole()
+    return _with_lengths(newest, created, source)
+
+
+def _with_lengths(newest: Dataset, given: Dataset, source: str) -> Dataset:
+    """Take the lengths of a repeated first ingest, unless they would undo what later appends brought."""
+    ours, theirs = newest.trace.topology, given.trace.topology
+    if not theirs.lengths or not ours.length_changes_to(theirs):
+        return newest
+    if newest.fingerprint == given.fingerprint or not (ours.lengths or ours.changes_to(theirs)):
+        return append_to_dataset(newest, theirs, None, source)
+    message = (
+        "dataset %r has had appends, and keeps their lengths. To change them, ingest the topology with append=true"
+    )
+    log.warning(message, newest.name)
     return newest
 
 
@@ -60,7 +77,8 @@ def append_to_dataset(stored: Dataset, topology: Topology, matrices: Matrices | 
     Raise `ClashError` if `stored` is no longer the newest version. Damage that this data cannot mend is an error too,
     raised once the new version is stored.
     """
-    changes = stored.trace.topology.changes_to(topology)
+    before = stored.trace.topology
+    changes = before.changes_to(topology) + before.length_changes_to(topology)
     if matrices and matrices.interval_s and stored.trace.interval_s not in (0, matrices.interval_s):
         cause = (
             f"its interval is {matrices.interval_s} s, and that of {stored.trace.name} is {stored.trace.interval_s} s"

@@ -18,6 +18,7 @@ from dote.core.manifest import DamagedError
 from dote.formats.assembly.clock import snap_to_trace
 from dote.formats.in_memory import read_inputs
 from dote.formats.settings import ReadSettings
+from dote.network.record import TopologyRecord
 from dote.network.topology import Topology
 from dote.traffic.base_dataset import MemoryDataset
 from dote.traffic.dataset import ClashError, Dataset, mend_manifest, newest_manifest
@@ -51,7 +52,7 @@ class Inputs:
 
     def read(self, known: Topology | None = None) -> tuple[Topology, Matrices | None]:
         """Read the topology and any matrices. `known` is the stored topology, which is used if none is given."""
-        key = known.fingerprint if known and self.topology is None else ""
+        key = TopologyRecord.of(known).model_dump_json() if known and self.topology is None else ""
         if key not in self._read:
             self._read[key] = read_inputs(self.topology, self.demands, self.options, times=self.times, known=known)
         return self._read[key]

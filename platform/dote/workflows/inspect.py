@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from dote.config.data import InspectConfig
 from dote.core.arrays import Ints, iso
 from dote.core.errors import InputError
+from dote.network.lengths import COLUMNS, UNITS
 from dote.network.topology import Topology
 from dote.traffic import screening
 from dote.traffic.dataset import Dataset
@@ -23,14 +24,27 @@ _MOST_TIMES_LISTED = 20
 
 
 @dataclass(frozen=True)
+class LengthFacts:
+    """How many links have a length, and its range. `length=` can ask for one that no link is missing."""
+
+    links: int
+    missing: int
+    least: float | None
+    most: float | None
+    unit: str | None
+    note: str | None
+
+
+@dataclass(frozen=True)
 class TopologyFacts:
-    """The size of a network."""
+    """The size of a network, and the lengths that its file states."""
 
     nodes: int
     links: int
     total_capacity_bps: float
     pairs: int
     pairs_without_path: int
+    lengths: dict[str, LengthFacts] = field(default_factory=dict, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -80,9 +94,22 @@ def inspect(config: InspectConfig) -> TopologyFacts:
 
 def topology_facts(topology: Topology) -> TopologyFacts:
     nodes, pairs = len(topology.nodes), len(topology.pairs)
-    return TopologyFacts(
-        nodes, len(topology.links), float(topology.capacity_bps.sum()), pairs, nodes**2 - nodes - pairs
-    )
+    links, total_bps = len(topology.links), float(topology.capacity_bps.sum())
+    return TopologyFacts(nodes, links, total_bps, pairs, nodes**2 - nodes - pairs, lengths=_length_facts(topology))
+
+
+def _length_facts(topology: Topology) -> dict[str, LengthFacts]:
+    stated, facts = topology.stated_lengths(), {}
+    for name in COLUMNS:
+        values, note = stated.get(name, {}).values(), topology.length_notes.get(name)
+        if values or note:
+            least, most, missing = (
+                min(values, default=None),
+                max(values, default=None),
+                len(topology.links) - len(values),
+            )
+            facts[name] = LengthFacts(len(values), missing, least, most, UNITS.get(name), note)
+    return facts
 
 
 def trace_facts(trace: Trace, empty_matrices: int) -> TraceFacts:

@@ -10,6 +10,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from dote.core.errors import InputError, first_few
+from dote.formats.assembly.link_lengths import with_lengths_of
+from dote.formats.assembly.stated_lengths import LengthContext
 from dote.formats.files import limits
 from dote.formats.files.text import shown
 from dote.formats.settings import ReadSettings
@@ -37,6 +39,7 @@ class Edge:
     target: str
     capacity_bps: float | None
     is_directed: bool
+    attributes: Mapping[str, str] = field(default_factory=dict)  # as text; any lengths are among them
 
 
 @dataclass
@@ -49,25 +52,38 @@ class Graph:
     mirrors: bool = False  # whether the format implies a missing reverse link
     labels: dict[str, str] = field(default_factory=dict)  # by id, in the file's order
     edges: list[Edge] = field(default_factory=list)
+    node_attributes: dict[str, Mapping[str, str]] = field(default_factory=dict)  # by id
+    length_context: LengthContext = field(default_factory=LengthContext)
 
-    def add_node(self, place: str, id: str | None, label: str | None = None) -> None:
+    def add_node(
+        self, place: str, id: str | None, label: str | None = None, attributes: Mapping[str, str] | None = None
+    ) -> None:
+        """Add a node. Its `attributes` may hold its `latitude` and `longitude`."""
         id = self._checked(place, id or "", "node")
         if id in self.labels:
             raise InputError.at(self.file, place, f"the node {shown(id)} is listed twice")
         self.labels[id] = self._checked(place, label, "label") if label and clean_name(label) else ""
+        self.node_attributes[id] = attributes or {}
         if len(self.labels) > limits.MAX_NODES:
             raise InputError.at(self.file, place, f"there are more nodes than the limit of {limits.MAX_NODES:,}")
 
     def add_edge(
-        self, place: str, source: str | None, target: str | None, capacity_bps: float | None, is_directed: bool
+        self,
+        place: str,
+        source: str | None,
+        target: str | None,
+        capacity_bps: float | None,
+        is_directed: bool,
+        attributes: Mapping[str, str] | None = None,
     ) -> None:
+        """Add an edge. Its `attributes` may hold lengths under their usual names, such as `latency_ms`."""
         ends = self._checked(place, source or "", "source"), self._checked(place, target or "", "target")
         for end in ends:
             if end not in self.labels and not self.lists_nodes:
                 self.add_node(place, end)
         if capacity_bps is not None and not 0 <= capacity_bps < math.inf:
             raise InputError.at(self.file, place, f"the capacity {capacity_bps:g} is negative or infinite")
-        self.edges.append(Edge(place, *ends, capacity_bps, is_directed))
+        self.edges.append(Edge(place, *ends, capacity_bps, is_directed, attributes or {}))
         if len(self.edges) > limits.MAX_LINKS:
             raise InputError.at(self.file, place, f"there are more links than the limit of {limits.MAX_LINKS:,}")
 
@@ -118,7 +134,7 @@ class Graph:
             log.warning(
                 "%s: these are read as different nodes, though they look alike: %s", self.file, first_few(alike)
             )
-        return Topology.from_links(capacities, names.values())
+        return with_lengths_of(self, names, Topology.from_links(capacities, names.values()))
 
     def names(self) -> dict[str, str]:
         """Return each id's name. A label that several nodes share gets the id added."""

@@ -12,6 +12,7 @@ import re
 from dataclasses import dataclass, field
 
 from dote.formats.assembly.graph import Graph
+from dote.formats.assembly.stated_lengths import LengthContext
 from dote.formats.files import limits
 from dote.formats.files.signatures import COMMENTS, starts_with
 from dote.formats.files.sources import Source
@@ -35,14 +36,14 @@ def read_graph(source: Source, options: ReadSettings) -> Graph:
     if len(graphs) != 1:
         raise source.error(None, f"has {len(graphs)} graphs, where one is needed")
     is_directed = graphs[0].values.get("directed", "0").lower() in ("1", "true")
-    graph = Graph(source.name, options)
+    graph = Graph(source.name, options, length_context=LengthContext(graphs[0].values))
     for item in graphs[0].lists:
         values = item.values
         if item.key == "node":
-            graph.add_node(item.place, values.get("id"), values.get("label") or values.get("name"))
+            graph.add_node(item.place, values.get("id"), values.get("label") or values.get("name"), values)
         elif item.key == "edge":
             capacity_bps = graph.capacity_among(item.place, values)
-            graph.add_edge(item.place, values.get("source"), values.get("target"), capacity_bps, is_directed)
+            graph.add_edge(item.place, values.get("source"), values.get("target"), capacity_bps, is_directed, values)
     return graph
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from xml.etree.ElementTree import Element
 
 from dote.formats.assembly.graph import Graph
+from dote.formats.assembly.stated_lengths import LengthContext
 from dote.formats.files.documents import parse_xml
 from dote.formats.files.signatures import has_xml_root
 from dote.formats.files.sources import Source
@@ -26,17 +27,19 @@ def read_graph(source: Source, options: ReadSettings) -> Graph:
         data = element.findall("data")
         return defaults | {names.get(item.get("key"), item.get("key", "")): item.text or "" for item in data}
 
-    graph = Graph(source.name, options)
+    graph = Graph(source.name, options, length_context=LengthContext(attributes(graphs[0])))
     for number, node in enumerate(graphs[0].findall("node"), start=1):
         values = {name.lower(): value for name, value in attributes(node).items()}
         label = values.get("label") or values.get("name") or node.findtext(".//NodeLabel")
-        graph.add_node(f"node {number}", node.get("id"), label)
+        graph.add_node(f"node {number}", node.get("id"), label, values)
     usually_directed = "true" if graphs[0].get("edgedefault", "").strip() == "directed" else "false"
     for number, edge in enumerate(graphs[0].findall("edge"), start=1):
         place = f"edge {number}"
         is_directed = edge.get("directed", usually_directed).strip().lower() in ("true", "1")
-        capacity_bps = graph.capacity_among(place, edge.attrib | attributes(edge))
-        graph.add_edge(place, edge.get("source"), edge.get("target"), capacity_bps, is_directed)
+        values = edge.attrib | attributes(edge)
+        graph.add_edge(
+            place, edge.get("source"), edge.get("target"), graph.capacity_among(place, values), is_directed, values
+        )
     return graph
 
 

@@ -1,17 +1,24 @@
-"""A table of directed links: source, target and capacity."""
+"""A table of directed links: source, target, capacity and any lengths."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cache
 
+import pyarrow as pa
+
+from dote.core.errors import InputError
 from dote.formats.assembly.graph import Graph
+from dote.formats.assembly.stated_lengths import LengthContext, chosen_names, gives_unit_of
 from dote.formats.files import limits
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.headers import columns_for, has, stated_unit_bps
+from dote.formats.tabular.length_names import length_name, squashed
 from dote.formats.tabular.numbers import Numbers, column_of_units, title_unit_bps, with_units
 from dote.formats.tabular.table import Layout, Table
 from dote.formats.tabular.units import rate_option
+from dote.network.lengths import COLUMNS
 
 
 def _is_link_list(headers: Sequence[str]) -> bool:
@@ -29,7 +36,9 @@ def graph_of(table: Table, options: ReadSettings) -> Graph:
     limits.check_count(table.file, len(table), limits.MAX_LINKS, "links")
     source, target, capacity = table.require("source"), table.require("target"), table.find("capacity")
     unit = column_of_units(table)
-    table.report_unused({source, target, capacity, unit})
+    lengths, attributes = _length_columns(table, options)
+    table.report_unused({source, target, capacity, unit, *lengths.values()})
+    context = _length_context(table, lengths, capacity, options)
     capacities_bps = [math.nan] * len(table)
     if capacity is not None:
         option_bps = rate_option("capacity_unit", options.capacity_unit)
@@ -37,8 +46,55 @@ def graph_of(table: Table, options: ReadSettings) -> Graph:
         bare_bps = bare_bps or title_unit_bps(table, "capacity_unit")
         table = table if unit is None else with_units(table, [capacity], unit)
         capacities_bps = Numbers(table, [capacity], options).rates_bps(capacity, bare_bps or 1.0).tolist()
-    graph = Graph(table.file, options, lists_nodes=False)
+    graph = Graph(table.file, options, lists_nodes=False, length_context=context)
     rows = zip(table.text(source).to_pylist(), table.text(target).to_pylist(), capacities_bps, strict=True)
     for row, (start, end, bps) in enumerate(rows):
-        graph.add_edge(table.place(row), start, end, None if math.isnan(bps) else bps, is_directed=True)
+        own = {name: texts[row] for name, texts in attributes.items()}
+        graph.add_edge(table.place(row), start, end, None if math.isnan(bps) else bps, is_directed=True, attributes=own)
     return graph
+
+
+def _length_columns(table: Table, options: ReadSettings) -> tuple[dict[str, int], dict[str, list[str]]]:
+    """Return the index and the texts of each column that gives a length or its unit, by a name of its own."""
+    # Spaces tell apart columns of one name, and mean nothing to those who read it.
+    headers: dict[str, int] = {}
+    for column, header in enumerate(table.headers):
+        while header in headers:
+            header += " "
+        headers[header] = column
+    named = [name for name in headers if length_name(name) or _is_asked(name, options)]
+    texts = {name: _texts(table, headers[name]) for name in named}
+    filled = [name for name in named if any(texts[name])]
+    chosen = [name for length in COLUMNS for name in chosen_names(length, filled, options)]
+    units = [name for name in headers if any(gives_unit_of(name, each) for each in chosen)]
+    below = {
+        f"{name} unit": [table.units[headers[name]]] * len(table) for name in chosen if headers[name] in table.units
+    }
+    attributes = below | {name: texts[name] for name in chosen} | {name: _texts(table, headers[name]) for name in units}
+    return {name: headers[name] for name in [*chosen, *units]}, attributes
+
+
+def _is_asked(name: str, options: ReadSettings) -> bool:
+    return any(squashed(name) == squashed(asked) for asked in vars(options.columns).values() if asked)
+
+
+def _texts(table: Table, column: int) -> list[str]:
+    kind = table.columns[column].type
+    try:
+        texts: list[str] = table.text(column).to_pylist()
+    except InputError:  # such as lists; the fault is told when the lengths are read
+        return [str(kind)] * len(table)
+    return [text and f"{text} {kind.unit}" for text in texts] if pa.types.is_duration(kind) else texts
+
+
+def _length_context(
+    table: Table, columns: dict[str, int], capacity: int | None, options: ReadSettings
+) -> LengthContext:
+    @cache
+    def decimal_mark(name: str) -> str:
+        try:
+            return Numbers(table, [columns[name]], options).mark
+        except InputError:  # other columns may show it
+            return Numbers(table, [*columns.values(), *([] if capacity is None else [capacity])], options).mark
+
+    return LengthContext(title=table.title, decimal_mark=decimal_mark)

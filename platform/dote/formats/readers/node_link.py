@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from dote.formats.assembly.graph import Graph, lists_both_ways
+from dote.formats.assembly.stated_lengths import LengthContext
 from dote.formats.files.sources import Source
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.headers import columns_for
@@ -22,14 +23,16 @@ def graph_of(source: Source, content: dict[str, Any], options: ReadSettings) -> 
     # D3 and NetworkX 1 refer to nodes by position, even to those that have an id.
     are_numbers = all(end and end.isdigit() for link in ends for end in link)
     by_position = are_numbers and not any(node.get("id", "").isdigit() for node in nodes)
-    graph = Graph(source.name, options)
+    whole = content | (content["graph"] if isinstance(content.get("graph"), dict) else {})
+    context = LengthContext({name: value for name, value in whole.items() if isinstance(value, str)})
+    graph = Graph(source.name, options, length_context=context)
     for i, node in enumerate(nodes):
         label = node.get("label") or node.get("name")
         id = node.get("id", label)
-        graph.add_node(f"nodes[{i}]", *((str(i), id) if by_position else (id, label)))
+        graph.add_node(f"nodes[{i}]", *((str(i), id) if by_position else (id, label)), node)
     for i, link in enumerate(links):
         place = f"{links_key}[{i}]"
-        graph.add_edge(place, *ends[i], graph.capacity_among(place, link), is_directed)
+        graph.add_edge(place, *ends[i], graph.capacity_among(place, link), is_directed, link)
     return graph
 
 

@@ -1,10 +1,11 @@
-"""REPETITA's .graph files: numbered nodes, then directed edges in kbit/s."""
+"""REPETITA's .graph files: numbered nodes, then directed edges in kbit/s, with a weight and a delay in µs."""
 
 from __future__ import annotations
 
 import re
 
 from dote.formats.assembly.graph import Graph
+from dote.formats.assembly.stated_lengths import LengthContext
 from dote.formats.files.signatures import COMMENTS, starts_with
 from dote.formats.files.sources import Source
 from dote.formats.files.text import lines_of
@@ -19,14 +20,16 @@ def read_graph(source: Source, options: ReadSettings) -> Graph:
     edges_at = next((i for i, (_, line) in enumerate(lines) if line.upper().startswith("EDGES")), None)
     if edges_at is None:
         raise source.error(None, "has no EDGES section. Is it cut short?")
-    graph = Graph(source.name, options)
+    graph = Graph(source.name, options, length_context=LengthContext(format_units={"latency": "us"}, may_be_drawn=True))
     for index, (place, line) in enumerate(_rows(source, lines[:edges_at])):
-        graph.add_node(place, str(index), line.rsplit(maxsplit=2)[0])
+        label, *coordinates = line.rsplit(maxsplit=2)
+        graph.add_node(place, str(index), label, dict(zip(("longitude", "latitude"), coordinates, strict=False)))
     for place, line in _rows(source, lines[edges_at:]):
         fields = line.split()
         if len(fields) != 6:
             raise source.error(place, "an edge needs six fields: label src dest weight bw delay")
-        graph.add_edge(place, fields[1], fields[2], graph.rate_bps(place, fields[4], 1e3), is_directed=True)
+        capacity_bps, lengths = graph.rate_bps(place, fields[4], 1e3), {"weight": fields[3], "delay": fields[5]}
+        graph.add_edge(place, fields[1], fields[2], capacity_bps, is_directed=True, attributes=lengths)
     return graph
 
 

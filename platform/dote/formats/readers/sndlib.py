@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.graph import Graph
+from dote.formats.assembly.stated_lengths import LengthContext
 from dote.formats.files.documents import parse_xml
 from dote.formats.files.signatures import has_xml_root, starts_with
 from dote.formats.files.sources import Source
@@ -21,7 +22,7 @@ _MBIT_BPS = 1e6
 _ENDS = r"[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)\s*"
 _LINES = {
     "META": (re.compile(r"(\w+)\s*=\s*(.*)"), "KEY = VALUE"),
-    "NODES": (re.compile(r"([^\s()]+)\s*(?:\([^()]*\))?"), "ID ( LON LAT )"),
+    "NODES": (re.compile(r"([^\s()]+)\s*(?:\(([^()]*)\))?"), "ID ( LON LAT )"),
     "LINKS": (re.compile(_ENDS + r"([^\s()]+)(?:\s+[^\s()]+){3}\s*\([^()]*\)"), "ID ( A B ) CAPACITY 0 0 0 ( )"),
     "DEMANDS": (re.compile(_ENDS + r"\S+\s+(\S+)\s+\S+"), "ID ( A B ) 1 VALUE UNLIMITED"),
 }
@@ -31,7 +32,8 @@ _HAS_NO_LINKS = re.compile(rb"LINKS\s*\(\s*\)|<links\s*(?:/>|>\s*</links>)")
 @dataclass
 class _Instance:
     meta: dict[str, str] = field(default_factory=dict)
-    nodes: list[tuple[str, str]] = field(default_factory=list)  # place and id
+    nodes: list[tuple[str, str, list[str]]] = field(default_factory=list)  # place, id and coordinates
+    coordinates_type: str = ""  # geographical or pixel, where the file says
     links: list[tuple[str, str, str, str]] = field(default_factory=list)  # place, ends and capacity
     demands: list[tuple[str, str, str]] | None = None  # ends and value
 
@@ -41,9 +43,10 @@ def read_graph(source: Source, options: ReadSettings) -> Graph:
     instance = _Instance() if _HAS_NO_LINKS.search(source.data) else _parse(source, options)
     if not instance.links:
         raise source.other("is an SNDlib file with no links. The network is in a file of its own")
-    graph = Graph(source.name, options)
-    for place, node in instance.nodes:
-        graph.add_node(place, node)
+    graph = Graph(source.name, options, length_context=LengthContext(may_be_drawn=not instance.coordinates_type))
+    axes = ("x", "y") if instance.coordinates_type == "pixel" else ("longitude", "latitude")
+    for place, node, coordinates in instance.nodes:
+        graph.add_node(place, node, attributes=dict(zip(axes, coordinates, strict=False)))
     # The unit in META is that of the demands, which capacities share unless the option says otherwise.
     stated_bps = unit_bps(instance.meta.get("unit") or "Mbit/s")
     bare_bps = rate_option("capacity_unit", options.capacity_unit) or stated_bps or _MBIT_BPS
@@ -79,7 +82,10 @@ def _parse_xml(source: Source, options: ReadSettings) -> _Instance:
     root = parse_xml(source, options)
     instance = _Instance({item.tag: (item.text or "").strip() for item in root.findall("meta/*")})
     for number, node in enumerate(root.findall("networkStructure/nodes/node"), start=1):
-        instance.nodes.append((f"node {number}", node.get("id", "")))
+        coordinates = [node.findtext(f"coordinates/{axis}", "") for axis in "xy"]
+        instance.nodes.append((f"node {number}", node.get("id", ""), coordinates))
+    for nodes in root.findall("networkStructure/nodes"):
+        instance.coordinates_type = nodes.get("coordinatesType", "").strip().lower()
     for number, link in enumerate(root.findall("networkStructure/links/link"), start=1):
         start, end, capacity = (link.findtext(tag, "") for tag in ("source", "target", "preInstalledModule/capacity"))
         instance.links.append((f"link {number}", start, end, capacity))
@@ -96,7 +102,8 @@ def _parse_native(source: Source, options: ReadSettings) -> _Instance:
     demands = [(start, end, value) for _, start, end, value in sections.get("DEMANDS", [])]
     return _Instance(
         {key.lower(): value for _, key, value in sections.get("META", [])},
-        [(place, node) for place, node in sections.get("NODES", [])],
+        [(place, node, re.split(r",?\s+", (at or "").strip())) for place, node, at in sections.get("NODES", [])],
+        "",
         [(place, start, end, capacity) for place, start, end, capacity in sections.get("LINKS", [])],
         demands if "DEMANDS" in sections else None,
     )

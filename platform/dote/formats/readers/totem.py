@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 
 from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.graph import Graph
+from dote.formats.assembly.stated_lengths import LengthContext
 from dote.formats.files.documents import parse_xml
 from dote.formats.files.signatures import has_xml_root
 from dote.formats.files.sources import Source
@@ -20,13 +21,17 @@ from dote.formats.tabular.units import duration_s, unit_bps
 def read_graph(source: Source, options: ReadSettings) -> Graph:
     root = parse_xml(source, options)
     stated_bps = _unit_bps(source, root)
-    graph = Graph(source.name, options)
+    units = {f"{unit.get('type', '')} unit": unit.get("value", "") for unit in root.findall("info/units/unit")}
+    metrics = {link.get("id"): link.findtext("static/metric", "") for link in root.findall("igp[1]/links/link[@id]")}
+    graph = Graph(source.name, options, length_context=LengthContext(units, may_be_drawn=True))
     for number, node in enumerate(root.findall("topology/nodes/node"), start=1):
-        graph.add_node(f"node {number}", node.get("id"))
+        location = node.find("location")
+        graph.add_node(f"node {number}", node.get("id"), attributes=None if location is None else location.attrib)
     for number, link in enumerate(root.findall("topology/links/link"), start=1):
         place, ends = f"link {number}", {end.tag: end.get("node") for end in link}
         capacity_bps = graph.rate_bps(place, link.findtext("bw"), stated_bps)
-        graph.add_edge(place, ends.get("from"), ends.get("to"), capacity_bps, is_directed=True)
+        lengths = {"delay": link.findtext("delay", ""), "metric": metrics.get(link.get("id"), "")}
+        graph.add_edge(place, ends.get("from"), ends.get("to"), capacity_bps, is_directed=True, attributes=lengths)
     return graph
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from dote.core.arrays import Floats
 from dote.formats.assembly.file_demands import FileDemands, ReadContext, square_matrices
 from dote.formats.assembly.graph import Graph
+from dote.formats.assembly.stated_lengths import LengthContext
 from dote.formats.files.signatures import COMMENTS, starts_with
 from dote.formats.files.sources import Source
 from dote.formats.files.text import lines_of, shown
@@ -27,15 +28,19 @@ _WEEK_STARTS = [
 
 
 def read_graph(source: Source, options: ReadSettings) -> Graph:
-    graph, section = Graph(source.name, options), ""
+    graph, section = Graph(source.name, options, length_context=LengthContext(may_be_drawn=True)), ""
     for place, line in lines_of(source, options):
         fields = line.split()
         if line.lower() in ("router", "link"):
             section = line.lower()
         elif section == "router":
-            graph.add_node(place, fields[0])
+            coordinates = {"latitude": fields[-2], "longitude": fields[-1]} if len(fields) > 2 else {}
+            graph.add_node(place, fields[0], attributes=coordinates)
         elif len(fields) == 4:
-            graph.add_edge(place, fields[0], fields[1], graph.rate_bps(place, fields[2], 1e3), is_directed=True)
+            capacity_bps = graph.rate_bps(place, fields[2], 1e3)
+            graph.add_edge(
+                place, fields[0], fields[1], capacity_bps, is_directed=True, attributes={"weight": fields[3]}
+            )
         else:
             raise source.error(place, "a link needs four fields: source, target, capacity in kbit/s and weight")
     return graph

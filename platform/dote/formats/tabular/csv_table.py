@@ -10,7 +10,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import accumulate, islice
 
 import numpy as np
@@ -23,6 +23,7 @@ from dote.formats.files.sources import Source
 from dote.formats.files.text import utf8_of
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.headers import parse_header
+from dote.formats.tabular.length_names import length_name, unit_size
 from dote.formats.tabular.table import Layout, Table
 from dote.formats.tabular.units import unit_bps
 from dote.formats.write import FORMULA_START
@@ -42,6 +43,7 @@ class _Header:
     end: int  # in bytes
     written: bytes
     title: str
+    units: dict[int, str] = field(default_factory=dict)  # of lengths, by column
 
 
 def read_csv(source: Source, layout: Layout, options: ReadSettings) -> Table:
@@ -59,7 +61,7 @@ def read_csv(source: Source, layout: Layout, options: ReadSettings) -> Table:
     filled = _filled_rows(columns)
     if not filled.all():
         columns, lines = [column.filter(filled) for column in columns], lines[filled]
-    return Table(source.name, header.cells, columns, lines, "line", header.separator, header.title)
+    return Table(source.name, header.cells, columns, lines, "line", header.separator, header.title, header.units)
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -100,11 +102,13 @@ def _with_units_row(header: _Header, next_line: bytes) -> _Header:
     """The header with the units that the row below it may hold, as in ",,Gbit/s"."""
     cells = [cell.strip("()[] ") for cell in _cells(next_line.decode(), header.separator)]
     units = {i: cell for i, cell in enumerate(cells[: len(header.cells)]) if len(cell) > 2 and unit_bps(cell)}
-    rest = {cell.lower() for i, cell in enumerate(cells) if i not in units}
-    if not (units or "-" in rest) or not rest <= {"", "-", "utc", "s", "ms", "km", "%", "unit", "units"}:
+    lengths = {i: cell for i, cell in enumerate(cells) if unit_size("latency", cell) or unit_size("distance", cell)}
+    known = [i for i, name in enumerate(header.cells) if i in lengths and length_name(name)]
+    rest = {cell.lower() for i, cell in enumerate(cells) if i not in units and i not in known}
+    if not (units or known or "-" in rest) or not rest <= {"", "-", "utc", "s", "ms", "km", "%", "unit", "units"}:
         return header
     named = [f"{parse_header(name).name} ({units[i]})" if i in units else name for i, name in enumerate(header.cells)]
-    return replace(header, cells=named, line=header.line + 1, end=header.end + len(next_line))
+    return replace(header, cells=named, units=lengths, line=header.line + 1, end=header.end + len(next_line))
 
 
 def _read_rows(source: Source, data: bytes, start: int, header: _Header) -> tuple[list[pa.ChunkedArray], Ints]:

@@ -24,7 +24,7 @@ from dote.formats.tabular.units import unit_bps
 log = logging.getLogger(__name__)
 _NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 _OTHER_MARK = {".": ",", ",": "."}
-_EITHER_WAY = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}(\s*[A-DF-Za-df-z].*)?$"
+_EITHER_WAY = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}(\s*[A-DF-Za-df-zµμ].*)?$"
 _GROUPS = r"^[-+]?[1-9][0-9]{0,2}(\%s[0-9]{3}){2}"
 _CELL = {
     mark: re.compile(
@@ -60,11 +60,11 @@ class Numbers:
             with np.errstate(over="ignore", invalid="ignore"):
                 return values if bare_bps in (None, 1) else values * float(bare_bps or 1)
         texts, codes = self._table.distinct(column)
-        parsed = [parse_number(text, self._mark, bare_bps) for text in texts]
+        parsed = [parse_number(text, self.mark, bare_bps) for text in texts]
         if None in parsed:
             bad = parsed.index(None)
-            mark = "comma" if self._mark == "," else "point"
-            hint = f" in a table whose decimal mark is a {mark}" if _OTHER_MARK[self._mark] in texts[bad] else ""
+            mark = "comma" if self.mark == "," else "point"
+            hint = f" in a table whose decimal mark is a {mark}" if _OTHER_MARK[self.mark] in texts[bad] else ""
             kind = "a number" if bare_bps is None else "a number or a rate"
             raise self._table.error(int((codes == bad).argmax()), column, f"{shown(texts[bad])} is not {kind}{hint}")
         return np.array(parsed, dtype=np.float64)[codes]
@@ -74,11 +74,11 @@ class Numbers:
         cells = self._table.columns[column]
         if _is_numeric(cells):
             return np.asarray(cells.cast(pa.float32() if cells.type == pa.float32() else pa.float64(), False))
-        if cells.type == pa.string() and self._mark == ".":
+        if cells.type == pa.string() and self.mark == ".":
             with contextlib.suppress(pa.ArrowInvalid):
                 return np.asarray(cells.cast(pa.float64()))
         cells = self._table.text(column)
-        if self._mark == ",":
+        if self.mark == ",":
             if pc.any(pc.match_substring(cells, ".")).as_py():
                 return None
             cells = pc.replace_substring(cells, ",", ".")
@@ -87,7 +87,7 @@ class Numbers:
         return None
 
     @cached_property
-    def _mark(self) -> str:
+    def mark(self) -> str:
         """The decimal mark, from the first cell that shows it. The option applies to every file, so it comes second."""
         table, doubt = self._table, None
         for column in self._columns:

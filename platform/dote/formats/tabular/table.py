@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -45,6 +45,7 @@ class Table:
     row_word: str = "row"
     separator: str | None = None  # of a CSV file
     title: str = ""  # the lines above the header
+    units: Mapping[int, str] = field(default_factory=dict)  # by column: those of lengths, in a row below the header
 
     def __len__(self) -> int:
         return len(self.row_numbers)
