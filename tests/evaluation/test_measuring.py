@@ -6,7 +6,7 @@ import pytest
 from dote.baselines.lp import LastMatrixLp
 from dote.evaluation.decision_times import DecisionTimes
 from dote.evaluation.measuring import Excerpt, Measurements, measure
-from dote.evaluation.named_scheme import Limited, NamedScheme
+from dote.evaluation.named_scheme import NamedScheme, RestrictedScheme
 from dote.evaluation.results import Details
 from dote.network.tunnels import Tunnels
 from dote.routing.routing import Routing
@@ -104,7 +104,9 @@ def test_a_churn_limit_holds_at_every_step_and_scores_alike_when_times_are_sampl
 
     def limited(every):
         plan = DecisionTimes.of(trace, 1, [times[::every]], 4).through(times)
-        return measure(NamedScheme("x", Limited(Follower(), RouterLimits(max_churn=0.05))), "mlu", DIRECT, trace, plan)
+        return measure(
+            NamedScheme("x", RestrictedScheme(Follower(), RouterLimits(max_churn=0.05))), "mlu", DIRECT, trace, plan
+        )
 
     assert measurements(Follower(), trace, times).churn.max() > 0.5
     assert 0.049 < limited(1).churn.max() <= 0.05

@@ -19,6 +19,7 @@ from dote.evaluation.scenarios.stress import run_stress
 from dote.evaluation.scenarios.variations import Variation
 from dote.evaluation.settings import FailureSettings, NoiseSettings, StressSettings
 from dote.models.base import Model
+from dote.models.built_in.mlp import MlpSettings
 from dote.models.tunnel_ops import TunnelOps
 from dote.network.failures import link_capacities
 from dote.network.tunnels import Tunnels
@@ -144,9 +145,9 @@ def test_an_interrupted_scenario_goes_on_from_where_it_stopped(inputs):
         failures_of(start)
     told.scheme.decisions, told.scheme.most_decisions = 0, np.inf
     resumed = failures_of(start).figures
-    assert told.scheme.decisions == 3 + 1  # told in the last three of seven cases, and unaware once for them all
+    assert told.scheme.decisions == 2 + 1  # told in the last two of seven cases, and unaware once for them all
     assert failures_of(start).figures == resumed
-    assert told.scheme.decisions == 4
+    assert told.scheme.decisions == 3
 
 
 def test_the_cache_tells_apart_all_that_changes_a_result(inputs, tmp_path):
@@ -218,7 +219,7 @@ def ratio_on_figure_2(objective, seen, demand):
 @pytest.mark.parametrize("objective", ["mlu", "flow", "concurrent"])
 def test_the_stress_search_finds_what_trying_every_demand_finds(inputs, objective, history):
     tunnels, real = figure_2(), np.array([[1.5, 1.5], [1.7, 1.5]])
-    policy = Policy(Proportional(TunnelOps(tunnels), objective, 1), None, None)
+    policy = Policy(Proportional(TunnelOps(tunnels), objective, 1), MlpSettings(), None)
     start = inputs(real, NamedScheme("policy", policy, "key"), objective=objective, tunnels=tunnels)
     stress = run_stress(start, policy, np.ones(1), StressSettings(low=0.8, high=1.2, history=history, steps=40))
 

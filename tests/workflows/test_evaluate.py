@@ -178,7 +178,7 @@ def test_the_report_in_a_browser(dote, dataset):
         assert page.locator("#map line").count() == 2 * len(LINKS)
         assert page.inner_text("#worst-failures tbody th") == f"{NODES[3]}:{NODES[4]}"
         assert set(page.inner_text("#worst-pairs tbody th").split(">")) <= set(NODES)
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
         targets = page.evaluate("[...document.links].map(link => !!document.querySelector(link.hash))")
         assert targets == [True] * 10
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dote.baselines.scheme import Scheme
 from dote.core.arrays import Floats
-from dote.evaluation.named_scheme import Limited, stacked
+from dote.evaluation.named_scheme import RestrictedScheme, stacked
 from dote.routing.routing import Routing
 from dote.routing.settings import RouterLimits
 
 
-class Restricted(Limited):
+class Restricted(RestrictedScheme):
     """Give it each window once, in time order."""
 
     def __init__(

@@ -96,7 +96,8 @@ def _is_worth_showing(value: Any) -> bool:
 
 def _formatted(name: str, value: Any) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{inner.replace('_', ' ')} {_formatted(inner, part)}" for inner, part in value.items())
+        parts = {inner: _formatted(inner, part) for inner, part in value.items() if part is not None}
+        return ", ".join(f"{inner.replace('_', ' ')} {text}" for inner, text in parts.items())
     if isinstance(value, list):
         return first_few((">".join(item) if isinstance(item, tuple) else str(item) for item in value), most=3)
     if isinstance(value, float) and name.endswith("_bps"):

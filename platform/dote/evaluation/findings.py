@@ -9,6 +9,7 @@ from dote.evaluation.scenarios.failures import Failures
 from dote.evaluation.scenarios.noise import Noise
 from dote.evaluation.scenarios.periods import DriftFigures
 from dote.evaluation.scenarios.stress import Stress
+from dote.evaluation.scenarios.tradeoff import TradeoffFigures
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,3 +21,4 @@ class Findings:
     noise: Noise | None = None
     drift: list[DriftFigures] = field(default_factory=list)
     stress: Stress | None = None
+    tradeoff: list[TradeoffFigures] = field(default_factory=list)

@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from dote.baselines.scheme import Scheme
+from dote.baselines.scheme import Baseline, Scheme
 from dote.core.arrays import Floats
 from dote.core.errors import InputError
 from dote.routing.closed_loop import LoopScheme
@@ -48,6 +48,10 @@ class NamedScheme:
         """Whether it is run in closed loop. A plug-in need not say."""
         return bool(getattr(self.scheme, "reads_previous", False))
 
+    def routing_of(self, split: Floats | None) -> Routing | None:
+        """Return logged splits as a routing of the scheme's tunnels."""
+        return None if split is None else Routing(cast(Baseline, self.scheme).tunnels, split)
+
     def read(self, windows_bps: Floats) -> Floats:
         """Return what the scheme is given of these windows, which may be longer than its history."""
         return windows_bps[:, -self.scheme.history :]
@@ -70,7 +74,7 @@ class NamedScheme:
 
 
 @dataclass(frozen=True, eq=False)
-class Limited:
+class RestrictedScheme:
     """A scheme whose finished routings are then restricted to router limits."""
 
     scheme: Scheme

@@ -12,7 +12,7 @@ from dote.core.arguments import require_count
 from dote.core.arrays import Floats, Ints, Times
 from dote.core.errors import DoteError, InputError
 from dote.evaluation.measuring import Measurements
-from dote.evaluation.named_scheme import POLICY, Limited, NamedScheme
+from dote.evaluation.named_scheme import POLICY, NamedScheme, RestrictedScheme
 from dote.evaluation.routing_log import RoutingLog
 from dote.evaluation.scoring import Summary, ratios
 from dote.network.tunnels import Tunnels
@@ -142,7 +142,7 @@ class Evaluation(HasObjective):
     @cached_property
     def restricted(self) -> list[str]:
         """The names of the schemes that are the policy within router limits."""
-        return [name for name, named in self.schemes.items() if isinstance(named.scheme, Limited)]
+        return [name for name, named in self.schemes.items() if isinstance(named.scheme, RestrictedScheme)]
 
     @cached_property
     def ranking(self) -> list[str]:

@@ -7,7 +7,7 @@ import pydantic
 from dote.core.settings import key, settings
 from dote.routing.settings import OperableSettings
 
-ScenarioName = Literal["failures", "noise", "drift", "stress"]
+ScenarioName = Literal["failures", "noise", "drift", "stress", "tradeoff"]
 Cost = Annotated[float, pydantic.Field(ge=0, le=100)]
 
 
@@ -85,3 +85,14 @@ class StressSettings:
     history: bool = key("the search may also change the past matrices that the policy reads", default=True)
     starts: int = key("the test times from which it searches", default=4, ge=1)
     steps: int = key("gradient steps from each", default=60, ge=1)
+
+
+@settings
+class TradeoffSettings:
+    """The `tradeoff.*` keys. The policy's own costs are always among the points."""
+
+    stretch_costs: tuple[Cost, ...] | None = key("those to try; 0 to 10 times the policy's when unset", default=None)
+    churn_costs: tuple[Cost, ...] | None = key("those to try; 0 to 10 times the policy's when unset", default=None)
+    times: int | None = key(
+        "the test times for each point; by size when unset, 128 at most; 0 skips the scenario", default=None, ge=0
+    )

@@ -14,7 +14,8 @@ from dote.core.cache import Cache
 from dote.core.errors import InputError
 from dote.evaluation.decision_times import DecisionTimes
 from dote.evaluation.measuring import Measurements
-from dote.evaluation.named_scheme import Limited, NamedScheme
+from dote.evaluation.named_scheme import NamedScheme, RestrictedScheme
+from dote.evaluation.reporting.verdict import limits_in_words
 from dote.evaluation.results import Evaluation, TestTimes
 from dote.evaluation.scenarios.outages import Outage
 from dote.network.settings import TunnelSettings
@@ -22,12 +23,13 @@ from dote.network.tunnels import Tunnels
 from dote.pipeline.problem import TraceProblem
 from dote.pipeline.results import EvaluationResult
 from dote.pipeline.runtime import Runtime
-from dote.pipeline.scenarios import asked_outages, run_scenarios
+from dote.pipeline.scenarios import asked_outages, run_scenarios, tradeoff_of
 from dote.pipeline.schemes import BaselineSelection, policy_scheme, restricted_schemes
 from dote.pipeline.settings import EvaluationSettings
 from dote.pipeline.tunnels import tunnels_for
 from dote.policy.policy import Policy
 from dote.routing.objective import Objective
+from dote.routing.previous import checked_previous, on_own_tunnels, read_previous
 from dote.routing.routing import Routing
 from dote.routing.settings import DecisionSettings
 from dote.traffic.base_dataset import BaseDataset
@@ -104,6 +106,7 @@ class EvaluationSetup:
             findings = run_scenarios(
                 evaluation, problem.routing_problem, problem.trace, times.targets, self.outages, settings, runtime
             )
+            findings = replace(findings, tradeoff=tradeoff_of(evaluation, problem, times, settings, runtime))
         title = f"Routing on {problem.dataset.name}"
         return EvaluationResult.of(findings, self.baselines.skipped, title, self._facts(run_id), run_id)
 
@@ -187,26 +190,26 @@ class EvaluationSetup:
             facts["Pinned traffic"] = (
                 f"{policy.pinned_share.mean():.1%} of the average pair's, for every scheme and the optimum"
             )
+        decision = self.baselines.decision
+        if decision.operable.is_set:
+            facts["Limits and costs"] = f"{limits_in_words(decision.operable)}, for every scheme but not the optimum"
+        if decision.delay:
+            facts["Delay"] = (
+                f"each window ends {decision.delay} interval{'s' * (decision.delay > 1)} earlier than it could"
+            )
         return facts | {f"No {name}": why for name, why in self.baselines.skipped.items()}
 
 
 def _has_own_loop(named: NamedScheme) -> bool:
     """Whether it is run over stretches. A row for `max_churn` decides at every test time instead."""
-    return named.reads_previous and not isinstance(named.scheme, Limited)
+    return named.reads_previous and not isinstance(named.scheme, RestrictedScheme)
 
 
 def _starting_routing(previous: Routing | str | None, tunnels: Tunnels) -> Routing | None:
-    if isinstance(previous, str):
-        from dote.formats.readers.routing_table import read_splits
-
-        return Routing(tunnels, read_splits(previous, tunnels))
     if previous is None:
         return None
-    if not previous.tunnels.labels.equals(tunnels.labels):
-        raise InputError("previous is a routing of other tunnels")
-    if previous.split.size != len(tunnels):
-        raise InputError(f"previous is a batch of {len(previous.split)} routings, and must be one")
-    return Routing(tunnels, previous.split.reshape(-1))
+    read = read_previous if isinstance(previous, str) else checked_previous
+    return on_own_tunnels(read(previous, tunnels))
 
 
 def _problem_of_policy(

@@ -18,6 +18,7 @@ from dote.evaluation.scenarios.failures import FailureFigures, WorstFailure
 from dote.evaluation.scenarios.noise import NoiseFigures
 from dote.evaluation.scenarios.periods import DriftFigures
 from dote.evaluation.scenarios.stress import StressFigures
+from dote.evaluation.scenarios.tradeoff import TradeoffFigures
 from dote.evaluation.scoring import Summary
 from dote.formats.write import write_table
 from dote.network.settings import Length
@@ -41,6 +42,7 @@ class EvaluationFigures(Displayed):
         stress: The worst demands that a search found for the policy.
         verdict: The findings, in a few sentences.
         left_out: How many test times were not scored, for each reason.
+        tradeoff: The policy's figures with other costs of stretch and of churn.
         operable: The limits and costs that every scheme was held to. None if there were none.
         delay: The intervals that passed unseen between each window and the routed one.
         length: What stretch measures paths by.
@@ -59,6 +61,7 @@ class EvaluationFigures(Displayed):
     verdict: str
     left_out: dict[str, int]
     _: KW_ONLY
+    tradeoff: list[TradeoffFigures] = field(default_factory=list)
     operable: OperableSettings | None = None
     delay: int = 0
     length: Length = "hops"
@@ -74,6 +77,7 @@ class EvaluationFigures(Displayed):
             yield from ((f"{name}.{figure}", value) for figure, value in figures.items() if value is not None)
         for failure in self.failures:
             yield f"failures.{failure.failure}.{failure.scheme}.lost_share", failure.lost_share
+            yield f"failures.{failure.failure}.{failure.scheme}.churn", failure.churn
             if failure.ratio:
                 yield f"failures.{failure.failure}.{failure.scheme}.mean", failure.ratio.mean
         yield from ((f"noise.{noise.alpha:g}.{noise.scheme}.mean", noise.ratio.mean) for noise in self.noise)
@@ -116,6 +120,7 @@ class EvaluationResult(EvaluationFigures):
             stress=findings.stress.figures if findings.stress else [],
             verdict=" ".join(verdict(findings).values()),
             left_out=evaluation.left_out,
+            tradeoff=findings.tradeoff,
             operable=operable if operable.is_set else None,
             delay=evaluation.decision.delay,
             length=evaluation.tunnels.length,

@@ -17,7 +17,7 @@ from dote.core.errors import InputError
 from dote.core.identity import identity_text
 from dote.core.plugins import PluginError
 from dote.core.versions import code_version
-from dote.evaluation.named_scheme import POLICY, Limited, NamedScheme
+from dote.evaluation.named_scheme import POLICY, NamedScheme, RestrictedScheme
 from dote.evaluation.results import TestTimes
 from dote.network.settings import TunnelSettings
 from dote.network.tunnels import Tunnels
@@ -156,6 +156,6 @@ def restricted_schemes(
     """Yield the policy within each router limit alone and then, if there are several, within all of them."""
     rows = {name: {name: value} for name, value in settings.limits.items()}
     for name, limits in (rows | {"limits": settings.limits} if len(rows) > 1 else rows).items():
-        scheme = Limited(free.scheme, RouterLimits(**limits), routing_problem.pinned_share)  # type: ignore[arg-type]
+        scheme = RestrictedScheme(free.scheme, RouterLimits(**limits), routing_problem.pinned_share)  # type: ignore[arg-type]
         note = " ".join(f"{limit}={value}" for limit, value in limits.items())
         yield dataclasses.replace(free, name=f"{POLICY}_{name}", scheme=scheme, key="", note=note, start=previous)

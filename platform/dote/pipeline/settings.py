@@ -17,6 +17,7 @@ from dote.evaluation.settings import (
     OperableOverrides,
     ScenarioName,
     StressSettings,
+    TradeoffSettings,
 )
 from dote.models.kind import DEFAULT_MODEL, MODELS, AnyModelSettings
 from dote.network.settings import Length, TunnelSettings
@@ -28,6 +29,7 @@ from dote.training.settings import TrainingSettings
 SCHEME_GROUPS = "policy", "all", "auto"
 # With these, a command that has trained a policy evaluates it as it is.
 AS_TRAINED = dict.fromkeys(["tunnels", "length", "history", "operable", "screen", "delay"])
+_POLICY_SCENARIOS: tuple[ScenarioName, ...] = "stress", "tradeoff"
 SchemeName = Annotated[str, Choices(BASELINES, SCHEME_GROUPS)]
 
 
@@ -89,6 +91,7 @@ class ScoringSettings(RouterLimits, SharedSettings):
     noise: NoiseSettings | None = key("", default=None)
     drift: DriftSettings | None = key("", default=None)
     stress: StressSettings | None = key("", default=None)
+    tradeoff: TradeoffSettings | None = key("", default=None)
 
     def __post_init__(self) -> None:
         self.check_scheme_settings()
@@ -115,7 +118,7 @@ class ScoringSettings(RouterLimits, SharedSettings):
             raise InputError(f"{place}: {cause}") from None
 
     def check_policy_is_scored(self, *, has_policy: bool) -> None:
-        asked = [*self.limits, *["stress"] * self.runs("stress")]
+        asked = [*self.limits, *filter(self.runs, _POLICY_SCENARIOS)]
         if asked and not (has_policy and self.wants_policy):
             raise ValueError(f"{asked[0]} applies to a policy, so a policy must be among the schemes that are scored")
 
@@ -124,6 +127,8 @@ class ScoringSettings(RouterLimits, SharedSettings):
         return "policy" in self.schemes or "all" in self.schemes
 
     def runs(self, scenario: ScenarioName) -> bool:
+        if scenario == "tradeoff" and self.tradeoff and self.tradeoff.times == 0:
+            return False
         return scenario in self.scenarios or getattr(self, scenario) is not None
 
     @property

@@ -25,7 +25,10 @@ _UNNAMED = re.compile(r"(_child[0-9]+|_container[0-9]+|_nolegend_)?")
 
 
 def new_chart(x_label: str, y_label: str, height: float = 3.4) -> Axes:
-    axes = Figure(figsize=(9, height), layout="constrained").add_subplot()
+    return styled(Figure(figsize=(9, height), layout="constrained").add_subplot(), x_label, y_label)
+
+
+def styled(axes: Axes, x_label: str, y_label: str) -> Axes:
     axes.set_xlabel(x_label, parse_math=False)
     axes.set_ylabel(y_label, parse_math=False)
     axes.grid(color="#e6e6e6", linewidth=0.8)

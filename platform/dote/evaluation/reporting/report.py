@@ -11,7 +11,7 @@ import numpy as np
 from dote.core.arrays import Floats, iso
 from dote.evaluation.findings import Findings
 from dote.evaluation.measuring import PROFILE_SHARES
-from dote.evaluation.reporting import charts, linkmap
+from dote.evaluation.reporting import charts, linkmap, tradeoffs
 from dote.evaluation.reporting.boxes import Scale
 from dote.evaluation.reporting.verdict import failure_in_words, percent, verdict
 from dote.evaluation.results import Evaluation
@@ -35,6 +35,7 @@ class Row:
     summary: Summary | None
     is_subject: bool
     lost_share: float | None = None
+    churn: float | None = None
 
 
 def render_report(findings: Findings, title: str, facts: Mapping[str, object]) -> str:
@@ -64,6 +65,9 @@ def render_report(findings: Findings, title: str, facts: Mapping[str, object]) -
         noise=findings.noise and _noise(evaluation, findings.noise),
         drift=findings.drift and _drift(evaluation, findings.drift),
         stress=findings.stress,
+        points=charts.data_uri(tradeoffs.scheme_points(evaluation, order)),
+        tradeoff=findings.tradeoff,
+        curves=findings.tradeoff and charts.data_uri(tradeoffs.cost_curves(findings.tradeoff)),
         met=_shares_met(evaluation) if evaluation.objective == Objective.CONCURRENT else None,
         map=linkmap.LinkMap.of(evaluation.tunnels.topology, evaluation.measurements[subject].utilisation),
         map_size=linkmap.SIZE,
@@ -111,7 +115,14 @@ def _failures(evaluation: Evaluation, failures: Failures) -> dict[str, object]:
         words, count = failure_in_words(kind), f"{len(cases):,} cases × " * (len(cases) > 1)
         heading = f"{words[0].upper()}{words[1:]}: {count}{len(cases[0].times):,} times"
         groups[heading] = [
-            Row(row.scheme, failures.ratios(kind, row.scheme), row.ratio, owner[row.scheme] == subject, row.lost_share)
+            Row(
+                row.scheme,
+                failures.ratios(kind, row.scheme),
+                row.ratio,
+                owner[row.scheme] == subject,
+                row.lost_share,
+                row.churn,
+            )
             for row in sorted(rows, key=lambda row: evaluation.ranking.index(owner[row.scheme]))
         ]
     intact = [failures.means(case, subject) for case in failures.kinds.get(INTACT, [])]

@@ -8,6 +8,7 @@ from dote.evaluation.scenarios.failures import INTACT, Failures
 from dote.evaluation.scenarios.noise import Noise
 from dote.evaluation.scenarios.periods import DriftFigures
 from dote.evaluation.scenarios.stress import Stress
+from dote.routing.settings import OperableSettings
 
 _KINDS = {
     INTACT: "no failure",
@@ -25,7 +26,7 @@ def verdict(findings: Findings) -> dict[str, str]:
     evaluation = findings.evaluation
     paragraphs = {
         "Ratios": _ratios(evaluation),
-        "Router limits": evaluation.restricted and _limits(evaluation),
+        "Router limits": _limits(evaluation) if evaluation.restricted else _limits_in_force(evaluation),
         "Failures": findings.failures and _failures(evaluation, findings.failures),
         "Noise": findings.noise and _noise(evaluation, findings.noise),
         "Drift": findings.drift and _drift(evaluation, findings.drift),
@@ -36,6 +37,11 @@ def verdict(findings: Findings) -> dict[str, str]:
 
 def failure_in_words(kind: str) -> str:
     return _KINDS.get(kind) or f"{kind.removeprefix('random_')} random links failed"
+
+
+def limits_in_words(operable: OperableSettings) -> str:
+    unset = OperableSettings()
+    return " ".join(f"{name}={value:.12g}" for name, value in vars(operable).items() if value != getattr(unset, name))
 
 
 def percent(share: float) -> str:
@@ -76,6 +82,23 @@ def _limits(evaluation: Evaluation) -> str:
     return "With {} it was {} the optimum, and without, {}.".format(evaluation.schemes[name].note, *means)
 
 
+def _limits_in_force(evaluation: Evaluation) -> str | None:
+    if not evaluation.decision.operable.is_set:
+        return None
+    name = evaluation.ranking[0]
+    own = evaluation.details[name]
+    text = (
+        f"The schemes had {limits_in_words(evaluation.decision.operable)}, and the optimum had no limits. "
+        f"Under “{name}”, paths were {percent(max(own.stretch - 1, 0))} longer than the shortest"
+    )
+    if own.churn is None or own.rewritten is None:
+        return f"{text}."
+    return (
+        f"{text}, and a decision moved {percent(own.churn)} of the traffic and rewrote {percent(own.rewritten)} of the "
+        "pairs on average."
+    )
+
+
 def _failures(evaluation: Evaluation, failures: Failures) -> str:
     name = evaluation.ranking[0]
     scheme = failures.best_way(name)
@@ -84,6 +107,8 @@ def _failures(evaluation: Evaluation, failures: Failures) -> str:
     parts = [f"{mean} with {failure_in_words(row.failure)}" for mean, row in zip(means, rows, strict=True)]
     how = "Told of each failure" if scheme.endswith("_told") else "Rescaled after each failure"
     text = f"{how}, and against an optimum that knew of it, “{name}” was {'; '.join(parts)}."
+    moved = sum(row.churn * row.cases for row in rows) / sum(row.cases for row in rows)
+    text += f" A failure moved {percent(moved)} of the traffic on average."
     if not evaluation.objective.has_caps:
         text += f" {overloads(failures, name)}"
     losses = [failures.means(case, name) for case in failures.cases]

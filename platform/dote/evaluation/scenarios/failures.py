@@ -30,6 +30,7 @@ class FailureFigures:
     cases: int
     ratio: Summary | None  # None if every case cuts off all the traffic
     lost_share: float  # the mean share of demand that has no live tunnel
+    churn: float = 0.0  # the mean share of traffic that the failure moves to another tunnel
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,7 @@ class Failures(HasObjective):
             "optimum": optima,
             "ratio": pa.array(scores / np.where(is_scored, optima, 1), mask=~is_scored),
             "lost_share": np.concatenate([case.outcome.lost_shares[scheme] for case, scheme in rows]),
+            "churn": np.concatenate([case.outcome.churn[scheme] for case, scheme in rows]),
         }
         return pa.table(columns)
 
@@ -121,7 +123,8 @@ class Failures(HasObjective):
         cases, ratio = self.kinds[kind], self.ratios(kind, scheme)
         summary = Summary.of(self.objective, ratio) if len(ratio) else None
         lost_share = float(np.mean([case.outcome.lost_shares[scheme] for case in cases]))
-        return FailureFigures(kind, scheme, len(cases), summary, lost_share)
+        churn = float(np.mean([case.outcome.churn[scheme] for case in cases]))
+        return FailureFigures(kind, scheme, len(cases), summary, lost_share, churn)
 
 
 def run_failures(inputs: ScenarioInputs, outages: Sequence[Outage], times: int) -> Failures:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,11 @@ import numpy as np
 from dote.core.arrays import Floats, Ints, fingerprint
 from dote.core.versions import code_version
 from dote.evaluation.named_scheme import NamedScheme
+from dote.evaluation.routing_log import RoutingLog
 from dote.solvers.problem import RoutingProblem
 from dote.traffic.trace import Trace
 
-_CODE = "dote.evaluation.scenarios.variations", "dote.evaluation.scenarios.stress"
+_CODE = [f"dote.evaluation.scenarios.{name}" for name in ("variations", "stress", "tradeoff")]
 
 Results = dict[str, Floats]
 
@@ -42,10 +43,12 @@ class ScenarioInputs:
     schemes: Sequence[NamedScheme]
     seed: int
     run: Runner
+    logs: Mapping[str, RoutingLog] = field(default_factory=dict)  # for each scheme that ran in closed loop
 
     @property
     def history(self) -> int:
-        return max(named.scheme.history for named in self.schemes)
+        """How far before a time the earliest window begins."""
+        return max(named.history + named.delay for named in self.schemes)
 
     def key(self, targets: Ints, *particulars: str | Floats | Ints) -> str:
         """Return the cache key of a job on these times and their windows."""

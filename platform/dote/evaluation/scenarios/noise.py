@@ -11,9 +11,11 @@ from dote.evaluation.scenarios.variations import ScenarioScheme, Variation, run_
 from dote.evaluation.scoring import Summary
 from dote.evaluation.settings import NoiseSettings
 from dote.routing.objective import HasObjective, Objective
+from dote.traffic.windows import stretches
 
 _TUNNELS_PER_ALPHA = 2**20  # times × tunnels, which bounds the LP work
 _TIMES = 2, 256
+_STRETCH_TIMES = 16
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,8 @@ def run_noise(inputs: ScenarioInputs, options: NoiseSettings) -> Noise:
     fewest, most = _TIMES
     times = options.times or min(max(_TUNNELS_PER_ALPHA // len(inputs.problem.tunnels), fewest), most)
     alphas = sorted({0.0, *options.alphas})
-    variations = [
-        Variation(spread(inputs.targets, times), alpha=alpha, noisy_history=options.history) for alpha in alphas
-    ]
+    targets = stretches(inputs.targets, times, _STRETCH_TIMES) if inputs.logs else spread(inputs.targets, times)
+    variations = [Variation(targets, alpha=alpha, noisy_history=options.history, lasts=True) for alpha in alphas]
     schemes = [ScenarioScheme(named.name, named) for named in inputs.schemes]
     results = run_variations(inputs, "Adding noise", variations, schemes)
     ratios = [{scheme.name: scores.ratios(scheme.name) for scheme in schemes} for scores in results]

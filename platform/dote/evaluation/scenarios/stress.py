@@ -1,13 +1,13 @@
 """The stress scenario: a gradient search for the demands, within bounds, on which a policy does worst.
 
 The optimum is itself a best choice of routing. So the worst ratio is one maximum, over the demands and a free routing
-together, of the policy's loss less that routing's. The smoothed losses only steer: what is reported is exact.
+together, of the policy's loss less that routing's. The smoothed losses only steer: what is reported is exact,
+and is the figure of the policy's real decision, within its limits and from the routing that it had in service.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -17,11 +17,13 @@ from torch import Tensor
 from dote.core.arrays import Floats, Ints, Times, iso, spread
 from dote.evaluation.named_scheme import POLICY
 from dote.evaluation.scenarios.jobs import Job, Results, ScenarioInputs
-from dote.evaluation.scoring import Scorer, ratios
+from dote.evaluation.scoring import ratios
 from dote.evaluation.settings import StressSettings
 from dote.network.topology import Link
 from dote.policy.policy import Policy
 from dote.routing.objective import Objective
+from dote.routing.routing import Routing
+from dote.routing.scores import score
 from dote.solvers.oracle import Oracle
 from dote.solvers.problem import RoutingProblem
 from dote.traffic.shards import TIME_TYPE
@@ -53,8 +55,8 @@ class Stress:
     options: StressSettings
     figures: list[StressFigures]  # the worst first
     pairs: list[Link]
-    times: Times  # history + 1: of the worst finding's window and matrix
-    real_bps: Floats  # (history + 1) × pairs
+    times: Times  # history + delay + 1: from the worst finding's window to its matrix
+    real_bps: Floats  # times × pairs
     found_bps: Floats
 
     def changes(self) -> list[tuple[Link, float, float]]:
@@ -76,14 +78,16 @@ def run_stress(inputs: ScenarioInputs, policy: Policy, ratio: Floats, options: S
     starts = _starts(inputs.targets, sign * ratio, options.starts)
     policy_key = next(named.key for named in inputs.schemes if named.name == POLICY)
     search = repr((options.low, options.high, options.history, options.steps))
-    lags = np.arange(-policy.history, 1)
+    lags = np.arange(-policy.history - policy.decision.delay, 1)
 
     def job(start: Ints) -> Job:
-        key = inputs.key(start, "stress", policy_key, search)
-        return Job(key, ["figures", "found"], lambda _: inputs.trace.take(start + lags))
+        (split,) = inputs.logs[POLICY].before(start) if POLICY in inputs.logs else [None]
+        key = inputs.key(start, "stress", policy_key, search, "" if split is None else split)
+        return Job(key, ["figures", "found"], lambda _: (inputs.trace.take(start + lags), split))
 
     jobs = [job(start) for start in starts[:, None]]
-    results = inputs.run("Searching for stress", jobs, partial(Search, policy, inputs.problem, options))
+    searching = Search(policy, inputs.problem, options)
+    results = inputs.run("Searching for stress", jobs, lambda: lambda task: searching(*task))
     figures = [
         StressFigures(iso(inputs.trace.times[start]), *result["figures"].tolist())
         for start, result in zip(starts, results, strict=True)
@@ -101,7 +105,7 @@ def _starts(targets: Ints, badness: Floats, count: int) -> Ints:
 
 
 class Search:
-    """One search, which is called with real demands: (history + 1) × pairs.
+    """One search, which is called with real demands, (history + delay + 1) × pairs, and any splits in service.
 
     It returns the worst matrices found, and the numbers of `StressFigures`.
     """
@@ -109,10 +113,11 @@ class Search:
     def __init__(self, policy: Policy, problem: RoutingProblem, options: StressSettings) -> None:
         self._policy, self._problem, self._options = policy, problem, options
 
-    def __call__(self, real_bps: Floats) -> Results:
+    def __call__(self, real_bps: Floats, in_service: Floats | None = None) -> Results:
         problem, options = self._problem, self._options
+        previous = None if in_service is None else Routing(problem.tunnels, in_service)
         oracle = Oracle(problem.tunnels, problem.objective, problem.solver, pinned_share=problem.pinned_share)
-        found_bps, worst = real_bps, self._exact_figures(oracle, real_bps)
+        found_bps, worst = real_bps, self._exact_figures(oracle, real_bps, previous)
         ratio_before, sign = worst[0], problem.objective.sign
         real = self._policy.model.tensor(real_bps)
         factors = torch.ones_like(real if options.history else real[-1:], requires_grad=True)
@@ -122,7 +127,7 @@ class Search:
         optimiser = torch.optim.Adam(groups, betas=(0.5, 0.9), maximize=True)
         kept = len(real) - len(factors)
         for step in range(1, options.steps + 1):
-            regret = self._regret(torch.cat([real[:kept], real[kept:] * factors]), logits)
+            regret = self._regret(torch.cat([real[:kept], real[kept:] * factors]), logits, previous)
             factors.grad, logits.grad = (
                 gradient.nan_to_num(0, 0, 0) for gradient in torch.autograd.grad(regret, [factors, logits])
             )
@@ -131,23 +136,38 @@ class Search:
             if step % _STEPS_BETWEEN_CHECKS == 0 or step == options.steps:
                 tried_bps = real_bps.copy()
                 tried_bps[kept:] *= factors.detach().double().cpu().numpy().clip(options.low, options.high)
-                tried = self._exact_figures(oracle, tried_bps)
+                tried = self._exact_figures(oracle, tried_bps, previous)
                 if sign * tried[0] > sign * worst[0]:
                     found_bps, worst = tried_bps, tried
         return {"figures": np.array([ratio_before, *worst]), "found": found_bps}
 
-    def _exact_figures(self, oracle: Oracle, matrices_bps: Floats) -> tuple[float, float, float]:
+    def _exact_figures(
+        self, oracle: Oracle, matrices_bps: Floats, previous: Routing | None
+    ) -> tuple[float, float, float]:
         """Return the exact ratio, score and optimum."""
-        scores = Scorer(self._policy, self._problem.objective)(matrices_bps[None])
+        scores = score(self._problem.objective, self._decision(matrices_bps, previous), matrices_bps[-1:])
         optimum = oracle.optimum(matrices_bps[-1]).value
         return float(ratios(scores, np.array([optimum]))[0]), float(scores[0]), optimum
+
+    def _decision(self, matrices_bps: Floats, previous: Routing | None) -> Routing:
+        return self._policy.decide(matrices_bps[None, : self._policy.history], previous=previous)
+
+    def _outputs(self, matrices: Tensor, previous: Routing | None) -> Tensor:
+        """tunnels × 1: the values of the real decision, with the gradient of the model's unlimited one."""
+        policy, model = self._policy, self._policy.model
+        free: Tensor = model.forward(matrices[None, : policy.history])
+        if not policy.decision.operable.is_set:
+            return free
+        real = self._decision(matrices.detach().double().cpu().numpy() * model.wiring.unit_bps, previous)
+        values = real.split if real.cap_bps is None else real.cap_bps / model.wiring.unit_bps
+        return free - free.detach() + torch.tensor(values.T).to(free)
 
     def _near_optimum(self, oracle: Oracle, demand_bps: Floats) -> Tensor:
         """tunnels × 1: logits that leave every tunnel a chance to grow."""
         weights = oracle.routing(demand_bps).split + 0.02
         return torch.from_numpy(np.log(weights)[:, None]).to(self._policy.model.wiring.capacity)
 
-    def _regret(self, matrices: Tensor, logits: Tensor) -> Tensor:
+    def _regret(self, matrices: Tensor, logits: Tensor, previous: Routing | None) -> Tensor:
         model, objective = self._policy.model, self._problem.objective
         ops, demand = model.wiring, matrices[-1][:, None]
         capacity = ops.capacity[:, None]
@@ -159,4 +179,4 @@ class Search:
             objective == Objective.CONCURRENT
         ):  # its optimum is min(1, 1 / MLU), and the MLU loss is of demand with mean 1
             best = (best + demand.mean().log()).clamp_min(0)
-        return (window_losses(ops, objective, model.forward(matrices[None, :-1]), demand, _SMOOTHING) - best).sum()
+        return (window_losses(ops, objective, self._outputs(matrices, previous), demand, _SMOOTHING) - best).sum()

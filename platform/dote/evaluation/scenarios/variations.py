@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
+import pyarrow.compute as pc
 
 from dote.core.arrays import Bools, Floats, Ints
-from dote.evaluation.named_scheme import NamedScheme
+from dote.evaluation.decision_times import with_lead
+from dote.evaluation.named_scheme import NamedScheme, stacked
 from dote.evaluation.results import checked_ratios
 from dote.evaluation.scenarios.jobs import Job, Results, ScenarioInputs
 from dote.network.tunnels import Tunnels
+from dote.routing.limits import churn
 from dote.routing.objective import Objective
 from dote.routing.pinning import pinned
 from dote.routing.rescale import rescale
@@ -24,6 +27,7 @@ from dote.solvers.problem import RoutingProblem
 _OPTIMUM = "optimum"
 _MOST_TIMES_PER_JOB = 16
 _MATRICES_PER_TIME = 64
+_LEAD_TIMES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +45,26 @@ class ScenarioScheme:
 
 @dataclass(frozen=True, eq=False)
 class Variation:
-    """Some test times, and how they are altered: by failed links, or by noise of width `alpha`."""
+    """Some test times, and how they are altered: by failed links, or by noise of width `alpha`.
+
+    A scheme in closed loop meets each time with the routing that the evaluation's own loop had reached by then. With
+    `lasts`, it meets only the first time of a stretch so, and then goes on from its own routings.
+    """
 
     targets: Ints
     capacity_bps: Floats | None = None
     alpha: float = 0.0
     noisy_history: bool = False
+    lasts: bool = False
+    lead: int = 0  # how many of the first targets only lead a closed loop into the others, and are not scored
 
     def demand_key(self, inputs: ScenarioInputs) -> str:
+        # In closed loop, the same matrices meet other routings at other times.
+        places = (self.targets, repr((self.lasts, self.lead))) if inputs.logs else ()
         if not self.alpha:
-            return inputs.key(self.targets)
+            return inputs.key(self.targets, *places)
         noise = repr((self.alpha, self.noisy_history, inputs.seed, inputs.trace.interval_s))
-        return inputs.key(self.targets, noise, inputs.trace.times[self.targets].astype(np.int64))
+        return inputs.key(self.targets, noise, inputs.trace.times[self.targets].astype(np.int64), *places)
 
     def matrices(self, inputs: ScenarioInputs) -> Floats:
         """targets × (history + 1) × pairs. A time's noise is the same in every window, and in proportion to alpha."""
@@ -74,6 +86,7 @@ class ScenarioScores:
     is_scored: Bools  # False where all the traffic is cut off, which leaves nothing to route
     scores: dict[str, Floats]
     lost_shares: dict[str, Floats]  # of the demand, for lack of a live tunnel
+    churn: dict[str, Floats] = field(default_factory=dict)  # from the routing with no failure
 
     def ratios(self, name: str) -> Floats:
         return checked_ratios(name, self.scores[name][self.is_scored], self.optima[self.is_scored])
@@ -87,15 +100,18 @@ class Task:
     matrices_bps: Floats
     capacity_bps: Floats | None
     wanted: list[str]
+    # For each scheme in closed loop, the splits in service before each time or, if the change lasts, before the first.
+    previous: Mapping[str, Sequence[Floats | None]] = field(default_factory=dict)
+    lead: int = 0
 
 
 def run_variations(
     inputs: ScenarioInputs, description: str, variations: Sequence[Variation], schemes: Sequence[ScenarioScheme]
 ) -> list[ScenarioScores]:
     pieces = [
-        (place, number, replace(variation, targets=targets))
+        (place, number, piece)
         for place, variation in enumerate(variations)
-        for number, targets in enumerate(_cut(inputs, variation.targets))
+        for number, piece in enumerate(_pieces(inputs, variation))
     ]
     pieces.sort(key=lambda piece: piece[1])  # those on the same times follow each other, and share decisions
     wanted = [_OPTIMUM, *(scheme.key for scheme in schemes)]
@@ -107,6 +123,16 @@ def run_variations(
     return [_joined_scores(parts, schemes) for parts in of_variation]
 
 
+def _pieces(inputs: ScenarioInputs, variation: Variation) -> list[Variation]:
+    targets = variation.targets
+    if not (variation.lasts and inputs.logs):
+        return [replace(variation, targets=part) for part in _cut(inputs, targets)]
+    decided = next(iter(inputs.logs.values())).times
+    runs = np.split(targets, np.flatnonzero(np.diff(np.searchsorted(decided, targets)) > 1) + 1)
+    parts = [(part, with_lead(part, decided, _LEAD_TIMES)) for run in runs for part in _cut(inputs, run)]
+    return [replace(variation, targets=led, lead=len(led) - len(part)) for part, led in parts]
+
+
 def _cut(inputs: ScenarioInputs, targets: Ints) -> list[Ints]:
     blocks = inputs.trace.blocks(targets, max(_MATRICES_PER_TIME, inputs.history))
     return [part for block in blocks for part in np.array_split(block, -(-len(block) // _MOST_TIMES_PER_JOB))]
@@ -115,22 +141,27 @@ def _cut(inputs: ScenarioInputs, targets: Ints) -> list[Ints]:
 def _job(inputs: ScenarioInputs, variation: Variation, wanted: list[str]) -> Job:
     demand_key = variation.demand_key(inputs)
     key = inputs.key(variation.targets, demand_key, "" if variation.capacity_bps is None else variation.capacity_bps)
-    return Job(
-        key, wanted, lambda missing: Task(demand_key, variation.matrices(inputs), variation.capacity_bps, missing)
-    )
+    starts = variation.targets[:1] if variation.lasts else variation.targets
+
+    def task(missing: list[str]) -> Task:
+        previous = {name: log.before(starts) for name, log in inputs.logs.items()}
+        return Task(demand_key, variation.matrices(inputs), variation.capacity_bps, missing, previous, variation.lead)
+
+    return Job(key, wanted, task)
 
 
 def _joined_scores(parts: list[Results], schemes: Sequence[ScenarioScheme]) -> ScenarioScores:
     optima, carried_bps = np.concatenate([part[_OPTIMUM] for part in parts], axis=1)
-    both = {scheme.name: np.concatenate([part[scheme.key] for part in parts], axis=1) for scheme in schemes}
-    scores, lost_shares = ({name: rows[row] for name, rows in both.items()} for row in range(2))
-    return ScenarioScores(optima, carried_bps > 0, scores, lost_shares)
+    figures = {scheme.name: np.concatenate([part[scheme.key] for part in parts], axis=1) for scheme in schemes}
+    scores, lost_shares, moved = ({name: rows[row] for name, rows in figures.items()} for row in range(3))
+    return ScenarioScores(optima, carried_bps > 0, scores, lost_shares, moved)
 
 
 class VariationWorker:
-    """Computes a task's results, each of which is 2 × times.
+    """Computes a task's results, each of which is a few rows × times.
 
-    The rows are the optima and the routable demand or, for a scheme, its scores and the shares of demand lost.
+    The rows are the optima and the routable demand or, for a scheme, its scores, the shares of demand lost, and
+    the churn from its routing with no failure.
     """
 
     def __init__(self, problem: RoutingProblem, schemes: Sequence[ScenarioScheme]) -> None:
@@ -138,7 +169,7 @@ class VariationWorker:
         self._unaware: dict[str, tuple[str, Routing]] = {}  # each scheme's last routing, and the demand key it is for
 
     def __call__(self, task: Task) -> Results:
-        problem, demand_bps = self._problem, task.matrices_bps[:, -1]
+        problem, demand_bps = self._problem, task.matrices_bps[task.lead :, -1]
         capacity_bps = problem.tunnels.topology.capacity_bps if task.capacity_bps is None else task.capacity_bps
         fallback = _on_shortest(problem.tunnels, np.ones(demand_bps.shape[1]), capacity_bps)
         results: Results = {}
@@ -148,20 +179,50 @@ class VariationWorker:
                 reached_bps = demand_bps * _is_routed(fallback)
                 results[name] = np.array([[oracle.optimum(row).value for row in reached_bps], reached_bps.sum(axis=1)])
             else:
-                routing = self._routing(self._schemes[name], task, capacity_bps)
+                scheme = self._schemes[name]
+                windows_bps = task.matrices_bps[:, : -1 - scheme.named.delay]
+                unaware = self._without_failure(scheme.named, task, windows_bps)
+                routing = self._reaction(scheme, unaware, windows_bps[task.lead :], demand_bps, capacity_bps)
                 lost_share = (demand_bps * ~_is_routed(routing)).sum(axis=1) / demand_bps.sum(axis=1)
                 scores = _score(problem.objective, routing, fallback, demand_bps, capacity_bps)
-                results[name] = np.array([scores, lost_share])
+                results[name] = np.array([scores, lost_share, _churn(routing, unaware, windows_bps[task.lead :, -1])])
         return results
 
-    def _routing(self, scheme: ScenarioScheme, task: Task, capacity_bps: Floats) -> Routing:
-        windows_bps = task.matrices_bps[:, :-1]
-        if scheme.is_told:
-            return scheme.named.decide(windows_bps, task.capacity_bps)
-        if scheme.key not in self._unaware or self._unaware[scheme.key][0] != task.demand_key:
-            self._unaware[scheme.key] = task.demand_key, scheme.named.decide(windows_bps)
-        _, unaware = self._unaware[scheme.key]
-        return rescale(unaware, capacity_bps, self._problem.pinned_share, task.matrices_bps[:, -1])
+    def _without_failure(self, named: NamedScheme, task: Task, windows_bps: Floats) -> Routing:
+        """Return the routings that are in service when the links fail."""
+        if named.key not in self._unaware or self._unaware[named.key][0] != task.demand_key:
+            if named.name in task.previous:
+                routings = _in_loop(named, windows_bps, task.previous[named.name])
+                self._unaware[named.key] = task.demand_key, stacked(routings[task.lead :])
+            else:
+                self._unaware[named.key] = task.demand_key, named.decide(windows_bps[task.lead :])
+        return self._unaware[named.key][1]
+
+    def _reaction(
+        self, scheme: ScenarioScheme, unaware: Routing, windows_bps: Floats, demand_bps: Floats, capacity_bps: Floats
+    ) -> Routing:
+        if not scheme.is_told:
+            return rescale(unaware, capacity_bps, self._problem.pinned_share, demand_bps)
+        if np.array_equal(capacity_bps, self._problem.tunnels.topology.capacity_bps):
+            return unaware
+        return scheme.named.decide(windows_bps, capacity_bps, unaware)
+
+
+def _in_loop(named: NamedScheme, windows_bps: Floats, in_service: Sequence[Floats | None]) -> list[Routing]:
+    """Decide for each window in turn: from the splits that are given for it, or after those from the last routing."""
+    routings: list[Routing] = []
+    for row, window_bps in enumerate(windows_bps):
+        previous = named.routing_of(in_service[row]) if row < len(in_service) else routings[-1]
+        routings.append(named.decide(window_bps[None], previous=previous))
+    return routings
+
+
+def _churn(routing: Routing, before: Routing, demand_bps: Floats) -> Floats:
+    """Return the churn. Routers that find paths themselves have other ones after a failure, so paths are matched."""
+    if routing.tunnels is not before.tunnels:
+        places = pc.index_in(routing.tunnels.labels["path"], before.tunnels.labels["path"]).fill_null(-1).to_numpy()
+        before = Routing(routing.tunnels, np.where(places >= 0, before.split[:, places], 0))
+    return churn(routing, before, demand_bps)
 
 
 def _score(
