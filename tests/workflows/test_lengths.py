@@ -34,7 +34,7 @@ def first_paths(tunnels):
     return [row["path"] for row in tunnels.labels.to_pylist() if (row["source"], row["target"]) == ("A", "B")]
 
 
-def test_a_stored_policy_keeps_its_length_and_evaluation_follows_it(tmp_path):
+def test_a_stored_policy_keeps_its_length_and_evaluation_follows_it(tmp_path, caplog):
     data = triangle()
     package.train(data, length="latency", pinned={"share": 1}, out=tmp_path, **SMALL)
     assert json.loads((tmp_path / "policy.json").read_text())["format_version"] == 2
@@ -44,6 +44,9 @@ def test_a_stored_policy_keeps_its_length_and_evaluation_follows_it(tmp_path):
     assert package.evaluate(policy, data, schemes=["policy"]).details["policy"].stretch == pytest.approx(1)
     with pytest.raises(InputError, match="was trained for length=latency, not hops"):
         package.evaluate(policy, data, length="hops")
+    assert "goes on using its own" not in caplog.text
+    assert package.evaluate(policy, triangle(1), schemes=["policy"]).details["policy"].stretch == pytest.approx(1)
+    assert "its links' latency is not the policy's, which goes on using its own" in caplog.text
 
 
 def test_a_policy_by_hops_stays_in_the_first_format(tmp_path):

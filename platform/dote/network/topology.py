@@ -228,7 +228,7 @@ class Topology:
     def length_changes_to(self, other: Topology) -> list[str]:
         """List in words how the lengths of the links that both topologies have differ."""
         before, after = self.stated_lengths(), other.stated_lengths()
-        changes = {}
+        changes: dict[str, list[Link]] = {}
         for name in COLUMNS:
             ours, theirs = before.get(name, {}), after.get(name, {})
             changes |= {

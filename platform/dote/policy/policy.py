@@ -231,6 +231,9 @@ class Policy(Displayed):
                 ", from this one with init=" if MODELS[self.options.kind].transfers else ""
             )
             raise InputError.at(where, None, f"is not the policy's own network ({'; '.join(changes)}). {advice}")
+        length = self.tunnels.length
+        if length != "hops" and not np.array_equal(self.topology.lengths[length], topology.lengths.get(length, ())):
+            log.warning("%s: its links' %s is not the policy's, which goes on using its own", where, length)
 
     def warn_of_other_interval(self, interval_s: int, where: str) -> None:
         """Warn if the data from `where` has another interval than the training data. 0 means unknown."""

@@ -90,9 +90,9 @@ def stated_lengths(
     for place, attributes in edges:
         try:
             values.append(reader.value(attributes, chosen))
-        except _UnreadableError as cause:
+        except _UnreadableError as fault:
             values.append(math.nan)
-            faults.append(f"{place}: {cause}")
+            faults.append(f"{place}: {fault}")
         except InputError as error:
             return StatedLengths([math.nan] * len(edges), [str(error).removeprefix(f"{file}, ")])
     if reader.assumed and reader.sizes - {1.0}:
