@@ -15,7 +15,10 @@ from dote.config.train import LearningConfig
 from dote.core.errors import InputError, did_you_mean
 from dote.tracking.errors import without_password
 
-_FROM_CHAMPION = "objective", "scale", "history", "tunnels", "length", "pinned", "model", "training"
+_FROM_CHAMPION = (
+    *("objective", "scale", "history", "tunnels", "length", "pinned", "model", "training"),
+    *("operable", "screen", "delay"),
+)
 
 
 def whole_tree(config: Any) -> Tree:

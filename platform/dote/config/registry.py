@@ -40,6 +40,12 @@ class GateSettings:
     tail_tolerance: float = key("what a challenger may lose in the ratio's 99th percentile", default=0.0, ge=0)
     failures: int = key("how many links are failed, one at a time", default=16, ge=1)
     failure_tolerance: float = key("the share by which a challenger may score worse under failures", default=0.1, ge=0)
+    stretch_tolerance: float = key("the share by which its stretch may exceed the champion's", default=0.1, ge=0)
+    churn_tolerance: float = key("the same for churn and for pairs rewritten; 1 is twice as much", default=1.0, ge=0)
+    churn_floor: float = key("churn up to this passes, whatever the champion's", default=0.01, ge=0, le=1)
+    rewritten_floor: float = key("the same for the share of pairs rewritten", default=0.1, ge=0, le=1)
+    new_limits: bool = key("the challenger's other operable.*, screen, delay or length are meant", default=False)
+    new_limits_tolerance: float = key("what it may lose in mean ratio to the champion under them", default=0.01, ge=0)
 
 
 @settings

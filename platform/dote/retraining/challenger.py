@@ -11,7 +11,7 @@ from dote.core.errors import InputError
 from dote.core.settings import narrowed
 from dote.pipeline.training import TrainingSetup, require_workers
 from dote.policy.policy import Policy
-from dote.retraining.champion_status import FEWEST_TIMES, ChampionStatus
+from dote.retraining.champion_status import FEWEST_TIMES, ChampionStatus, reach
 from dote.retraining.comparison import Comparison, comparable_champion
 from dote.retraining.recipe import can_start_from, challenger_pinned_share, challenger_tunnels
 from dote.sweeps.space import Space
@@ -40,20 +40,20 @@ class ChallengerSource:
     ) -> ChallengerSource:
         champion, init = champion_status.champion, policy_in(workspace, config.init) if config.init else None
         candidates = Space(narrowed(config, LearningConfig), config.sweep).extremes() if config.sweep else [config]
-        own_history = given.history if given else max(each.history for each in candidates)
+        own_history = reach(given) if given else max(each.history + each.delay for each in candidates)
         if given:
             given.require_network(champion_status.trace.topology, champion_status.trace.name)
             problem = champion_status.problem_of(given)
         else:
             # The period depends on whether the champion is comparable, which in turn depends on the tunnels.
-            histories = own_history, max(own_history, champion.history if champion else 0)
+            histories = own_history, _longest_reach(own_history, champion, config, given)
             starts = [int(start) for each in histories for start in champion_status.period(each, 0)[:1]]
             stop = min([first_test_index(champion_status.trace), *starts])
             tunnels = challenger_tunnels(config, champion, champion_status.trace, workspace.runtime, stop)
             pinned_share = challenger_pinned_share(config, champion, tunnels)
             problem = champion_status.problem(tunnels, config.objective, config.scale, pinned_share)
         incumbent = comparable_champion(problem, champion_status)
-        history = max(own_history, incumbent.history if incumbent else 0)
+        history = _longest_reach(own_history, incumbent, config, given)
         period = champion_status.period(history, champion_status.unseen_by(incumbent, init, given))
         wants_warm_start = config.warm_start and not (init or given or config.sweep)
         if champion and wants_warm_start and can_start_from(champion, config, problem.tunnels):
@@ -93,11 +93,18 @@ class ChallengerSource:
             ).policy
             return replace(best, lineage=best.lineage.model_copy(update={"dataset_fingerprint": stored.fingerprint}))
         require_workers(self.workspace.runtime)
-        split = TimeSplit.of(comparison.problem.trace, config.history, config.training.validation_share, start, stop)
+        trace, share = comparison.problem.trace, config.training.validation_share
+        split = TimeSplit.of(trace, config.history + config.delay, share, start, stop)
         setup = TrainingSetup.of(config, comparison.problem, split, self.init, purpose, runtime=self.workspace.runtime)
         if not _can_resume(setup):
             setup.start()
         return setup.fit(run)
+
+
+def _longest_reach(own: int, champion: Policy | None, config: RetrainConfig, given: Policy | None) -> int:
+    """Return the matrices that must precede a scored time. New limits give the champion the challenger's delay too."""
+    delay = given.decision.delay if given else config.delay
+    return max(own, reach(champion), champion.history + delay if champion and config.gate.new_limits else 0)
 
 
 def _can_resume(setup: TrainingSetup) -> bool:

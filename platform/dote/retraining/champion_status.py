@@ -10,15 +10,17 @@ import numpy as np
 from dote.config.registry import WatchSettings
 from dote.core.arrays import Floats, Ints, from_iso, spread
 from dote.core.errors import InputError
-from dote.evaluation.scoring import Scorer, ratios, scores_at
+from dote.evaluation.scoring import ratios
 from dote.formats.tabular.units import duration_s
 from dote.network.tunnels import Tunnels
 from dote.pipeline.problem import TraceProblem
+from dote.pipeline.replay import Replay, RoutingFigures
 from dote.pipeline.runtime import Runtime
 from dote.policy.policy import Policy
 from dote.retraining.drift import MeanRatio, demand_shift
 from dote.retraining.gate_result import GateResult
 from dote.retraining.health import DAY_S, Health
+from dote.retraining.sample import Sample
 from dote.routing.objective import Objective
 from dote.traffic.dataset import Dataset
 from dote.traffic.trace import Trace
@@ -29,6 +31,18 @@ _ENOUGH_TIMES = 64
 _SCORED_TUNNELS = 2**23  # times × tunnels, which bounds the LP work behind a period's ratios
 _SCORED_TIMES = 32, 2016
 _VALIDATION_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Performance:
+    """A policy's ratios on a sample of times, and the figures of its routings there."""
+
+    sample: Sample
+    ratios: Floats
+    figures: RoutingFigures
+
+    def mean_ratio(self, blocks: int) -> MeanRatio:
+        return MeanRatio.of(self.sample.by_run(self.ratios), blocks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,15 +136,25 @@ class ChampionStatus:
         return fresh[len(fresh) - min(wanted, longest, len(fresh)) :]
 
     def sample(self, targets: Ints, tunnels: Tunnels) -> Ints:
+        """Return the targets at which policies that read no previous routing are scored."""
+        return self.sample_for([], targets, tunnels).times
+
+    def sample_for(self, policies: list[Policy], targets: Ints, tunnels: Tunnels) -> Sample:
+        """Choose the targets at which these policies are all scored."""
         by_size = min(max(_SCORED_TUNNELS // len(tunnels), _SCORED_TIMES[0]), _SCORED_TIMES[1])
-        return spread(targets, self.settings.gate.times or by_size)
+        gate, is_closed_loop = self.settings.gate, any(policy.reads_previous for policy in policies)
+        return Sample.of(targets, gate.times or by_size, gate.blocks, is_closed_loop)
+
+    def performance(self, policy: Policy, targets: Ints) -> Performance:
+        """Replay the policy on a sample of the targets."""
+        problem, sample = self.problem_of(policy), self.sample_for([policy], targets, policy.tunnels)
+        replay = Replay.of(policy, policy.decision.delay, policy.objective, problem.trace, sample.times, policy.tunnels)
+        optima = problem.solve(sample.times, self.runtime).value
+        return Performance(sample, ratios(replay.scores, optima), replay.figures)
 
     def ratios(self, policy: Policy, targets: Ints) -> Floats:
         """Return the policy's ratios on a sample of the targets."""
-        problem = self.problem_of(policy)
-        targets = self.sample(targets, policy.tunnels)
-        scores = scores_at(Scorer(policy, policy.objective), problem.trace, targets)
-        return ratios(scores, problem.solve(targets, self.runtime).value)
+        return self.performance(policy, targets).ratios
 
     @cached_property
     def ratio_when_new(self) -> MeanRatio | None:
@@ -139,13 +163,24 @@ class ChampionStatus:
             return self.gate_result.ratio
         if not (champion := self.fitting_champion):
             return None
-        seen = routable(self.trace, champion.history, 0, self.unseen_by(champion))
-        return self._mean_ratio(seen[-max(_ENOUGH_TIMES, round(_VALIDATION_SHARE * len(seen))) :])
+        seen = routable(self.trace, reach(champion), 0, self.unseen_by(champion))
+        then = self._champion_at(seen[-max(_ENOUGH_TIMES, round(_VALIDATION_SHARE * len(seen))) :])
+        return then.mean_ratio(self.settings.gate.blocks) if then else None
+
+    @cached_property
+    def performance_now(self) -> Performance | None:
+        champion = self.fitting_champion
+        return self._champion_at(self.period(reach(champion), self.unseen_by(champion))) if champion else None
 
     @cached_property
     def ratio_now(self) -> MeanRatio | None:
-        champion = self.fitting_champion
-        return self._mean_ratio(self.period(champion.history, self.unseen_by(champion))) if champion else None
+        return self.performance_now.mean_ratio(self.settings.gate.blocks) if self.performance_now else None
+
+    @property
+    def ratio_loss(self) -> float:
+        """How much the champion's mean ratio has worsened since it was new, beyond what chance explains."""
+        now, new = self.ratio_now, self.ratio_when_new
+        return now.loss_since(new, self.champion.objective) if now and new and self.champion else 0
 
     @cached_property
     def demand_shift(self) -> float | None:
@@ -169,7 +204,7 @@ class ChampionStatus:
             found["age"] = f"the champion's age is {self.age_days:.1f} days"
         signs = []
         now, new = self.ratio_now, self.ratio_when_new
-        if now and new and now.loss_since(new, self.champion.objective) > limits.max_ratio_loss:
+        if now and new and self.ratio_loss > limits.max_ratio_loss:
             signs.append(f"the champion's mean ratio has gone from {new.mean:.3f} to {now.mean:.3f}")
         if (self.demand_shift or 0) > limits.max_demand_shift:
             signs.append(f"{self.demand_shift:.0%} of the traffic has moved to other pairs")
@@ -177,11 +212,14 @@ class ChampionStatus:
             found["drift"] = f"there is drift: {' and '.join(signs)}"
         return found
 
-    def _mean_ratio(self, targets: Ints) -> MeanRatio | None:
+    def _champion_at(self, targets: Ints) -> Performance | None:
         assert self.champion
-        if len(targets) < FEWEST_TIMES:
-            return None
-        return MeanRatio.of(self.ratios(self.champion, targets), self.settings.gate.blocks)
+        return self.performance(self.champion, targets) if len(targets) >= FEWEST_TIMES else None
+
+
+def reach(policy: Policy | None) -> int:
+    """Return how many matrices with no gap must come before a time that the policy routes."""
+    return policy.history + policy.decision.delay if policy else 0
 
 
 def _seconds(duration: str) -> int:

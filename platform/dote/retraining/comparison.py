@@ -6,19 +6,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dote.baselines.limited import Limited
 from dote.baselines.lp import LastMatrixLp
-from dote.cluster.scores import scores_on_actors
 from dote.core.arrays import Floats, Ints, iso, spread
 from dote.core.errors import DoteError, InputError
-from dote.evaluation.scoring import Scorer, Summary, ratios, scores_at
+from dote.core.progress import progress
+from dote.evaluation.scoring import Summary, ratios
 from dote.pipeline.problem import TraceProblem
+from dote.pipeline.replay import Replay
 from dote.policy.policy import Policy
 from dote.retraining import gate
 from dote.retraining.champion_status import ChampionStatus
 from dote.retraining.drift import MeanRatio
 from dote.retraining.gate import GateCheck
 from dote.retraining.gate_result import Attempt, GateResult
+from dote.retraining.limits import LimitChanges
+from dote.retraining.sample import Sample
+from dote.routing.closed_loop import LoopScheme
+from dote.tracking.registry import CHALLENGER, CHAMPION
 
+LAST, HELD = "last", "champion_under_new_limits"
 _FAILURE_TIMES = 16
 _FAILURE_TUNNELS = 2**20  # times × tunnels, for each failed link
 
@@ -40,52 +47,79 @@ class Comparison:
         )
 
     def judge(self, challenger: Policy, attempt: Attempt) -> GateResult:
-        limits, trace, objective = self.champion_status.settings.gate, self.problem.trace, self.problem.objective
-        if self.champion_status.unseen_by(challenger) > self.period[0]:
+        status, trace, objective = self.champion_status, self.problem.trace, self.problem.objective
+        if status.unseen_by(challenger) > self.period[0]:
             raise InputError("the challenger started from a policy that saw the period that it was to be judged on")
-        targets = self.champion_status.sample(self.period, self.problem.tunnels)
-        few = spread(targets, min(_FAILURE_TIMES, max(1, _FAILURE_TUNNELS // len(self.problem.tunnels))))
+        limits, policies = status.settings.gate, self._policies(challenger)
+        sample = status.sample_for(list(policies.values()), self.period, self.problem.tunnels)
+        few = spread(sample.times, min(_FAILURE_TIMES, max(1, _FAILURE_TUNNELS // len(self.problem.tunnels))))
         failures = gate.links_to_fail(challenger, limits.failures)
-        validity = gate.validity_check(challenger, trace.windows(few, challenger.history), failures)
+        windows_bps = trace.windows(few - challenger.decision.delay, challenger.history)
+        validity = gate.validity_check(challenger, windows_bps, failures)
         if not validity.passed:
             return GateResult(attempt=attempt, checks=[validity])
         try:
-            scores = scores_at(Scorer(challenger, objective), trace, targets)
+            replays = {CHALLENGER: self._replay(CHALLENGER, challenger, challenger.decision.delay, sample, few)}
         except InputError:
             raise
         except DoteError as error:
             return invalid(attempt, str(error))
-        optima = self.problem.solve(targets, self.champion_status.runtime).value
-        ours, theirs = ratios(scores, optima), ratios(self._incumbent_scores(targets), optima)
+        for name, policy in list(policies.items())[1:]:
+            replays[name] = self._replay(name, policy, policy.decision.delay, sample, few)
+        if not self.incumbent:
+            replays[LAST] = self._replay(LAST, self._last(challenger), challenger.decision.delay, sample, few)
+        optima = self.problem.solve(sample.times, status.runtime).value
+        ratio = {name: ratios(replay.scores, optima) for name, replay in replays.items()}
+        rival = list(replays)[-1]
+        checks = self._ratio_checks(rival, ratio[CHALLENGER], ratio[rival], sample)
         if self.incumbent:
-            matrices_bps = trace.windows(few + 1, max(challenger.history, self.incumbent.history) + 1)
-            checks = [
-                gate.mean_check(objective, ours, theirs, limits.margin, limits.confidence, limits.blocks),
-                gate.tail_check(objective, ours, theirs, limits.tail_tolerance),
-                gate.failure_check(challenger, self.incumbent, matrices_bps, failures, limits.failure_tolerance),
-            ]
-        else:
-            checks = [gate.last_check(objective, ours, theirs)]
+            ours, theirs = (gate.InService(policies[name], replays[name].in_service) for name in (CHALLENGER, rival))
+            matrices_bps = trace.windows(few + 1, max(ours.history, theirs.history) + 1)
+            checks.append(gate.failure_check(ours, theirs, matrices_bps, failures, limits.failure_tolerance))
+            figures = replays[CHALLENGER].figures, replays[rival].figures
+            counts_rewrites = policies[rival].decision.operable.rewrite_cost > 0
+            checks += gate.routing_checks(*figures, limits, counts_rewrites, status.ratio_loss)
+        if status.champion and (changes := LimitChanges.of(challenger, status.champion)):
+            checks.insert(0, changes.check(limits.new_limits, is_advised=not all(each.passed for each in checks)))
         return GateResult(
             attempt=attempt,
             checks=[validity, *checks],
-            period=(iso(trace.times[targets[0]]), iso(trace.times[targets[-1]])),
-            schemes={
-                "challenger": Summary.of(objective, ours),
-                "champion" if self.incumbent else "last": Summary.of(objective, theirs),
-            },
-            ratio=MeanRatio.of(ours, limits.blocks),
+            period=(iso(trace.times[sample.times[0]]), iso(trace.times[sample.times[-1]])),
+            schemes={name: Summary.of(objective, each) for name, each in ratio.items()},
+            details={name: replay.figures for name, replay in replays.items()},
+            ratio=MeanRatio.of(sample.by_run(ratio[CHALLENGER]), limits.blocks),
         )
 
-    def _incumbent_scores(self, targets: Ints) -> Floats:
-        problem, runtime = self.problem, self.champion_status.runtime
+    def _policies(self, challenger: Policy) -> dict[str, Policy]:
+        """Name the policies to score. The challenger is first, and is compared with the last."""
+        policies = {CHALLENGER: challenger}
         if self.incumbent:
-            return scores_at(Scorer(self.incumbent, problem.objective), problem.trace, targets)
+            policies[CHAMPION] = self.incumbent
+            if self.champion_status.settings.gate.new_limits and LimitChanges.of(challenger, self.incumbent):
+                policies[HELD] = replace(self.incumbent, decision=challenger.decision)
+        return policies
+
+    def _last(self, challenger: Policy) -> LoopScheme:
+        problem = self.problem
         last = LastMatrixLp(problem.tunnels, problem.objective, problem.solver, problem.pinned_share)
-        scorer = Scorer(last, problem.objective)
-        return scores_on_actors(
-            "last", scorer, problem.trace, problem.tunnels, targets, workers=runtime.workers, cluster=runtime.cluster
-        )
+        return Limited(last, challenger.decision.operable, problem.pinned_share)
+
+    def _replay(self, name: str, scheme: LoopScheme, delay: int, sample: Sample, noted: Ints) -> Replay:
+        problem, times = self.problem, sample.times
+        with progress(f"Scoring {name}", len(times)) as advance:
+            return Replay.of(scheme, delay, problem.objective, problem.trace, times, problem.tunnels, noted, advance)
+
+    def _ratio_checks(self, rival: str, ours: Floats, theirs: Floats, sample: Sample) -> list[GateCheck]:
+        limits, objective = self.champion_status.settings.gate, self.problem.objective
+        if rival == LAST:
+            return [gate.last_check(objective, ours, theirs)]
+        if rival == HELD:
+            return [gate.new_limits_check(objective, ours, theirs, limits.new_limits_tolerance)]
+        by_run = sample.by_run(ours), sample.by_run(theirs)
+        return [
+            gate.mean_check(objective, *by_run, limits.margin, limits.confidence, limits.blocks),
+            gate.tail_check(objective, ours, theirs, limits.tail_tolerance),
+        ]
 
 
 def comparable_champion(problem: TraceProblem, champion_status: ChampionStatus) -> Policy | None:

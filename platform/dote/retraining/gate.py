@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dote.baselines.scheme import Scheme
+from dote.config.registry import GateSettings
 from dote.core.arrays import Floats
 from dote.core.errors import DoteError
 from dote.evaluation.bootstrap import resampled_means
 from dote.evaluation.scoring import Summary
 from dote.network.failures import link_capacities
-from dote.network.topology import Link
+from dote.network.topology import Link, Topology
+from dote.pipeline.replay import RoutingFigures
 from dote.policy.policy import Policy
 from dote.routing.objective import Objective
 from dote.routing.routing import Routing
@@ -26,9 +27,10 @@ class GateCheck:
     """The result of one check of a challenger.
 
     Attributes:
-        name: `validity`, `mean`, `tail`, `failures` or `last`.
+        name: `validity`, `limits`, `mean`, `tail`, `failures`, `stretch`, `churn`, `rewritten` or `last`.
         passed: Whether the challenger passed it.
-        figure: The gain in ratio or, for `failures`, the relative loss. None if there is no finite one.
+        figure: The gain in ratio; for `failures`, the relative loss; for `stretch`, `churn` and `rewritten`, the
+            challenger's less the champion's. None if there is no finite one.
         detail: The finding, in words.
     """
 
@@ -36,6 +38,29 @@ class GateCheck:
     passed: bool
     figure: float | None
     detail: str
+
+
+@dataclass(frozen=True, eq=False)
+class InService:
+    """A policy at some times, with the routing that is then in service. Its windows end at the interval before."""
+
+    policy: Policy
+    routing: Routing | None
+
+    @property
+    def objective(self) -> Objective:
+        return self.policy.objective
+
+    @property
+    def topology(self) -> Topology:
+        return self.policy.topology
+
+    @property
+    def history(self) -> int:
+        return self.policy.history + self.policy.decision.delay
+
+    def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
+        return self.policy.decide(windows_bps[:, : self.policy.history], capacity_bps, self.routing)
 
 
 def mean_check(
@@ -49,6 +74,40 @@ def mean_check(
         f"confidence it gains {least:.4f}, and it must gain more than {margin:g}"
     )
     return _check("mean", least > margin, least, detail)
+
+
+def new_limits_check(objective: Objective, ours: Floats, held: Floats, tolerance: float) -> GateCheck:
+    """Check the mean ratio against that of the champion's model under the challenger's limits."""
+    gain = float(_gain(objective, ours, held).mean())
+    detail = (
+        f"its mean ratio is {ours.mean():.4f} against {held.mean():.4f} for the champion under the same limits, and it "
+        f"may be {tolerance:g} worse"
+    )
+    return _check("mean", gain >= -tolerance - _ROUNDING, gain, detail)
+
+
+def routing_checks(
+    ours: RoutingFigures, theirs: RoutingFigures, limits: GateSettings, counts_rewrites: bool, drift: float = 0
+) -> list[GateCheck]:
+    """Check that the challenger does not buy its ratio with much longer paths, or with much more change.
+
+    Without a cost on it, a pair is rewritten by any change in the last digit, so that share is chance. `drift` is the
+    ratio that the champion has lost since it was new: to win that back may take longer paths than its stale splits use.
+    """
+    bounds = [
+        ("stretch", "stretch", limits.stretch_tolerance + drift, 0.0),
+        ("churn", "churn", limits.churn_tolerance, limits.churn_floor),
+    ]
+    if counts_rewrites:
+        bounds.append(("rewritten", "share of pairs rewritten", limits.churn_tolerance, limits.rewritten_floor))
+    checks = []
+    for name, label, tolerance, floor in bounds:
+        our, their = getattr(ours, name), getattr(theirs, name)
+        if our is not None and their is not None:
+            most = max(their * (1 + tolerance), floor)
+            detail = f"its {label} is {our:.4f} against the champion's {their:.4f}, and may be up to {most:.4f}"
+            checks.append(_check(name, our <= most + _ROUNDING, our - their, detail))
+    return checks
 
 
 def tail_check(objective: Objective, ours: Floats, theirs: Floats, tolerance: float) -> GateCheck:
@@ -65,11 +124,16 @@ def last_check(objective: Objective, ours: Floats, last: Floats) -> GateCheck:
 
 
 def validity_check(policy: Policy, windows_bps: Floats, failures: list[Link]) -> GateCheck:
-    """Check that the policy's routings are valid, with all links up and with each of these down."""
-    for link in [None, *failures]:
+    """Check that the policy's routings are valid, with all links up and with each of these down.
+
+    The first decision is then in service, as `previous`.
+    """
+    first = None
+    for link in [None, *[None] * policy.reads_previous, *failures]:
         capacity_bps = link_capacities(policy.topology, [link]) if link else None
         try:
-            fault = routing_fault(policy.decide(windows_bps, capacity_bps), capacity_bps)
+            routing = policy.decide(windows_bps, capacity_bps, first)
+            fault, first = routing_fault(routing, capacity_bps), first or routing
         except DoteError as error:
             fault = str(error)
         if fault:
@@ -94,7 +158,7 @@ def routing_fault(routing: Routing, capacity_bps: Floats | None = None) -> str |
 
 
 def failure_check(
-    challenger: Policy, champion: Scheme, matrices_bps: Floats, failures: list[Link], tolerance: float
+    challenger: InService, champion: InService, matrices_bps: Floats, failures: list[Link], tolerance: float
 ) -> GateCheck:
     """Check that the challenger is not much worse than the champion under these failures.
 

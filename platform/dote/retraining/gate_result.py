@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from dote.core.manifest import Record
 from dote.evaluation.scoring import Summary
+from dote.pipeline.replay import RoutingFigures
 from dote.retraining.drift import MeanRatio
 from dote.retraining.gate import GateCheck
 from dote.tracking.changes import rolled_back_at
@@ -37,6 +38,7 @@ class GateResult(Record, frozen=True):
     checks: list[GateCheck]
     period: tuple[str, str] | None = None
     schemes: dict[str, Summary] = {}  # noqa: RUF012 (pydantic copies defaults)
+    details: dict[str, RoutingFigures] = {}  # noqa: RUF012
     ratio: MeanRatio | None = None  # the challenger's, which later drift is measured from
 
     @classmethod
@@ -50,10 +52,12 @@ class GateResult(Record, frozen=True):
     @property
     def finding(self) -> str:
         failed = [f"the `{check.name}` check: {check.detail}" for check in self.checks if not check.passed]
+        # Other limits may be why it fails, or be what a person most needs to hear of its promotion.
+        limits = "".join(f"; {check.detail}" for check in self.checks if check.name == "limits" and check.passed)
         if failed:
-            return f"the challenger fails {'; and '.join(failed)}"
+            return f"the challenger fails {'; and '.join(failed)}{limits}"
         lead = next(check for check in self.checks if check.name in ("mean", "last"))
-        return f"the challenger passes every check: {lead.detail}"
+        return f"the challenger passes every check: {lead.detail}{limits}"
 
 
 @dataclass(frozen=True)

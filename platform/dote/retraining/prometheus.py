@@ -10,6 +10,8 @@ from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from dote.retraining.health import DAY_S
 
+_FIGURES = {"stretch": "stretch", "churn": "churn", "rewritten": "share of pairs rewritten"}
+
 
 def exposition(status: Mapping[str, Any]) -> bytes:
     """Format a status as gauges. An unknown figure is left out, so that no alert reads it as 0."""
@@ -29,8 +31,16 @@ def exposition(status: Mapping[str, Any]) -> bytes:
         "week_ratio_mean": (week.get("mean"), "Its mean ratio in the latest week"),
         "week_ratio_p99": (week.get("p99"), "The 99th percentile of its ratio in the latest week"),
     }
+    for name, label in _FIGURES.items():
+        gauges[f"{name}_now"] = status.get(f"{name}_now"), f"Its mean {label} in the most recent period"
     registry = CollectorRegistry()
     for name, (value, meaning) in gauges.items():
         if value is not None:
             Gauge(f"dote_{name}", meaning, ["model"], registry=registry).labels(status["name"]).set(value)
+    for name, label in _FIGURES.items():
+        meaning = f"The mean {label} of each scheme when a challenger was last judged"
+        gauge = Gauge(f"dote_gate_{name}", meaning, ["model", "scheme"], registry=registry)
+        for scheme, figures in status.get("gate_schemes", {}).items():
+            if figures[name] is not None:
+                gauge.labels(status["name"], scheme).set(figures[name])
     return generate_latest(registry)

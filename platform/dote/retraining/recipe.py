@@ -8,7 +8,6 @@ from functools import reduce
 from operator import attrgetter
 from typing import Any
 
-import numpy as np
 import pydantic
 
 from dote.config.common import CommonConfig
@@ -53,6 +52,7 @@ def inherited(config: RetrainConfig, champion: Policy | None) -> RetrainConfig:
         "scale": champion.lineage.scale,
         "history": champion.history,
         "length": champion.tunnels.length,
+        **dataclasses.asdict(champion.decision),
         "tunnels": dict(recipe.get("tunnels", ours["tunnels"])),
         "pinned": dict(recipe.get("pinned", ours["pinned"])),
         "model": dataclasses.asdict(champion.options),
@@ -96,19 +96,15 @@ def challenger_tunnels(
     """
     topology = trace.topology
     is_given = any(name.startswith("tunnels") for name in config.given or ())
-    if champion and not is_given:
-        has_same_lengths = champion.tunnels.length == config.length and np.array_equal(
-            champion.tunnels.link_lengths, topology.link_lengths(config.length)
-        )
-        if has_same_lengths and not champion.topology.changes_to(topology):
-            return champion.tunnels
-        has_same_links = (
-            champion.topology.nodes == topology.nodes and champion.topology.link_index == topology.link_index
-        )
-        if has_same_links and config.tunnels.path:
-            return dataclasses.replace(champion.tunnels, topology=topology, length=config.length).within_stretch(
-                config.tunnels.max_stretch
-            )
+    has_same_links = champion and (
+        champion.topology.nodes == topology.nodes and champion.topology.link_index == topology.link_index
+    )
+    if champion and has_same_links and not is_given:
+        kept = dataclasses.replace(champion.tunnels, topology=topology, length=config.length)
+        if kept.fingerprint == champion.tunnels.fingerprint:  # the same capacities and lengths
+            return kept
+        if config.tunnels.path:
+            return kept.within_stretch(config.tunnels.max_stretch)
     return tunnels_for(trace, config.tunnels, runtime.cache, stop, config.length)
 
 

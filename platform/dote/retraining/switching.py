@@ -14,6 +14,7 @@ from dote.retraining.gate import links_to_fail, validity_check
 from dote.retraining.gate_result import RegistrySnapshot
 from dote.tracking.changes import Action, change_champion, changing
 from dote.tracking.errors import MissingDriverError, TrackingError
+from dote.tracking.limit_tags import limits_among, spelled_limits
 from dote.tracking.registry import CHALLENGER, PREVIOUS, Registry
 from dote.workspace.policies import current_topology
 from dote.workspace.workspace import Workspace
@@ -36,6 +37,7 @@ def switch(
     registry: Registry, snapshot: RegistrySnapshot, number: int, action: Action, reason: str | None
 ) -> SwitchResult:
     """Make version `number` the champion, unless the champion has changed since `snapshot` was taken."""
+    _warn_of_other_limits(registry, snapshot, number)
     with changing(registry) as state:
         if state.champion not in (number, snapshot.state.champion):
             raise InputError(f"the champion of {registry.name!r} has just become version {state.champion}; look again")
@@ -81,6 +83,14 @@ def require_fit(
         if in_service != policy.topology.fingerprint:
             cause = f"{shown} is for another network than the champion, and dataset {dataset!r} is not here to say"
             _refuse_unless_forced(f"{cause} which is current", config)
+
+
+def _warn_of_other_limits(registry: Registry, snapshot: RegistrySnapshot, number: int) -> None:
+    if champion := snapshot.state.champion:
+        versions = snapshot.versions.get(number) or registry.version(number), snapshot.versions[champion]
+        ours, theirs = (spelled_limits(limits_among(version.tags)) or "no limits" for version in versions)
+        if ours != theirs:
+            log.warning("version %d has %s, where version %d has %s", number, ours, champion, theirs)
 
 
 def _refuse_unless_forced(cause: str, config: RollbackConfig) -> None:

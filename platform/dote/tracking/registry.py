@@ -17,9 +17,11 @@ from dote.core.identity import identity_text
 from dote.core.storage import Location
 from dote.policy.policy import Policy
 from dote.policy.store import read_policy
+from dote.routing.settings import DecisionSettings
 from dote.tracking.artefacts import download_folder, upload_folder
 from dote.tracking.client import Connection
 from dote.tracking.errors import DeniedError, without_password
+from dote.tracking.limit_tags import limit_keys
 from dote.tracking.packaging import POLICY_FOLDER, save_model
 
 if TYPE_CHECKING:
@@ -213,9 +215,10 @@ class Registry:
 
 
 def policy_digest(policy: Policy) -> str:
-    """Hash a policy's tunnels, objective, settings and weights. Its lineage makes no difference."""
+    """Hash a policy's tunnels, objective, settings, limits and weights. Its lineage makes no difference."""
     weights = [value.cpu().numpy() for value in policy.model.state_dict().values()]
-    return fingerprint(policy.tunnels.fingerprint, policy.objective, identity_text(policy.options), *weights)
+    decision = [] if policy.decision == DecisionSettings() else [identity_text(policy.decision)]
+    return fingerprint(policy.tunnels.fingerprint, policy.objective, identity_text(policy.options), *decision, *weights)
 
 
 def policy_tags(policy: Policy) -> dict[str, str]:
@@ -230,4 +233,5 @@ def policy_tags(policy: Policy) -> dict[str, str]:
         "last_seen": lineage.last_seen,
         "topology_fingerprint": policy.topology.fingerprint,
         "policy_digest": policy_digest(policy),
+        **{name: str(value) for name, value in limit_keys(policy.decision, policy.tunnels.length).items()},
     }

@@ -13,6 +13,7 @@ from dote.core.errors import DoteError, first_few
 from dote.core.manifest import StoredFile
 from dote.core.storage import Location
 from dote.models.kind import MODELS
+from dote.tracking.limit_tags import limit_keys, limits_among, spelled_limits
 from dote.tracking.summaries import ModelSummary, registered_models
 from dote.traffic.dataset import Dataset
 from dote.workspace.completion import Completion
@@ -41,6 +42,7 @@ class PolicyRow:
     objective: str | None = None
     dataset: str | None = None
     last_seen: str | None = None
+    limits: str | None = None
     problem: str | None = None
 
 
@@ -50,9 +52,10 @@ class ModelRow:
     latest: int | None
     champion: int | None
     challenger: int | None
-    model: str | None  # this and the next two are the champion's
+    model: str | None  # this and the next three are the champion's
     objective: str | None
     dataset: str | None
+    limits: str | None
     problem: str | None
 
 
@@ -118,7 +121,8 @@ def _policy_row(policy: SavedPolicy) -> PolicyRow:
     kind, lineage = summary.model.kind, summary.lineage
     problem = _missing_files(policy.folder, [summary.weights, summary.tunnels]) or _missing_plugin(kind)
     dataset = f"{lineage.dataset}@{lineage.dataset_version}"
-    return PolicyRow(str(policy.folder), kind, summary.objective, dataset, lineage.last_seen, problem)
+    limits = spelled_limits(limit_keys(summary.decision, summary.length))
+    return PolicyRow(str(policy.folder), kind, summary.objective, dataset, lineage.last_seen, limits, problem)
 
 
 def _model_row(model: ModelSummary) -> ModelRow:
@@ -133,6 +137,7 @@ def _model_row(model: ModelSummary) -> ModelRow:
         tags.get("model"),
         tags.get("objective"),
         tags.get("dataset"),
+        spelled_limits(limits_among(tags)),
         problem,
     )
 

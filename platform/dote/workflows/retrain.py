@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from contextlib import AbstractContextManager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 
 from dote.config.registry import RetrainConfig
 from dote.core.arrays import fingerprint
@@ -12,6 +12,7 @@ from dote.core.display import Displayed
 from dote.core.errors import InputError
 from dote.core.storage import Location
 from dote.evaluation.scoring import Summary
+from dote.pipeline.replay import RoutingFigures
 from dote.policy.policy import Policy
 from dote.policy.store import save_policy
 from dote.retraining.challenger import ChallengerSource
@@ -45,11 +46,13 @@ class RetrainResult(Displayed):
         passed: Whether the challenger passed the gate. None if none was judged.
         triggers: Why a challenger was due.
         period: The first and last time scored, in ISO 8601. Empty if none was.
-        schemes: The ratios of `challenger`, and of `champion` or, if none was comparable, `last`.
+        schemes: The ratios of `challenger`, and of `champion` or, if none was comparable, `last`. With
+            `gate.new_limits`, also those of `champion_under_new_limits`.
         checks: The gate's checks, each with `name`, `passed`, `figure` and `detail`.
         dataset: The dataset's name.
         dataset_version: The dataset's version.
         policy: The folder in which the challenger is saved, if any.
+        details: The `stretch`, `churn` and `rewritten` of each of the schemes.
     """
 
     decision: Decision
@@ -65,6 +68,7 @@ class RetrainResult(Displayed):
     dataset: str
     dataset_version: int
     policy: str | None
+    details: dict[str, RoutingFigures] = field(default_factory=dict)
 
 
 def retrain(config: RetrainConfig) -> RetrainResult:
@@ -115,7 +119,7 @@ class _Retraining:
         attempt = Attempt(
             key=fingerprint(data_key, request(asked), policy_digest(given) if given else ""),
             data_key=data_key,
-            forced=bool(config.force or config.data.new_level or given),
+            forced=bool(config.force or config.data.new_level or config.gate.new_limits or given),
             dataset=dataset.name,
             level_bps=champion_status.health.level_bps,
             incumbent=number,
@@ -184,6 +188,7 @@ class _Retraining:
             dataset=dataset.name,
             dataset_version=dataset.version,
             policy=str(self.folder) if gate_result and self.folder.exists() else None,
+            details=gate_result.details if gate_result else {},
         )
 
     def _finish_interrupted(self) -> RetrainDecision | None:
@@ -227,7 +232,8 @@ class _Retraining:
         save_policy(challenger, self.folder)
         gate_result = source.comparison.on_tunnels_of(challenger).judge(challenger, attempt)
         for name, summary in gate_result.schemes.items():
-            run.log_metrics({f"{name}.{figure}": value for figure, value in vars(summary).items()})
+            figures = vars(summary) | vars(gate_result.details[name])
+            run.log_metrics({f"{name}.{figure}": value for figure, value in figures.items() if value is not None})
         try:
             if run.failure:
                 raise run.failure

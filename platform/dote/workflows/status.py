@@ -15,14 +15,16 @@ from dote.core.arrays import from_iso, iso
 from dote.core.storage import Location
 from dote.evaluation.reporting.charts import svg
 from dote.evaluation.scoring import Summary
+from dote.pipeline.replay import RoutingFigures
 from dote.policy.policy import Policy
-from dote.retraining.champion_status import ChampionStatus
+from dote.retraining.champion_status import ChampionStatus, reach
 from dote.retraining.decision import stated
 from dote.retraining.drift import weekly_chart
 from dote.retraining.gate_result import DECISION_TAG, REASON_TAG, RegistrySnapshot
 from dote.retraining.health import DAY_S
 from dote.retraining.prometheus import exposition
 from dote.tracking.changes import changes
+from dote.tracking.limit_tags import limit_keys
 from dote.tracking.registry import CHALLENGER, PREVIOUS
 from dote.traffic.dataset import Dataset
 from dote.traffic.windows import routable
@@ -34,13 +36,16 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Week:
-    """The policy's ratios in one week."""
+    """The policy's ratios in one week, and the means of its routings' figures."""
 
     start: str
     mean: float
     p99: float
     worst: float
     count: int
+    stretch: float | None = None
+    churn: float | None = None
+    rewritten: float | None = None
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,11 @@ class StatusResult:
     ratio_now: float | None = None
     triggers: list[str] = field(default_factory=list)
     weekly: list[Week] = field(default_factory=list)
+    limits: dict[str, Any] = field(default_factory=dict)  # the keys that are off their defaults
+    stretch_now: float | None = None
+    churn_now: float | None = None
+    rewritten_now: float | None = None
+    gate_schemes: dict[str, RoutingFigures] = field(default_factory=dict)  # when a challenger was last judged
 
 
 def status(config: StatusConfig) -> StatusResult:
@@ -91,6 +101,7 @@ def status(config: StatusConfig) -> StatusResult:
         report=str(out / "status.json"),
         plot=str(out / "status.svg"),
         prometheus=str(out / "status.prom"),
+        gate_schemes=snapshot.latest.details if snapshot.latest else {},
     )
     if number := config.version or state.champion:
         policy = registry.policy(number)
@@ -121,12 +132,14 @@ def _with_lineage(result: StatusResult, snapshot: RegistrySnapshot, number: int,
     first = next((change for change in changes(snapshot.state) if change.champion == number), None)
     if first and decision == "kept" and (gate_result := snapshot.gate_result(number)):  # a person has decided since
         decision, reason = "promoted", f"{stated(gate_result)}. {first.by} put it in service: {first.reason}"
-    return replace(result, version=number, lineage=lineage, decision=decision, reason=reason)
+    limits = limit_keys(policy.decision, policy.tunnels.length)
+    return replace(result, version=number, lineage=lineage, decision=decision, reason=reason, limits=limits)
 
 
 def _with_traffic(result: StatusResult, champion_status: ChampionStatus) -> StatusResult:
     if champion_status.topology_changes:
         log.warning("version %d does not fit the network: %s", result.version, champion_status.triggers["topology"])
+    now = champion_status.performance_now
     return replace(
         result,
         dataset=champion_status.dataset.name,
@@ -140,6 +153,9 @@ def _with_traffic(result: StatusResult, champion_status: ChampionStatus) -> Stat
         demand_shift=champion_status.demand_shift,
         ratio_when_new=champion_status.ratio_when_new.mean if champion_status.ratio_when_new else None,
         ratio_now=champion_status.ratio_now.mean if champion_status.ratio_now else None,
+        stretch_now=now.figures.stretch if now else None,
+        churn_now=now.figures.churn if now else None,
+        rewritten_now=now.figures.rewritten if now else None,
         triggers=list(champion_status.triggers.values()),
         weekly=_weeks(champion_status),
     )
@@ -149,13 +165,14 @@ def _weeks(champion_status: ChampionStatus) -> list[Week]:
     """Summarise the ratios by week, from the last time that the policy saw. A week with no traffic is left out."""
     if not (policy := champion_status.fitting_champion):
         return []
-    targets = routable(champion_status.trace, policy.history, champion_status.unseen_by(policy))
+    targets = routable(champion_status.trace, reach(policy), champion_status.unseen_by(policy))
     first = from_iso(policy.lineage.last_seen) + champion_status.trace.interval_s
     week = np.maximum((champion_status.trace.times[targets] - first).astype(np.int64), 0) // (7 * DAY_S)
     weeks = []
     for number in np.unique(week).tolist():
-        summary = Summary.of(policy.objective, champion_status.ratios(policy, targets[week == number]))
-        weeks.append(Week(iso(first + number * 7 * DAY_S), summary.mean, summary.p99, summary.worst, summary.count))
+        performance = champion_status.performance(policy, targets[week == number])
+        start, summary = iso(first + number * 7 * DAY_S), Summary.of(policy.objective, performance.ratios)
+        weeks.append(Week(start, summary.mean, summary.p99, summary.worst, summary.count, **vars(performance.figures)))
     return weeks
 
 

@@ -15,9 +15,11 @@ import pyarrow.fs
 from dote.core.errors import InputError
 from dote.core.manifest import Record, StoredFile, read_manifest
 from dote.core.storage import Location
+from dote.network.settings import Length
+from dote.routing.settings import DecisionSettings
 from dote.workspace.workspace import Workspace
 
-POLICY_FORMAT_VERSION = SWEEP_FORMAT_VERSION = 1
+POLICY_FORMAT_VERSION, SWEEP_FORMAT_VERSION = 2, 1
 POLICY_FILE, SWEEP_FILE, RUN_ID_FILE = "policy.json", "trials.json", "run-id"
 _WORK_FOLDER = re.compile(r"[0-9a-f]{24}")
 
@@ -40,6 +42,8 @@ class PolicySummary(Record, frozen=True):
     lineage: LineageSummary
     weights: StoredFile
     tunnels: StoredFile
+    decision: DecisionSettings = DecisionSettings()
+    length: Length = "hops"
 
 
 class TrialSummary(Record, frozen=True):
