@@ -5,6 +5,7 @@ from dote.cli.compose import compose
 from dote.cli.help import command_help
 from dote.core.errors import InputError
 from dote.core.shipped import shipped
+from dote.sweeps.ranking import RankingCosts
 from dote.sweeps.space import Space
 
 
@@ -112,3 +113,34 @@ def test_optuna_spends_its_later_trials_nearer_the_best_than_random_search():
 def test_a_bad_space_is_refused_before_any_trial(words, message):
     with pytest.raises(InputError, match=message):
         space_of(*words.split())
+
+
+@pytest.mark.parametrize(
+    ("words", "costs"),
+    [
+        ("sweep.space.seed=[1,2]", (0, 0, 0)),
+        ("sweep.space.seed=[1,2] operable.churn_cost=0.2", (0, 0.2, 0)),
+        ("sweep.space.operable.stretch_cost=[0,0.01,0.1]", (0.05, 0, 0)),
+        ("sweep.space.operable.stretch_cost=[0,0.1] sweep.stretch_cost=0 sweep.rewrite_cost=1", (0, 0, 1)),
+    ],
+)
+def test_every_trial_is_ranked_by_the_same_costs(words, costs):
+    space = space_of(*words.split())
+    assert RankingCosts.of(space.base, space.settings, space.extremes()) == RankingCosts(*costs)
+
+
+def test_an_experiment_brings_its_limits_to_its_trials_and_may_not_change_the_delay(tmp_path):
+    space = space_of("sweep.space.experiment=[null,operable]", "sweep.space.operable.max_tunnels=[2]")
+    trials = [
+        (each.operable.weights, each.operable.max_tunnels, each.screen) for each in map(space.config, points(space))
+    ]
+    assert trials == [(None, 2, "warn"), (64, 2, "repair")]
+    (tmp_path / "experiment").mkdir()
+    (tmp_path / "experiment" / "late.yaml").write_text("# @package _global_\ndelay: 1\n")
+    for word, cause in (
+        ("sweep.space.experiment=[null,late]", "experiment=late changes delay"),
+        ("sweep.space.delay=[0,1]", "the shortest delay would always win"),
+        ("sweep.space.length=[hops,latency]", "a sweep for each length"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            space_of(word, folders=[str(tmp_path)])

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 import dote as library
+from by_hand import loop_by_hand
 from dote.cli.commands import COMMANDS
 from dote.cli.compose import compose
 from dote.core.arrays import iso
 from dote.routing.scores import score
+from dote.routing.settings import DecisionSettings
 from dote.solvers.oracle import Oracle
 from dote.sweeps.tuning import Sweep
 from dote.workspace.workspace import Workspace
@@ -107,3 +109,34 @@ def test_a_sweep_does_not_resume_from_another_policy_at_the_same_path(dote, tmp_
     monkeypatch.setattr(Sweep, "_tune", interrupt)
     first, second, again = map(folder_from, (1, 2, 1))
     assert first == again != second
+
+
+def test_a_sweep_over_costs_runs_in_closed_loop_and_is_not_won_by_having_none(dote, monkeypatch):
+    def in_this_process(sweep, trials, trial_log):
+        while task := trials.next():
+            task.job.start(task.parameters)
+            for check in task.checks(task.job.run()):
+                trials.checked(task.number, check)
+            trials.ended(task.number, None)
+
+    monkeypatch.setattr(Sweep, "_tune", in_this_process)  # the test above has the same path through Ray
+    dote(*SYNTH)
+    words = "sweep.space.operable.churn_cost=[0,5]", "operable.weights=8", "delay=2", "screen=repair", "history=3"
+    words += "training.steps=2", "training.refit=0", "training.checks=1", "sweep.stretch_cost=0.1", "every=8"
+    result = dote("sweep", *WORDS, *words)
+    best, other = result["trials"]
+    assert (best["params"], best["churn"] < other["churn"]) == ({"operable.churn_cost": 5}, True)
+    assert result["ranking"] == {"stretch_cost": 0.1, "churn_cost": 2.5, "rewrite_cost": 0}
+
+    policy, plan = library.load_policy(result["best"]["policy"]), plan_of(dote, *words)
+    assert policy.decision == DecisionSettings(operable={"weights": 8, "churn_cost": 5}, screen="repair", delay=2)
+    assert (plan.split(3).training[0], list(plan.targets)) == (5, list(range(167, 175)))
+    demand_bps = plan.problem.trace.take(np.arange(180))
+    (ratio, stretch, churn, rewritten), _ = loop_by_hand(policy, demand_bps, range(151, 175), range(167, 175), delay=2)
+    expected = {"ratio": ratio, "stretch": stretch, "churn": churn, "rewritten": rewritten}
+    expected["score"] = ratio + 0.1 * (stretch - 1) + 2.5 * churn
+    with Path(result["leaderboard"]).open() as table:
+        row = next(csv.DictReader(table))
+    for shown in best, row:
+        assert {name: float(shown[name]) for name in expected} == pytest.approx(expected, rel=1e-4)
+    assert str(plan.folder) != str(plan_of(dote, *words, "operable.weights=4").folder)

@@ -11,7 +11,7 @@ from typing import Any
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
-from dote.config.sweep import SWEPT_GROUPS, SWEPT_SECTIONS
+from dote.config.sweep import FIXED_KEYS, SWEPT_GROUPS, SWEPT_SECTIONS
 from dote.core.errors import InputError
 from dote.models.kind import DEFAULT_MODEL, MODELS
 from dote.training.settings import TrainingSettings
@@ -43,6 +43,10 @@ def with_space(
     groups = {name: values for name, values in space.items() if name in SWEPT_GROUPS and isinstance(values, list)}
     choices = [dict(zip(groups, point, strict=True)) for point in product(*groups.values())] if groups else []
     trees = [_with_recipe(tree_with(chosen)) for chosen in choices]
+    for chosen, own in zip(choices, trees, strict=True):
+        for name, cause in FIXED_KEYS.items():
+            if own.get(name) != tree.get(name):
+                raise InputError(f"sweep.space: experiment={chosen.get('experiment')} changes {name}, but {cause}")
     kinds = set(map(model_kind, trees))
     tree, *trees = (_without_foreign_model_keys(each, kinds) for each in (_with_recipe(tree), *trees))
     if kinds and model_kind(tree) not in kinds:  # a model that no trial uses must not refuse their keys

@@ -14,7 +14,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from itertools import chain
 from types import SimpleNamespace
-from typing import Any, Protocol
+from typing import Any, Protocol, SupportsFloat
 
 import ray
 import torch
@@ -49,6 +49,7 @@ class TrialCheck:
     share: float  # of its steps
     cost: float  # of its best weights so far; lower is better
     curve: list[dict[str, float]]
+    rating: Any = None  # all that the task's `cost_of` returned
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,16 +59,17 @@ class TrialTask:
     number: int
     job: TrainingJob
     parameters: Weights | None  # to start from, where the job has no checkpoint yet
-    cost_of: Callable[[Model], float]
+    cost_of: Callable[[Model], SupportsFloat]
 
     def checks(self, states: Iterable[TrainingState]) -> Iterator[TrialCheck]:
         """Yield a check for each state. That of step 0 is skipped, unless the training has no steps."""
-        steps, rated_loss, cost = self.job.inputs.plan.steps, math.nan, math.nan
+        steps, rated_loss = self.job.inputs.plan.steps, math.nan
+        rating: SupportsFloat = math.nan
         for state in states:
             if state.step or self.job.is_over(state):
                 if state.best_loss != rated_loss:
-                    rated_loss, cost = state.best_loss, self.cost_of(self.job.best_model(state))
-                yield TrialCheck(state.step, state.step / steps if steps else 1.0, cost, state.curve)
+                    rated_loss, rating = state.best_loss, self.cost_of(self.job.best_model(state))
+                yield TrialCheck(state.step, state.step / steps if steps else 1.0, float(rating), state.curve, rating)
 
 
 class Trials(Protocol):

@@ -11,7 +11,11 @@ from dote.core.settings import key, settings
 Choice = bool | int | float | str | None
 # Their choices are files in `conf/`, each of which sets several keys.
 SWEPT_GROUPS = "experiment", "model", "tunnels"
-SWEPT_SECTIONS = "model", "history", "training", "tunnels", "seed", "init"
+SWEPT_SECTIONS = "model", "history", "training", "tunnels", "seed", "init", "operable", "screen"
+FIXED_KEYS = {
+    "delay": "the shortest delay would always win. Set the one that your telemetry has, as delay=N",
+    "length": "stretch in one length does not compare with stretch in another. Run a sweep for each length=",
+}
 _SCORING_KEYS = "training.validation_share", "training.rated_times"
 
 
@@ -49,6 +53,9 @@ class SweepSettings:
     reduction: float = key("asha: one trial in this many goes on at each rung", default=2.0, gt=1)
     budget_s: float | None = key("the time after which the best trial so far wins", default=None, gt=0)
     at_once: int | None = key("trials that run side by side; unset, as many as fit", default=None, ge=1)
+    stretch_cost: float | None = key("in the ranking; unset, operable.stretch_cost", default=None, ge=0, le=100)
+    churn_cost: float | None = key("in the ranking; unset, operable.churn_cost", default=None, ge=0, le=100)
+    rewrite_cost: float | None = key("in the ranking; unset, operable.rewrite_cost", default=None, ge=0, le=100)
     variants: tuple[Variant, ...] = key("", default=(), exclude=True)
 
     def __post_init__(self) -> None:
@@ -60,6 +67,8 @@ class SweepSettings:
 
     def _fault(self, name: str, values: tuple[Choice, ...] | Range) -> str | None:
         sweepable = *SWEPT_SECTIONS, "experiment"
+        if name in FIXED_KEYS:
+            return FIXED_KEYS[name]
         if name.partition(".")[0] not in sweepable or name in _SCORING_KEYS:
             return (
                 f"a sweep varies what is trained ({', '.join(sweepable)}), and nothing that would change how or where "

@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 
 from dote.config.train import LearningConfig
 from dote.evaluation.reporting.charts import new_chart
+from dote.sweeps.ranking import RankingCosts
 from dote.sweeps.tuning import SweepOutcome
 
 _MOST_ARCHITECTURES = 8
-_FIGURES = "score", "status", "step", "training_s", "run_id", "error"
+_RECORD = "status", "step", "training_s", "run_id", "error"
 
 
 def leaderboard(outcome: SweepOutcome) -> pa.Table:
@@ -24,7 +25,10 @@ def leaderboard(outcome: SweepOutcome) -> pa.Table:
         values = [trial.params.get(name) for trial in trials]
         is_mixed = len({type(value) for value in values} - {type(None), int} | {float}) > 1
         columns[name] = [None if value is None else str(value) for value in values] if is_mixed else values
-    return pa.table(columns | {name: [getattr(trial, name) for trial in trials] for name in _FIGURES})
+    rows = [
+        {"score": trial.score, **trial.figures, **{name: getattr(trial, name) for name in _RECORD}} for trial in trials
+    ]
+    return pa.table(columns | {name: [row[name] for row in rows] for name in rows[0]})
 
 
 def score_chart(outcome: SweepOutcome) -> Axes:
@@ -35,7 +39,8 @@ def score_chart(outcome: SweepOutcome) -> Axes:
     for trial, config in scored:
         series[config.model.kind if is_crowded else _architecture(config)].append((config.history, trial))
     better = "lower" if outcome.policy.objective.lower_is_better else "higher"
-    axes = new_chart("History H (matrices)", f"Validation ratio ({better} is better)", height=4)
+    costs = "" if outcome.costs == RankingCosts() else " with costs"
+    axes = new_chart("History H (matrices)", f"Validation ratio{costs} ({better} is better)", height=4)
     for name, points in series.items():
         best = {history: trial.score for history, trial in reversed(points)}
         (line,) = axes.plot(*zip(*sorted(best.items()), strict=True), label=name, linewidth=1.6)

@@ -26,12 +26,23 @@ class Trial(Record, frozen=True):
     number: int
     params: Params
     status: Status = "unfinished"
-    score: float | None = None  # the mean validation ratio of its best weights
+    score: float | None = None  # the mean validation ratio of its best weights, with the ranking's costs
+    ratio: float | None = None  # this and the next three are of the same weights and times
+    stretch: float | None = None
+    churn: float | None = None
+    rewritten: float | None = None
     step: int = 0
     training_s: float = 0
     error: str | None = None
     run_id: str | None = None
     costs: list[tuple[float, float]] = []  # noqa: RUF012 (pydantic copies defaults); at each check: share, cost
+
+    @property
+    def figures(self) -> dict[str, float | None]:
+        """What its score is made of. A trial that an earlier dote recorded has only the ratio, which is its score."""
+        ratio = self.score if self.ratio is None else self.ratio
+        figures = {"ratio": ratio, "stretch": self.stretch, "churn": self.churn, "rewritten": self.rewritten}
+        return dict.fromkeys(figures) if self.score is None else figures
 
 
 class _Stored(Record, frozen=True):

@@ -10,26 +10,25 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from dote.cluster.resources import resources_on_ray
-from dote.config.sweep import SWEPT_SECTIONS, SweepSettings
+from dote.config.sweep import SweepSettings
 from dote.config.train import LearningConfig
 from dote.core.arrays import Floats, Ints, fingerprint
 from dote.core.errors import DoteError, InputError
 from dote.core.identity import identity_text
+from dote.core.settings import narrowed
 from dote.core.storage import Location
-from dote.evaluation.scoring import Scorer, ratios, scores_at
-from dote.models.base import Model
-from dote.models.kind import ModelSettings
 from dote.network.settings import TunnelSettings
 from dote.pipeline.problem import TraceProblem
 from dote.pipeline.training import TrainingSetup, log_curve, rated_targets, require_workers
-from dote.policy.policy import Lineage, Policy
+from dote.policy.policy import Policy
+from dote.routing.settings import DecisionSettings
+from dote.sweeps.ranking import RankingCosts, TrialScorer
 from dote.sweeps.space import Params, Space, spelled
 from dote.sweeps.trial_log import Trial, TrialLog
 from dote.tracking.registry import policy_digest
 from dote.tracking.runs import Run
 from dote.traffic.dataset import Dataset
-from dote.traffic.trace import Trace
-from dote.traffic.windows import TimeSplit, routable
+from dote.traffic.windows import TimeSplit, routable, stretches
 from dote.workspace.policies import policy_in
 from dote.workspace.workspace import Workspace
 
@@ -39,6 +38,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 _AT_ONCE_WHILE_GROWING = 8
 _INITS_FILE = "init-digest"
+_NAMING_KEYS = "model", "history", "training", "tunnels", "seed", "init", "objective", "scale"
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +49,7 @@ class SweepOutcome:
     configs: list[LearningConfig]  # of each of them
     policy: Policy  # of the first
     validation_times: int
+    costs: RankingCosts = field(default_factory=RankingCosts)
 
 
 def run_sweep(
@@ -104,9 +105,12 @@ class Sweep:
         extremes = space.extremes()
         inits = {name: policy_in(workspace, name) for name in {each.init for each in extremes} if name}
         history = max(extreme.history for extreme in extremes)
-        validation = TimeSplit.of(dataset.trace, history, config.training.validation_share, start, stop).validation
+        share = config.training.validation_share
+        validation = TimeSplit.of(dataset.trace, history + config.delay, share, start, stop).validation
         problem = TraceProblem.from_settings(config, dataset, runtime.cache, int(validation[0]))
-        trained = [getattr(config, name) for name in (*SWEPT_SECTIONS, "objective", "scale")]
+        trained = [getattr(config, name) for name in _NAMING_KEYS]
+        if (decision := narrowed(config, DecisionSettings)) != DecisionSettings():
+            trained.append(decision)
         search = replace(settings, trials=None, budget_s=None, at_once=None)
         name = fingerprint(purpose, identity_text((trained, search, start)), problem.fingerprint, validation)
         folder = _folder(workspace.storage / "sweeps", name, inits)
@@ -125,14 +129,23 @@ class Sweep:
         finally:
             trial_log.close_unfinished()
         ranked = [trial for trial in trials.ranked() if trial.score is not None or trial.status == "failed"]
-        return SweepOutcome(ranked, [self.space.config(trial.params) for trial in ranked], policy, len(self.targets))
+        configs = [self.space.config(trial.params) for trial in ranked]
+        return SweepOutcome(ranked, configs, policy, len(self.targets), self.costs)
 
     def split(self, history: int) -> TimeSplit:
-        return TimeSplit(routable(self.problem.trace, history, self.start, int(self.validation[0])), self.validation)
+        training = routable(self.problem.trace, history + self.space.base.delay, self.start, int(self.validation[0]))
+        return TimeSplit(training, self.validation)
+
+    @cached_property
+    def costs(self) -> RankingCosts:
+        return RankingCosts.of(self.space.base, self.space.settings, self.space.extremes())
 
     @cached_property
     def targets(self) -> Ints:
-        return rated_targets(self.space.base, self.problem, self.validation)
+        """The times that are scored: whole stretches, if any trial is scored in closed loop."""
+        targets = rated_targets(self.space.base, self.problem, self.validation)
+        is_closed_loop = any(each.operable.reads_previous for each in self.space.extremes())
+        return stretches(self.validation, len(targets)) if is_closed_loop else targets
 
     @cached_property
     def optima(self) -> Floats:
@@ -148,9 +161,17 @@ class Sweep:
             else:
                 at_once = min(settings.at_once or resources.concurrent_jobs, resources.concurrent_jobs)
             log.info("Running trials, %d at a time.", at_once)
+            if self.costs != RankingCosts():
+                costs = {f"sweep.{name}": cost for name, cost in vars(self.costs).items()}
+                log.info("They are ranked by their ratio with the costs %s", spelled(costs))
             earlier = [trial.costs for trial in trial_log.trials if trial.status in ("finished", "stopped")]
             asha = Asha(settings.grace, settings.reduction, earlier) if settings.stopping == "asha" else None
             run_trials(trials, resources, at_once, asha, settings.budget_s)
+
+
+def validation_metrics(trial: Trial) -> dict[str, float]:
+    figures = {"score": trial.score, **trial.figures}
+    return {f"validation_{name}": value for name, value in figures.items() if value is not None}
 
 
 def _folder(sweeps: Location, name: str, inits: dict[str, Policy]) -> Location:
@@ -163,22 +184,6 @@ def _folder(sweeps: Location, name: str, inits: dict[str, Policy]) -> Location:
 
 def _digest(inits: dict[str, Policy]) -> str:
     return fingerprint(*(policy_digest(inits[name]) for name in sorted(inits)))
-
-
-@dataclass(frozen=True, eq=False)
-class _TrialScorer:
-    """Gives a model's cost: its mean ratio, negated where higher is better. It is sent to the trial's worker."""
-
-    trace: Trace
-    targets: Ints
-    optima: Floats
-    options: ModelSettings
-    lineage: Lineage
-
-    def __call__(self, model: Model) -> float:
-        scorer = Scorer(Policy(model, self.options, self.lineage), model.objective)
-        ratio = float(ratios(scores_at(scorer, self.trace, self.targets), self.optima).mean())
-        return model.objective.sign * ratio
 
 
 class _TrialCoordinator:
@@ -216,14 +221,16 @@ class _TrialCoordinator:
         if trial.costs and check.step <= trial.step:
             return
         log_curve(run, check.curve, trial.step if trial.costs else -1)
-        run.log_metrics({"validation_ratio": abs(check.cost)}, check.step)
-        self._trial_log.update(
+        trial = self._trial_log.update(
             number,
-            score=abs(check.cost),
+            score=self._sweep.problem.objective.sign * check.cost,
+            ratio=check.rating.ratio,
+            **vars(check.rating.figures),
             step=check.step,
             training_s=check.curve[-1]["seconds"],
             costs=[*trial.costs, (check.share, check.cost)],
         )
+        run.log_metrics(validation_metrics(trial), check.step)
 
     def ended(self, number: int, error: str | None) -> None:
         self._run(number)
@@ -233,7 +240,7 @@ class _TrialCoordinator:
         else:
             is_over = self._trial_log.trials[number].costs[-1][0] == 1
             trial = self._trial_log.update(number, status="finished" if is_over else "stopped")
-            log.info("Trial %d (%s) %s at a ratio of %.4f", number, spelled(trial.params), trial.status, trial.score)
+            log.info("Trial %d (%s) %s at a score of %.4f", number, spelled(trial.params), trial.status, trial.score)
         self._trial_log.close(number)
 
     def ranked(self) -> list[Trial]:
@@ -276,6 +283,7 @@ class _TrialCoordinator:
         checkpoint = sweep.folder / f"trial-{trial.number}" / "state.safetensors"
         return replace(setup, job=replace(setup.job, checkpoint=checkpoint))
 
-    def _scorer(self, setup: TrainingSetup) -> _TrialScorer:
+    def _scorer(self, setup: TrainingSetup) -> TrialScorer:
         sweep = self._sweep
-        return _TrialScorer(setup.problem.trace, sweep.targets, sweep.optima, setup.settings.model, setup.lineage(None))
+        shared = sweep.targets, sweep.optima, sweep.problem.tunnels, sweep.costs
+        return TrialScorer(setup.problem.trace, *shared, setup.settings.model, setup.lineage(None), setup.decision)

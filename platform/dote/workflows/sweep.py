@@ -20,8 +20,9 @@ from dote.pipeline.schemes import BaselineSelection
 from dote.pipeline.settings import AS_TRAINED
 from dote.policy.store import save_policy
 from dote.sweeps.leaderboard import leaderboard, score_chart
+from dote.sweeps.ranking import RankingCosts
 from dote.sweeps.space import Params
-from dote.sweeps.tuning import Sweep, SweepOutcome
+from dote.sweeps.tuning import Sweep, SweepOutcome, validation_metrics
 from dote.tracking.runs import Run, tracked_run
 from dote.workflows.evaluate import evaluate
 from dote.workspace.workspace import Workspace
@@ -36,14 +37,22 @@ class TrialResult:
     Attributes:
         trial: Its number, from 0.
         params: The values of the swept keys.
-        score: Its mean ratio on the validation times. None if it failed.
+        score: Its ratio with the ranking's costs, by which the trials are ranked. None if it failed.
         status: `finished`, `stopped` by ASHA, `failed`, or `unfinished` if the time budget ran out.
+        ratio: Its mean ratio on the validation times.
+        stretch: Its mean stretch there.
+        churn: Its mean churn there.
+        rewritten: The mean share of pairs that it rewrites there.
     """
 
     trial: int
     params: Params
     score: float | None
     status: str
+    ratio: float | None = None
+    stretch: float | None = None
+    churn: float | None = None
+    rewritten: float | None = None
 
 
 @dataclass(frozen=True)
@@ -52,7 +61,7 @@ class Best:
 
     Attributes:
         params: The values of the swept keys.
-        score: Its mean ratio on the validation times.
+        score: Its mean ratio on the validation times, with the ranking's costs.
         policy: The folder of its policy, for `dote.load_policy`.
     """
 
@@ -75,6 +84,7 @@ class SweepResult(Displayed):
         plot: The path of an SVG plot of the trials' scores.
         report: The path of the HTML report on the best policy.
         skipped: Why each baseline that `auto` or `all` implies was left out.
+        ranking: The costs of stretch, churn and rewriting that a score includes. None if it is only the ratio.
     """
 
     trials: list[TrialResult]
@@ -86,6 +96,7 @@ class SweepResult(Displayed):
     plot: str
     report: str
     skipped: dict[str, str] = field(default_factory=dict)
+    ranking: RankingCosts | None = None
 
 
 def sweep(config: SweepConfig) -> SweepResult:
@@ -99,7 +110,7 @@ def sweep(config: SweepConfig) -> SweepResult:
         lambda each: (each.folder / "run-id").exists(),
     )
     # Check the evaluation settings before any trial runs.
-    TestTimes.of(dataset.trace, plan.history)
+    TestTimes.of(dataset.trace, plan.history, delay=config.delay)
     asked_outages(config, dataset.trace.topology)
     BaselineSelection.asked(config, plan.problem.tunnels, config.objective, plan.history)
     policy, table, plot = out / "policy", out / "leaderboard.csv", out / "scores.svg"
@@ -109,10 +120,13 @@ def sweep(config: SweepConfig) -> SweepResult:
         winner = {"policy": str(policy), "dataset": f"{dataset.name}@{dataset.version}", **AS_TRAINED}
         tested = evaluate(narrowed(config, EvaluateConfig, **winner, workers=None, out=str(out)))
         run.log_metrics({f"test.{name}.mean": summary.mean for name, summary in tested.schemes.items()})
-    trials = [TrialResult(trial.number, trial.params, trial.score, trial.status) for trial in outcome.trials]
+    trials = [
+        TrialResult(trial.number, trial.params, trial.score, trial.status, **trial.figures) for trial in outcome.trials
+    ]
     best = Best(trials[0].params, trials[0].score, str(policy))
     files = str(table), str(plot), tested.report
-    return SweepResult(trials, tested.schemes, best, outcome.validation_times, run.id, *files, tested.skipped)
+    ranking = None if outcome.costs == RankingCosts() else outcome.costs
+    return SweepResult(trials, tested.schemes, best, outcome.validation_times, run.id, *files, tested.skipped, ranking)
 
 
 def _publish(outcome: SweepOutcome, run: Run, policy: Location, table: Location, plot: Location) -> None:
@@ -121,7 +135,7 @@ def _publish(outcome: SweepOutcome, run: Run, policy: Location, table: Location,
     plot.write(svg(score_chart(outcome)))
     run.log_files(files, "policy")
     run.log_files([table, plot])
-    run.log_metrics({"validation_ratio": outcome.trials[0].score or 0})
+    run.log_metrics(validation_metrics(outcome.trials[0]))
     run.set_tags({"best_trial": outcome.trials[0].number, "best_run_id": outcome.trials[0].run_id})
     run.raise_if_incomplete()
 
