@@ -113,16 +113,8 @@ class Model(nn.Module, ABC):
         return weights if capacity is None else weights * self.wiring.alive(capacity)
 
     def observe(self, trace: Trace, targets: Ints) -> None:
-        """Set `usual` from a sample of these indices of the trace. It uses shares, which resist outliers."""
-        sample = spread(targets, max(32, _OBSERVED_VALUES // self.usual.shape[1]))
-        sums = np.zeros(self.usual.shape)
-        for block in trace.blocks(sample, 2):
-            matrices = trace.windows(block + 1, 2)
-            before, share = (matrices / matrices.mean(axis=2, keepdims=True)).transpose(1, 0, 2)
-            sums += [part.sum(axis=0) for part in (share, share**2, abs(share - before), (share - before) ** 2)]
-        mean, square, change, squared_change = sums / len(sample)
-        usual = np.stack([mean, np.sqrt(np.maximum(square - mean**2, 0)), change, np.sqrt(squared_change)])
-        self.usual.copy_(torch.from_numpy(usual + LEAST_DEMAND))
+        """Set `usual` from these indices of the trace."""
+        self.usual.copy_(torch.from_numpy(usual_shares(trace, targets)))
 
     def tensor(self, values_bps: Floats) -> Tensor:
         """Convert demands or capacities in bit/s to the model's unit, float type and device."""
@@ -131,3 +123,16 @@ class Model(nn.Module, ABC):
         if scaled.max() > _LARGEST_DEMAND:
             np.minimum(scaled, _LARGEST_DEMAND, out=scaled)
         return torch.from_numpy(scaled).to(like.device, like.dtype)
+
+
+def usual_shares(trace: Trace, targets: Ints) -> Floats:
+    """Return `Model.usual` for a sample of these indices of the trace. It uses shares, which resist outliers."""
+    sample = spread(targets, max(32, _OBSERVED_VALUES // len(trace.pairs)))
+    sums = np.zeros((4, len(trace.pairs)))
+    for block in trace.blocks(sample, 2):
+        matrices = trace.windows(block + 1, 2)
+        before, share = (matrices / matrices.mean(axis=2, keepdims=True)).transpose(1, 0, 2)
+        sums += [part.sum(axis=0) for part in (share, share**2, abs(share - before), (share - before) ** 2)]
+    mean, square, change, squared_change = sums / len(sample)
+    usual = np.stack([mean, np.sqrt(np.maximum(square - mean**2, 0)), change, np.sqrt(squared_change)])
+    return usual + LEAST_DEMAND
