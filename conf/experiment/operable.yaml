@@ -5,5 +5,5 @@ operable:
   max_tunnels: 3
   weights: 64
   stretch_cost: 0.03
-  churn_cost: 0.1
-  rewrite_cost: 0.01
+  churn_cost: 0.07
+  rewrite_cost: 0.005

@@ -84,6 +84,16 @@ def test_two_workers_keep_to_loopback_outlive_a_kill_and_stop_on_ctrl_c(dote, tm
     assert largest_difference(state_in(checkpoints), trained_alone(dote, *LONG)) < 1e-4
 
 
+def test_two_workers_train_through_the_limits_as_one_does(dote):
+    dote(*SYNTH)
+    words = *SMALL, "experiment=operable", "delay=1", "training.steps=3", "training.checks=1", "cluster.cpus=2"
+    dote("train", *words, "workers=2")
+    together, alone = state_in(dote.workspace / "checkpoints"), trained_alone(dote, *words)
+    assert largest_difference(together, alone) < 1e-3  # a step moves a weight by up to 0.006
+    for figure in "training_loss", "validation_loss":
+        assert together.curve[-1][figure] == pytest.approx(alone.curve[-1][figure], abs=1e-3)
+
+
 def test_trials_of_two_workers_match_one_worker_though_one_is_killed_and_one_diverges(dote):
     dote(*SYNTH)
     words = *SMALL, "training.steps=30", "training.checks=3", "cluster.cpus=2"

@@ -11,6 +11,7 @@ from dote.models.price.settings import PriceSettings
 from dote.models.tunnel_ops import TunnelOps
 from dote.network.failures import link_capacities
 from dote.network.tunnels import Tunnels
+from dote.routing.settings import OperableSettings
 from dote.training.losses import window_losses
 from learning import MODELS, OBJECTIVES, kind_of, noisy_trace, random_tunnels
 from support import random_topology
@@ -61,6 +62,35 @@ def test_the_compiled_path_has_the_values_and_gradients_of_the_pytorch_path(seed
         splits = model(windows, capacity)
         loss = window_losses(model.wiring, "mlu", splits, matrices[:, -1].T, 0.05, capacity).sum()
         results.append([splits, *torch.autograd.grad(loss, [windows, *model.parameters()])])
+    for fast, plain in zip(*results, strict=True):
+        assert plain.norm() > 0
+        assert (fast - plain).norm() < 1e-3 * plain.norm()
+
+
+@pytest.mark.parametrize(
+    ("seed", "failed", "share", "most", "is_first"),
+    [
+        (0, [], None, 2, False),
+        (1, [("n0", "n1")], None, 3, False),
+        (2, [("n2", "n3")], 0.3, 2, False),
+        (3, [], None, 2, True),
+        (4, [], None, None, False),
+    ],
+)
+def test_the_two_paths_agree_under_limits_too(seed, failed, share, most, is_first):
+    tunnels = random_tunnels(seed, capacity_spread=10)
+    pinned_share = share and np.full(len(tunnels.pairs), share)
+    model = build_model(tunnels, "mlu", 4, PriceSettings(rounds=13, banks=3), seed, pinned_share)
+    operable = OperableSettings(max_tunnels=most, stretch_cost=0.05, churn_cost=0.2)
+    matrices = model.tensor(noisy_trace(tunnels, seed, noise=0.6).windows(np.arange(10, 13), 5))
+    capacity = model.tensor(link_capacities(tunnels.topology, failed)[:, None]) if failed else None
+    previous = None if is_first else model(matrices[:, 1:].flip(0)).detach()
+    results = []
+    for model.compiled in (True, False):
+        splits = model.propose(matrices[:, :-1], capacity, operable, previous).split
+        loss = window_losses(model.wiring, "mlu", splits, matrices[:, -1].T, 0.05, capacity).sum()
+        results.append([splits, *torch.autograd.grad(loss, list(model.parameters()))])
+        assert model.wiring.pair_sum((splits > 1e-12).float()).max() == (most or 4)
     for fast, plain in zip(*results, strict=True):
         assert plain.norm() > 0
         assert (fast - plain).norm() < 1e-3 * plain.norm()

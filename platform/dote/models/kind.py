@@ -40,6 +40,7 @@ class Footprint:
         window_bytes: The memory for each window of a batch. It must be above 0.
         step_s: The time of a step, whatever the batch.
         window_s: The further time for each window of a batch. It must be above 0.
+        through_limits: Whether the model is trained through a policy's limits, as one with `heeds_limits` is.
     """
 
     parameters: int
@@ -47,6 +48,7 @@ class Footprint:
     window_bytes: int
     step_s: float
     window_s: float
+    through_limits: bool = False
 
 
 def _small_footprint(pairs: int, tunnels: int, objective: Objective, history: int, options: Any) -> Footprint:

@@ -15,20 +15,21 @@ from dote.core.errors import InputError
 from dote.core.identity import identity_text
 from dote.core.progress import progress
 from dote.core.settings import narrowed
-from dote.evaluation.scoring import Scorer, ratios, scores_at
+from dote.evaluation.scoring import ratios
 from dote.models.factory import footprint
 from dote.models.kind import MODELS, Footprint
 from dote.pipeline.problem import TraceProblem
 from dote.pipeline.runtime import NoTracker, Runtime, Tracker
 from dote.pipeline.settings import LearningSettings
 from dote.policy.policy import Lineage, Policy
+from dote.routing.closed_loop import run_closed_loop
 from dote.routing.settings import DecisionSettings
 from dote.traffic.base_dataset import BaseDataset
-from dote.traffic.windows import TimeSplit
+from dote.traffic.windows import TimeSplit, stretches
 from dote.training.job import TrainingJob
 from dote.training.loop import TrainingInputs
 from dote.training.memory import require_memory
-from dote.training.plan import Plan
+from dote.training.plan import LimitsCost, Plan
 from dote.training.state import TrainingState, Weights
 
 log = logging.getLogger(__name__)
@@ -57,7 +58,7 @@ class TrainingSetup:
     ) -> TrainingSetup:
         """Plan a training on the dataset's standard split. Whatever can be refused is refused before slow work."""
         require_workers(runtime)
-        split = TimeSplit.of(dataset.trace, settings.history, settings.training.validation_share)
+        split = TimeSplit.of(dataset.trace, settings.history + settings.delay, settings.training.validation_share)
         if not settings.tunnels.path:
             pairs = len(dataset.trace.pairs)
             _affordable_footprint(settings, pairs, tunnels=pairs)
@@ -77,11 +78,16 @@ class TrainingSetup:
     ) -> TrainingSetup:
         """Plan a training on this split. Its checkpoint is named by `purpose` and all that decides the weights."""
         cost = _affordable_footprint(settings, len(problem.tunnels.pairs), len(problem.tunnels))
-        plan = Plan.of(settings.training, split, cost)
-        inputs = TrainingInputs(problem.trace, split, settings.training, plan, settings.seed, problem.pinned_share)
-        if (runtime.workers or 1) > inputs.plan.batch_size:
+        decision = narrowed(settings, DecisionSettings)
+        limits = LimitsCost.of(settings.operable, len(problem.tunnels), cost.through_limits)
+        plan = Plan.of(settings.training, split, cost, limits)
+        inputs = TrainingInputs(
+            problem.trace, split, settings.training, plan, settings.seed, problem.pinned_share, decision
+        )
+        if (runtime.workers or 1) > plan.batch_size:
+            parts = "windows" if plan.run_length == 1 else f"runs of {plan.run_length} windows"
             raise InputError(
-                f"workers={runtime.workers} is more than the {inputs.plan.batch_size} windows of a batch, which they "
+                f"workers={runtime.workers} is more than the {plan.batch_size} {parts} of a batch, which they "
                 "share. Raise training.batch_size, or use fewer workers"
             )
         decisive = (
@@ -91,6 +97,7 @@ class TrainingSetup:
             settings.history,
             settings.training,
             settings.seed,
+            *([] if decision == DecisionSettings() else [decision]),
         )
         start = [value.numpy() for value in _parameters_of(init, settings, problem).values()] if init else []
         data = problem.fingerprint, split.training, split.validation
@@ -103,7 +110,7 @@ class TrainingSetup:
 
     @property
     def decision(self) -> DecisionSettings:
-        return narrowed(self.settings, DecisionSettings)
+        return self.job.inputs.decision
 
     def start(self) -> None:
         self.job.start(self.first_parameters())
@@ -155,17 +162,16 @@ class TrainingSetup:
         if self.job.inputs.plan.refit_steps:
             policy = dataclasses.replace(policy, model=self.job.best_model(self.job.last_state()))
         optima = self.problem.solve(targets, self.runtime.for_small_jobs)
-        return float(
-            ratios(scores_at(Scorer(policy, policy.objective), self.problem.trace, targets), optima.value).mean()
-        )
+        loop = run_closed_loop(policy, policy.objective, self.problem.trace, targets, self.settings.delay)
+        return float(ratios(loop.score, optima.value).mean())
 
 
 def rated_targets(settings: LearningSettings, problem: TraceProblem, validation: Ints) -> Ints:
-    """Return the validation times whose optimum is solved."""
+    """Return the validation times whose optimum is solved. A closed loop needs whole stretches of them."""
     count = settings.training.rated_times
     if count is None:
         count = min(max(_RATED_TUNNELS // len(problem.tunnels), _RATED_TIMES[0]), _RATED_TIMES[1])
-    return spread(validation, count)
+    return (stretches if settings.operable.reads_previous else spread)(validation, count)
 
 
 def require_workers(runtime: Runtime) -> None:

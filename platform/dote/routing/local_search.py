@@ -18,6 +18,7 @@ _compiled: Any = partial(kernel, fastmath=True, error_model="numpy")
 _LARGEST_UTILISATION = 1e6  # of the reference's MLU; its 32nd power must fit a float
 _LEAST_GAIN = 1e-9
 _ROUNDING = 1e-9
+_FORBIDDEN = 1e30  # the kernels are compiled on the promise that no value is infinite
 
 
 class SearchInputs(NamedTuple):
@@ -37,7 +38,7 @@ class SearchInputs(NamedTuple):
     length_cost: Floats  # tunnels: for a split of 1
     moving_cost: Floats  # pairs: for moving all of the demand
     rewrite_cost: float  # for one pair
-    traffic_share: Floats  # pairs × any number of matrices, under each of which the churn is bounded
+    traffic_share: Floats  # pairs: of the last matrix, which weighs the churn that is bounded
     max_churn: float
     most_tunnels: int
     step: float  # splits move by whole multiples of this
@@ -48,7 +49,7 @@ class _State(NamedTuple):
     utilisation: Floats  # links × scenarios
     total: Floats  # scenarios: the sum of the utilisations' 32nd powers
     norm: Floats  # scenarios: its 32nd root
-    churn: Floats  # for each column of `traffic_share`
+    churn: Floats  # one value
     trial: Floats  # tunnels: the splits that are being tried, for one pair
     trial_total: Floats
     change: Floats  # links: the share of the pair's demand that the trial adds
@@ -56,16 +57,19 @@ class _State(NamedTuple):
 
 
 @_compiled
-def search(given: SearchInputs, split: Floats, passes: int) -> None:
-    """Improve `split`, which keeps the limits, in place."""
+def search(given: SearchInputs, split: Floats) -> None:
+    """Improve `split`, which keeps the limits, in place.
+
+    Pairs first go back to their previous splits, smallest first, wherever that costs nothing. Then each moves traffic
+    between its tunnels, largest first, which makes up for the rounding and for the pairs that went back.
+    """
     state = _start(given, split)
-    for _ in range(passes):
-        for pair in given.order[::-1]:
-            _try_staying(given, state, pair)
-        for pair in given.order:
-            for _ in range(given.most_tunnels):
-                if not _try_moving(given, state, pair):
-                    break
+    for pair in given.order[::-1]:
+        _try_staying(given, state, pair)
+    for pair in given.order:
+        for _ in range(given.most_tunnels):
+            if not _try_moving(given, state, pair):
+                break
     for pair in given.order[::-1]:
         _try_staying(given, state, pair)
 
@@ -78,7 +82,7 @@ def _start(given: SearchInputs, split: Floats) -> _State:
         np.zeros((links, scenarios)),
         np.zeros(scenarios),
         np.zeros(scenarios),
-        np.zeros(given.traffic_share.shape[1]),
+        np.zeros(1),
         split.copy(),
         np.zeros(scenarios),
         np.zeros(links),
@@ -88,8 +92,7 @@ def _start(given: SearchInputs, split: Floats) -> _State:
         demand = given.demand[pair]
         for tunnel in range(given.pair_start[pair], given.pair_start[pair + 1]):
             if split[tunnel] > 0:
-                for row in range(len(state.churn)):
-                    state.churn[row] += given.traffic_share[pair, row] * max(split[tunnel] - given.previous[tunnel], 0)
+                state.churn[0] += given.traffic_share[pair] * max(split[tunnel] - given.previous[tunnel], 0)
                 for link in given.links[given.link_start[tunnel] : given.link_start[tunnel + 1]]:
                     used, part = state.utilisation[link], split[tunnel] * given.inverse_capacity[link]
                     for s in range(scenarios):
@@ -116,7 +119,7 @@ def _try_moving(given: SearchInputs, state: _State, pair: int) -> bool:
     is_rewritten = not given.may_stay[pair] or _differs(state.split, given.previous, first, last)
     if gain <= _LEAST_GAIN + (0 if is_rewritten else given.rewrite_cost):
         return False
-    best_cost, best_amount, amount = np.inf, 0.0, least
+    best_cost, best_amount, amount = _FORBIDDEN, 0.0, least
     spare = state.split[giver] - given.floor[giver]
     while True:  # the cost is convex in the amount
         _set_trial(given, state, pair, giver, taker, amount)
@@ -183,12 +186,9 @@ def _cost_of_trial(given: SearchInputs, state: _State, pair: int, adopt: bool) -
     for tunnel in range(first, last):
         cost += (trial[tunnel] - split[tunnel]) * given.length_cost[tunnel]
         moved += max(trial[tunnel] - previous[tunnel], 0) - max(split[tunnel] - previous[tunnel], 0)
-    for row in range(len(state.churn)):
-        more = moved * given.traffic_share[pair, row]
-        if moved > _ROUNDING and more > 0 and state.churn[row] + more > given.max_churn:
-            return 1e30
-        if adopt:
-            state.churn[row] += more
+    churn = state.churn[0] + moved * given.traffic_share[pair]
+    if moved > _ROUNDING and churn > given.max_churn:
+        return _FORBIDDEN
     cost += moved * given.moving_cost[pair]
     if given.may_stay[pair]:
         cost += given.rewrite_cost * (_differs(trial, previous, first, last) - _differs(split, previous, first, last))
@@ -215,6 +215,7 @@ def _cost_of_trial(given: SearchInputs, state: _State, pair: int, adopt: bool) -
         for s in range(len(total)):
             cost += given.likelihood[s] * (_root_32(total[s]) - state.norm[s])
         return cost
+    state.churn[0] = churn
     for tunnel in range(first, last):
         split[tunnel] = trial[tunnel]
     is_inexact = False  # a sum that has lost most of its size has lost its precision too

@@ -16,7 +16,6 @@ from dote.routing.settings import OperableSettings
 _DECAY = 0.7  # how likely a matrix of the window is to recur, beside the one after it
 _LEAST_DEMAND = 1e-3  # of the mean pair's, so that an idle pair still prefers a short and empty path
 _FINEST_STEP = 1 / 64  # of a pair's demand
-_PASSES = 1
 _ROUNDING = 1e-9
 
 
@@ -52,7 +51,7 @@ def within_limits(
             expected = tunnels.pair_sum(free.cap_bps)[:, None], np.ones(1)
         else:
             expected = window_bps.T, _DECAY ** np.arange(len(window_bps))[::-1]
-        split = limits.improved(start.split, in_service, *expected, window_bps[-1:])
+        split = limits.improved(start.split, in_service, *expected, window_bps[-1])
         routings.append(with_splits(free, split, capacity_bps))
     cap_bps = None if caps is None else np.array([routing.cap_bps for routing in routings])
     return Routing(tunnels, np.array([routing.split for routing in routings]), cap_bps)
@@ -106,7 +105,7 @@ class _Limits:
             return split
         before = np.zeros(len(split)) if previous is None else np.array(previous.split)
         may_stay = self.are_kept(before)
-        traffic = np.where(latest_bps.any(axis=1, keepdims=True), latest_bps, 1.0)
+        traffic = latest_bps.astype(np.float64) if latest_bps.any() else np.ones(len(mean))
         least_length = mean @ tunnels.least_lengths[tunnels.pair_start[:-1]]
         weights = operable.weights
         given = SearchInputs(
@@ -124,11 +123,11 @@ class _Limits:
             length_cost=operable.stretch_cost / least_length * mean[tunnels.pair_of] * tunnels.lengths,
             moving_cost=operable.churn_cost / mean.sum() * mean * may_stay,
             rewrite_cost=operable.rewrite_cost / len(mean),
-            traffic_share=np.ascontiguousarray((traffic / traffic.sum(axis=1, keepdims=True)).T),
+            traffic_share=traffic / traffic.sum(),
             max_churn=2.0 if previous is None or operable.max_churn is None else float(operable.max_churn),
             most_tunnels=min(operable.most_tunnels or len(tunnels), int(np.diff(tunnels.pair_start).max())),
             step=np.ceil(_FINEST_STEP * weights) / weights if weights else _FINEST_STEP,
         )
         split = split.copy()
-        search(given, split, _PASSES)
+        search(given, split)
         return np.round(split * weights) / weights if weights else split

@@ -36,6 +36,13 @@ def stretches(targets: Ints, count: int, length: int = _STRETCH_TIMES) -> Ints:
     return targets[np.concatenate([run + skip for run, skip in zip(runs, skipped, strict=True)])]
 
 
+def runs_up_to(ends: Ints, length: int, targets: Ints) -> Ints:
+    """ends × length: the neighbouring targets that lead up to each. A run that meets a gap repeats its first."""
+    firsts = targets[np.concatenate([[True], np.diff(targets) != 1])]
+    earliest = firsts[np.searchsorted(firsts, ends, side="right") - 1]
+    return np.asarray(np.maximum(ends[:, None] + np.arange(1 - length, 1), earliest[:, None]))
+
+
 def first_test_index(trace: Trace) -> int:
     return int(TRAINING_SHARE * len(trace))
 

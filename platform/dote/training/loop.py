@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
@@ -14,9 +14,12 @@ from torch import Tensor
 from dote.core.arrays import Floats, Ints, spread
 from dote.core.errors import DoteError
 from dote.models.base import Model
+from dote.routing.routing import Routing
+from dote.routing.settings import DecisionSettings, OperableSettings
 from dote.traffic.trace import Trace
-from dote.traffic.windows import TimeSplit
+from dote.traffic.windows import TimeSplit, runs_up_to, stretches
 from dote.training.failures import random_failures
+from dote.training.limited import LimitedModel
 from dote.training.losses import burst_penalty, window_losses
 from dote.training.plan import Plan
 from dote.training.process_group import ProcessGroup
@@ -25,6 +28,7 @@ from dote.training.settings import TrainingSettings
 from dote.training.state import TrainingState, Weights, snapshot
 
 _WARM_UP_SHARE = 0.05
+_VALIDATION_RUN = 32  # consecutive times, for a policy that reads its previous routing
 _FAILURES_PER_WINDOW = 4  # rescaling one routing several times costs little, and steadies the gradient
 
 
@@ -42,6 +46,7 @@ class TrainingInputs:
     plan: Plan
     seed: int
     pinned_share: Floats | None = None
+    decision: DecisionSettings = field(default_factory=DecisionSettings)
 
 
 class Trainer:
@@ -50,11 +55,14 @@ class Trainer:
     def __init__(self, model: Model, inputs: TrainingInputs, process_group: ProcessGroup | None = None) -> None:
         self.process_group, self.inputs = process_group or ProcessGroup(), inputs
         self.model = model.to(self.process_group.device)
-        self.wrapped = self.process_group.wrap(self.model)
+        self.validated = LimitedModel(self.model, inputs.decision.operable)
+        self.trained = self.validated if model.heeds_limits else LimitedModel(self.model, OperableSettings())
+        self.wrapped = self.process_group.wrap(self.trained)
         self.sampler, self.refit_sampler = (
             Sampler(targets, inputs.plan.batch_size, inputs.seed, self.process_group.rank, self.process_group.size)
             for targets in (inputs.split.training, inputs.split.for_refit())
         )
+        self._targets = np.concatenate([inputs.split.training, inputs.split.validation])
         matrices, others = ([p for p in model.parameters() if (p.ndim > 1) == wanted] for wanted in (True, False))
         groups = [
             {"params": matrices, "weight_decay": inputs.recipe.weight_decay},
@@ -82,28 +90,29 @@ class Trainer:
 
     def backward(self, step: int) -> Tensor:
         """Leave the gradient of this step's batch in the parameters, and return this worker's part of the loss."""
-        recipe, at_once = self.inputs.recipe, self.inputs.plan.at_once
-        sampler = self.sampler if step < self.inputs.plan.held_out_steps else self.refit_sampler
+        recipe, plan = self.inputs.recipe, self.inputs.plan
+        sampler = self.sampler if step < plan.held_out_steps else self.refit_sampler
         targets, weights = sampler.batch(step)
+        runs, weights = runs_up_to(targets, plan.run_length, self._targets), weights / plan.run_length
         pairs = len(self.model.wiring.tunnels.pairs)
         factors = np.exp(recipe.augmentation * sampler.noise(step, pairs)) if recipe.augmentation else None
         surges = sampler.surges(step, pairs, recipe.surges) if recipe.surges else None
         total = torch.zeros((), device=self.process_group.device)
-        for start in range(0, len(targets), at_once):
-            part = slice(start, start + at_once)
-            matrices = self._matrices(targets[part])
-            if factors is not None:
-                matrices *= torch.from_numpy(factors[part, None]).to(matrices)
-            if surges is not None:
-                largest = matrices[:, :-1].mean(dim=1, keepdim=True).amax(dim=2, keepdim=True)
-                matrices += largest * torch.from_numpy(surges[part, None]).to(matrices)
-            with self.process_group.accumulating(self.wrapped, start + at_once < len(targets)):
-                losses = self._losses(self.wrapped, matrices, self._failures(targets[part], step + 1), recipe.smoothing)
-                loss = losses @ torch.from_numpy(weights[part]).to(losses)
-                (
-                    loss * self.process_group.size
-                ).backward()  # the workers' gradients are averaged, and we want their sum
-            total += loss.detach()
+        for start in range(0, len(targets), plan.at_once):
+            part, previous = slice(start, start + plan.at_once), None
+            for place, times in enumerate(runs[part].T, 1):
+                matrices = self._matrices(times)
+                if factors is not None:
+                    matrices *= torch.from_numpy(factors[part, None]).to(matrices)
+                if surges is not None:
+                    largest = matrices[:, :-1].mean(dim=1, keepdim=True).amax(dim=2, keepdim=True)
+                    matrices += largest * torch.from_numpy(surges[part, None]).to(matrices)
+                with self.process_group.accumulating(self.wrapped, part.stop < len(targets) or place < plan.run_length):
+                    losses, previous = self._losses(matrices, self._failures(times, step + 1), previous, training=True)
+                    loss = losses @ torch.from_numpy(weights[part]).to(losses)
+                    # The workers' gradients are averaged, and we want their sum.
+                    (loss * self.process_group.size).backward()
+                total += loss.detach()
         return total
 
     def _step(self, step: int) -> Tensor:
@@ -124,9 +133,10 @@ class Trainer:
         return loss
 
     def _matrices(self, targets: Ints) -> Tensor:
-        """targets × (history + 1) × pairs: each window, then the matrix that came after it."""
+        """targets × (history + delay + 1) × pairs: each window, the matrices that pass unseen, and the routed one."""
         wide = self.model.wiring.capacity.dtype == torch.float64
-        windows = self.inputs.trace.windows(targets + 1, self.model.history + 1, np.float64 if wide else np.float32)
+        length = self.model.history + self.inputs.decision.delay + 1
+        windows = self.inputs.trace.windows(targets + 1, length, np.float64 if wide else np.float32)
         return self.model.tensor(windows)
 
     def _failures(self, targets: Ints, draw: int) -> Tensor | None:
@@ -138,32 +148,51 @@ class Trainer:
         share, draws = (recipe.failures, 1) if recipe.failures_known else (1, _FAILURES_PER_WINDOW)
         return self.model.tensor(random_failures(topology, share, recipe.failed_links, seeds, draws))
 
-    def _losses(self, network: torch.nn.Module, matrices: Tensor, capacity: Tensor | None, smoothing: float) -> Tensor:
-        model, recipe = self.model, self.inputs.recipe
-        known = capacity if recipe.failures_known else None
+    def _losses(
+        self, matrices: Tensor, capacity: Tensor | None, previous: Routing | None, *, training: bool
+    ) -> tuple[Tensor, Routing | None]:
+        """Return each window's loss and, under limits, the routings that go into service."""
+        model, recipe, limited = self.model, self.inputs.recipe, self.trained if training else self.validated
+        known, smoothing = capacity if recipe.failures_known else None, recipe.smoothing if training else 0
+        windows, demand, routing = matrices[:, : model.history], matrices[:, -1].T, None
         with torch.autocast("cuda" if matrices.is_cuda else "cpu", torch.bfloat16, enabled=recipe.bf16):
-            outputs = network(matrices[:, :-1], known)
-        demand = matrices[:, -1].T
+            outputs, scenarios = (self.wrapped if training else limited)(windows, known, previous)
+        if limited.operable.is_set and outputs.isfinite().all():
+            routing = limited.installed(outputs, scenarios, windows, known, previous)
+            # The search has no gradient, so training scores the routing that it starts from.
+            outputs = outputs if training else limited.as_outputs(routing)
         losses = window_losses(model.wiring, model.objective, outputs, demand, smoothing, known, is_told=True)
         if capacity is not None and known is None:
             repeated = outputs.repeat(1, _FAILURES_PER_WINDOW), demand.repeat(1, _FAILURES_PER_WINDOW)
             rescaled = window_losses(model.wiring, model.objective, *repeated, smoothing, capacity)
             losses = losses.lerp(rescaled.view(_FAILURES_PER_WINDOW, -1).mean(dim=0), recipe.failures)
-        return (
-            losses + recipe.hedging * burst_penalty(model.wiring, outputs, model.usual[1]) if recipe.hedging else losses
-        )
+        if recipe.hedging:
+            losses = losses + recipe.hedging * burst_penalty(model.wiring, outputs, model.usual[1])
+        return losses if routing is None else losses + limited.costs(outputs, demand, routing, previous), routing
 
     @torch.no_grad()
     def _validation_loss(self) -> float:
-        plan = self.inputs.plan
-        targets = spread(self.inputs.split.validation, plan.validation_windows)
-        own = np.array_split(targets, self.process_group.size)[self.process_group.rank]
+        plan, runs = self.inputs.plan, self._validation_runs()
+        own = np.array_split(runs, self.process_group.size)[self.process_group.rank]
         total = torch.zeros((), dtype=torch.float64, device=self.process_group.device)
         at_once = min(plan.at_once, 64)
         for start in range(0, len(own), at_once):
-            part = own[start : start + at_once]
-            total += self._losses(self.model, self._matrices(part), self._failures(part, 0), 0).sum()
-        return self.process_group.total(total) / len(targets)
+            previous = None
+            for times in own[start : start + at_once].T:
+                losses, previous = self._losses(
+                    self._matrices(times), self._failures(times, 0), previous, training=False
+                )
+                total += losses.sum()
+        return self.process_group.total(total) / runs.size
+
+    def _validation_runs(self) -> Ints:
+        """runs × times: each is routed in closed loop, from a first decision."""
+        targets, count = self.inputs.split.validation, self.inputs.plan.validation_windows
+        if not self.inputs.decision.operable.reads_previous:
+            return spread(targets, count)[:, None]
+        count = min(count, len(targets))
+        length = min(count, _VALIDATION_RUN)
+        return stretches(targets, count - count % length, length).reshape(-1, length)
 
     def _check(self, state: TrainingState, step: int, figures: dict[str, float]) -> TrainingState:
         loss, weights = self._validation_loss(), snapshot(self.model.state_dict())

@@ -31,6 +31,12 @@ class TrainingSettings:
     failed_links: int = key("how many links fail at once, in both directions", default=1, ge=1)
     failures_known: bool = key("tell the model which links failed, instead of rescaling its routing", default=False)
     hedging: float = key("the weight of FIGRET's penalty for a bursty pair's use of one tunnel", default=0.0, ge=0)
+    run_length: int = key(
+        "consecutive windows that are routed in closed loop, under limits that read the previous routing",
+        default=4,
+        ge=1,
+        le=256,
+    )
     validation_share: float = key("the end of the training part that is held out", default=0.1, gt=0, lt=1)
     refit: float = key(
         "the last share of the steps, which learns from the validation times too", default=0.0, ge=0, lt=1
