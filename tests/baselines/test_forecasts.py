@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from sklearn.ensemble import RandomForestRegressor
@@ -33,6 +35,17 @@ def test_a_pattern_is_learned_in_spite_of_faulty_matrices(ground_of, name):
     inputs = ground_of(figure_2(), demand_bps)
     assert held_out_error(name, inputs) < 0.04
     assert held_out_error("last", inputs) > 0.6
+
+
+@pytest.mark.parametrize("name", ["linear", "autoregressive", "forest"])
+def test_a_forecast_is_learned_for_the_matrix_after_the_delay(ground_of, name):
+    """With one matrix unseen, the one that is routed repeats the last that was seen. Faulty ones are left out."""
+    demand_bps = alternating(200)
+    demand_bps[[50, 131]] *= 1e4
+    inputs = replace(ground_of(figure_2(), demand_bps, history=4), history=3)
+    usual, late = (fit_baseline(name, replace(inputs, delay=delay)).scheme for delay in (0, 1))
+    assert usual.forecast(demand_bps[None, -5:-2])[0] == pytest.approx(demand_bps[-2], rel=0.08)
+    assert late.forecast(demand_bps[None, -5:-2])[0] == pytest.approx(demand_bps[-1], rel=0.08)
 
 
 @pytest.mark.parametrize("name", ["linear", "ridge"])

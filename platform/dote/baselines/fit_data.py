@@ -24,20 +24,23 @@ class FitData:
     history: int
     training: Ints
     validation: Ints
+    delay: int = 0  # the intervals between a window and its target
 
     @classmethod
     def of(cls, inputs: FitInputs, history: int) -> FitData:
         """Keep the times whose window and matrix hold no outlier or, if that would leave none, all of them."""
         trace, split = replace(inputs.trace, scale=1.0), inputs.split
-        first, last = split.training[0] - history, split.validation[-1]
+        delay = inputs.delay if history else 0
+        first, last = split.training[0] - history - delay, split.validation[-1]
         faulty = first + outliers(trace.stored_total_bps[first : last + 1])
-        spoilt = (faulty[:, None] + np.arange(history + 1)).ravel()
+        spoilt = (faulty[:, None] - _offsets(history, delay)).ravel()
         training, validation = (np.setdiff1d(times, spoilt) for times in (split.training, split.validation))
         return cls(
             trace,
             history,
             training if len(training) else split.training,
             validation if len(validation) else split.validation,
+            delay,
         )
 
     def latest(self) -> FitData:
@@ -50,7 +53,7 @@ class FitData:
         """A hash of all that a fit reads. It does not depend on tunnels, capacities or the scale."""
         rows = self._rows
         places = rows.searchsorted(self.training), rows.searchsorted(self.validation)
-        return fingerprint(str(self.history), self.trace.pairs, self.trace.digests[rows], *places)
+        return fingerprint(str((self.history, self.delay)), self.trace.pairs, self.trace.digests[rows], *places)
 
     @cached_property
     def demand(self) -> Floats:
@@ -62,8 +65,13 @@ class FitData:
 
     def runs(self, times: Ints) -> Ints:
         """times × (history + 1): the rows of `demand` that hold each window, and then its matrix."""
-        return np.asarray(self._rows.searchsorted(times)[:, None] + np.arange(-self.history, 1))
+        return np.asarray(self._rows.searchsorted(times[:, None] + _offsets(self.history, self.delay)))
 
     @cached_property
     def _rows(self) -> Ints:
-        return np.unique(np.append(self.training, self.validation)[:, None] + np.arange(-self.history, 1))
+        return np.unique(np.append(self.training, self.validation)[:, None] + _offsets(self.history, self.delay))
+
+
+def _offsets(history: int, delay: int) -> Ints:
+    """Return where a target's window is, counted from the target, and then 0."""
+    return np.append(np.arange(-history, 0) - delay, 0)

@@ -25,7 +25,7 @@ class FitInputs(HasObjective):
 
     Attributes:
         trace: The scaled demands in bit/s, with a column for each of `tunnels.pairs`. `trace.take(indices)` gives
-            indices × pairs, and `trace.windows(indices, history)` the matrices before them: indices × history × pairs.
+            indices × pairs, and `trace.windows(indices - delay, history)` their windows: indices × history × pairs.
             It includes the test set, so a fit must read nothing after the last index of `split`.
         split: The indices of the target matrices, as `split.training` and `split.validation`. Each follows a full
             window. They may be empty for a scheme whose record has `learns=False`.

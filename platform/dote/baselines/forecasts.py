@@ -10,6 +10,7 @@ import numpy as np
 
 from dote.baselines import linear, nonlinear
 from dote.baselines.cache import cached
+from dote.baselines.costed import CostedLp
 from dote.baselines.fit_data import FitData
 from dote.baselines.fitting import FitInputs, FittedBaseline
 from dote.baselines.kind import BaselineKind
@@ -32,13 +33,13 @@ _FORECASTERS: dict[ForecastName, tuple[Callable[[FitData, int], Arrays], Callabl
 
 
 def _forecast_lp(name: ForecastName, inputs: FitInputs, tunnels: Tunnels) -> FittedBaseline:
-    problem = tunnels, inputs.objective, inputs.solver
+    problem, costed = (tunnels, inputs.objective, inputs.solver), CostedLp.of(inputs, tunnels)
     if name == "last":
-        return FittedBaseline(LastMatrixLp(*problem, inputs.pinned_share), solves_lp=True, holds_pinned=True)
+        return FittedBaseline(LastMatrixLp(*problem, inputs.pinned_share, costed), solves_lp=True, holds_pinned=True)
     (fit, forecaster), data = _FORECASTERS[name], FitData.of(inputs, inputs.history).latest()
     key = fingerprint(data.fingerprint, str(inputs.seed))
     arrays, preparation_s = cached(inputs.cache, name, key, lambda: fit(data, inputs.seed))
-    scheme = ForecastLp(*problem, forecaster(**arrays), inputs.history, inputs.pinned_share)
+    scheme = ForecastLp(*problem, forecaster(**arrays), inputs.history, inputs.pinned_share, costed)
     return FittedBaseline(scheme, preparation_s, solves_lp=True, holds_pinned=True)
 
 

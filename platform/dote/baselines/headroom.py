@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dote.baselines.costed import CostedLp
 from dote.baselines.fitting import FitInputs, FittedBaseline
 from dote.baselines.kind import BaselineKind
 from dote.baselines.lp import ForecastLp
@@ -32,8 +33,8 @@ class Headroom:
 
 def fit_headroom(inputs: FitInputs) -> FittedBaseline:
     def build(matrices: float, alpha: float, beta: float) -> ForecastLp:
-        problem = inputs.tunnels, inputs.objective, inputs.solver
-        return ForecastLp(*problem, Headroom(alpha, beta), int(matrices), inputs.pinned_share)
+        problem, costed = (inputs.tunnels, inputs.objective, inputs.solver), CostedLp.of(inputs, inputs.tunnels)
+        return ForecastLp(*problem, Headroom(alpha, beta), int(matrices), inputs.pinned_share, costed)
 
     # The worst served pair needs wide margins. The other objectives pay for them, so their search starts with none.
     is_wide, history = inputs.objective == Objective.CONCURRENT, inputs.history

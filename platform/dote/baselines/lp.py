@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dote.baselines.costed import CostedLp
 from dote.baselines.scheme import Forecasting
 from dote.core.arrays import Floats
 from dote.network.tunnels import Tunnels
@@ -39,6 +40,7 @@ class ForecastLp:
         forecaster: An object whose `forecast(windows_bps)` maps batch × history × pairs to batch × pairs, in bit/s.
         history: The number of past matrices that the forecaster reads.
         pinned_share: For each pair, the share of demand that must take its shortest live tunnel.
+        costed: The LP to solve instead under a policy's limits. It weighs their costs against the MLU.
     """
 
     def __init__(
@@ -49,10 +51,17 @@ class ForecastLp:
         forecaster: Forecasting,
         history: int,
         pinned_share: Floats | None = None,
+        costed: CostedLp | None = None,
     ) -> None:
         self.tunnels, self.objective, self.solver = tunnels, Objective(objective), solver
         self.forecaster, self.history, self.pinned_share = forecaster, history, pinned_share
+        self.costed = costed
         self._oracle: Oracle | None = None
+
+    @property
+    def reads_previous(self) -> bool:
+        """Whether a decision depends on the routing in service."""
+        return self.costed is not None and self.costed.operable.reads_previous
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the solver, which cannot be sent to an actor."""
@@ -62,10 +71,15 @@ class ForecastLp:
         """Return the forecasts (batch × pairs) from the last `history` matrices of each window, in bit/s."""
         return self.forecaster.forecast(windows_bps[:, -self.history :])
 
-    def decide(self, windows_bps: Floats, capacity_bps: Floats | None = None) -> Routing:
-        """Solve one LP for each window. The arguments and the result are those of `Scheme.decide`."""
+    def decide(
+        self, windows_bps: Floats, capacity_bps: Floats | None = None, previous: Routing | None = None
+    ) -> Routing:
+        """Solve one LP for each window. The arguments and the result are those of `LoopScheme.decide`."""
+        forecasts_bps = floored(self.forecast(windows_bps))
+        if self.costed:
+            return self.costed.routing(forecasts_bps[:, None], np.ones(1), capacity_bps, previous)
         tunnels, oracle = self.tunnels, self._oracle_for(capacity_bps)
-        routings = [oracle.routing(forecast_bps) for forecast_bps in floored(self.forecast(windows_bps))]
+        routings = [oracle.routing(forecast_bps) for forecast_bps in forecasts_bps]
         if not self.objective.has_caps:
             return Routing(tunnels, np.stack([routing.split for routing in routings]))
         caps_bps = [np.asarray(routing.cap_bps) for routing in routings]
@@ -82,9 +96,14 @@ class LastMatrixLp(ForecastLp):
     """The scheme `last`, which routes optimally for the last matrix."""
 
     def __init__(
-        self, tunnels: Tunnels, objective: Objective, solver: SolverName, pinned_share: Floats | None = None
+        self,
+        tunnels: Tunnels,
+        objective: Objective,
+        solver: SolverName,
+        pinned_share: Floats | None = None,
+        costed: CostedLp | None = None,
     ) -> None:
-        super().__init__(tunnels, objective, solver, LastValue(), 1, pinned_share)
+        super().__init__(tunnels, objective, solver, LastValue(), 1, pinned_share, costed)
 
 
 def floored(forecast_bps: Floats) -> Floats:

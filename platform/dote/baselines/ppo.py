@@ -62,7 +62,7 @@ class _Actor(nn.Module):
 class _Episodes:
     def __init__(self, data: FitData, times: Ints, ops: TunnelOps, optima: Callable[[Ints], Floats]) -> None:
         blocks = data.trace.blocks(times, data.history)
-        observed = [observations(data.trace.windows(block, data.history)) for block in blocks]
+        observed = [observations(data.trace.windows(block - data.delay, data.history)) for block in blocks]
         self.observed = torch.from_numpy(np.concatenate(observed))
         # Scaled to an optimum of 1, a matrix's MLU is its ratio.
         self._demand = torch.tensor(data.trace.take(times) / (optima(times)[:, None] * ops.unit_bps)).float()

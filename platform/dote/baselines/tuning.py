@@ -1,4 +1,4 @@
-"""Choose a scheme's few settings by its mean ratio on validation times."""
+"""Choose a scheme's few settings on validation times: by its mean ratio or, under limits, in closed loop."""
 
 from __future__ import annotations
 
@@ -11,15 +11,19 @@ import numpy as np
 from dote.baselines.cache import cached
 from dote.baselines.fit_data import FitData
 from dote.baselines.fitting import FitInputs, FittedBaseline
+from dote.baselines.limited import Limited
 from dote.baselines.scheme import Baseline
-from dote.core.arrays import Ints, fingerprint, spread
+from dote.core.arrays import Floats, Ints, fingerprint, spread
 from dote.core.cache import Arrays
 from dote.core.versions import code_version
+from dote.routing.closed_loop import run_closed_loop
 from dote.routing.scores import score
+from dote.traffic.windows import stretches
 
 _USUAL_TUNNELS = 5500  # a network with more gets fewer times in proportion, which bounds the work for one candidate
 _FEWEST_TIMES = 8
 _LEAST_GAIN = 1e-6  # a smaller one is rounding
+_LEAST_RATIO = 1e-3  # under concurrent a ratio can be 0, which has no logarithm
 
 
 @dataclass(frozen=True)
@@ -39,9 +43,18 @@ def tuned(
 ) -> FittedBaseline:
     """Return the LP scheme `build(**settings)` with the settings that validate best, which are cached."""
     count = min(max(most_times * _USUAL_TUNNELS // len(inputs.tunnels), _FEWEST_TIMES), most_times)
-    times = spread(FitData.of(inputs, inputs.history).validation, count)
-    read = inputs.trace.digests[times[:, None] + np.arange(-inputs.history, 1)]
-    problem = inputs.objective, inputs.trace.scale, inputs.history, inputs.solver, choices
+    pick = stretches if inputs.operable.reads_previous else spread
+    times = pick(FitData.of(inputs, inputs.history).validation, count)
+    read = inputs.trace.digests[times[:, None] + np.arange(-inputs.history - inputs.delay, 1)]
+    problem = (
+        inputs.objective,
+        inputs.trace.scale,
+        inputs.history,
+        inputs.solver,
+        inputs.operable,
+        inputs.delay,
+        choices,
+    )
     key = fingerprint(inputs.routes_key, repr(problem), read, code_version(build.__module__))
     arrays, preparation_s = cached(inputs.cache, name, key, lambda: _validated(inputs, times, choices, build))
     settings = {label: float(arrays[label]) for label in choices}
@@ -68,15 +81,29 @@ def descend(choices: Mapping[str, Choice], loss: Callable[..., float]) -> dict[s
 
 
 def _validated(inputs: FitInputs, times: Ints, choices: Mapping[str, Choice], build: Callable[..., Baseline]) -> Arrays:
-    trace, optima = inputs.trace, inputs.optima(times)
-    sign = inputs.objective.sign
+    optima, loss = inputs.optima(times), _loss_in_loop if inputs.operable.is_set else _loss
+    best = descend(choices, lambda **settings: loss(build(**settings), inputs, times, optima))
+    return {label: np.array(value) for label, value in best.items()}
 
-    def loss(**settings: float) -> float:
-        scheme = build(**settings)
-        scores = [
-            score(inputs.objective, scheme.decide(trace.windows(block, scheme.history)), trace.take(block))
-            for block in trace.blocks(times, scheme.history)
-        ]
-        return sign * float(np.divide(np.concatenate(scores), optima, out=np.ones(len(times)), where=optima > 0).mean())
 
-    return {label: np.array(value) for label, value in descend(choices, loss).items()}
+def _loss(scheme: Baseline, inputs: FitInputs, times: Ints, optima: Floats) -> float:
+    trace = inputs.trace
+    scores = [
+        score(inputs.objective, scheme.decide(trace.windows(block - inputs.delay, scheme.history)), trace.take(block))
+        for block in trace.blocks(times, scheme.history)
+    ]
+    return inputs.objective.sign * float(_ratios(np.concatenate(scores), optima).mean())
+
+
+def _loss_in_loop(scheme: Baseline, inputs: FitInputs, times: Ints, optima: Floats) -> float:
+    """The mean logarithm of the ratio, plus the costs, with the scheme held to the limits."""
+    operable = inputs.operable
+    limited = Limited.of(scheme, operable, inputs.pinned_share)
+    figures = run_closed_loop(limited, inputs.objective, inputs.trace, times, inputs.delay)
+    congestion = inputs.objective.sign * np.log(np.maximum(_ratios(figures.score, optima), _LEAST_RATIO))
+    changes = np.nan_to_num(operable.churn_cost * figures.churn + operable.rewrite_cost * figures.rewritten)
+    return float((congestion + operable.stretch_cost * figures.stretch + changes).mean())
+
+
+def _ratios(scores: Floats, optima: Floats) -> Floats:
+    return np.asarray(np.divide(scores, optima, out=np.ones(len(scores)), where=optima > 0))

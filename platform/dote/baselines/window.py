@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from dote.baselines.costed import CostedLp
 from dote.baselines.fitting import FitInputs, FittedBaseline
 from dote.baselines.kind import BaselineKind
 from dote.baselines.lp import floored, with_spare_capacity
@@ -94,18 +95,46 @@ class WindowLp(HasObjective):
         return self._kept[1:]
 
 
+@dataclass(frozen=True, eq=False)
+class CostedWindow:
+    """The scheme `window` under a policy's limits and the objective mlu."""
+
+    lp: CostedLp
+    weight: Floats  # the matrices that it reads, oldest first
+
+    @property
+    def tunnels(self) -> Tunnels:
+        return self.lp.tunnels
+
+    @property
+    def history(self) -> int:
+        return len(self.weight)
+
+    @property
+    def reads_previous(self) -> bool:
+        return self.lp.operable.reads_previous
+
+    def decide(
+        self, windows_bps: Floats, capacity_bps: Floats | None = None, previous: Routing | None = None
+    ) -> Routing:
+        return self.lp.routing(floored(windows_bps[:, -self.history :]), self.weight, capacity_bps, previous)
+
+
 def fit_window(inputs: FitInputs) -> FittedBaseline:
     solved: dict[str, Floats] = {}
 
-    def build(decay: float, lp_share: float = 1.0) -> WindowLp:
+    def build(decay: float, lp_share: float = 1.0) -> WindowLp | CostedWindow:
         weight = float(decay) ** np.arange(min(inputs.history, _MOST_MATRICES))[::-1]
-        problem = inputs.tunnels, inputs.objective, inputs.solver
-        return WindowLp(*problem, weight[weight >= _LEAST_WEIGHT], inputs.pinned_share, lp_share, solved)
+        weight = weight[weight >= _LEAST_WEIGHT]
+        if costed := CostedLp.of(inputs, inputs.tunnels, lp_share):
+            return CostedWindow(costed, weight)
+        return WindowLp(inputs.tunnels, inputs.objective, inputs.solver, weight, inputs.pinned_share, lp_share, solved)
 
     choices = {"decay": _DECAY, "lp_share": _LP_SHARE} if inputs.objective == Objective.MLU else {"decay": _DECAY}
     fitted = tuned("window", inputs, choices, build, _VALIDATION_TIMES)
-    assert isinstance(fitted.scheme, WindowLp)
-    return replace(fitted, scheme=replace(fitted.scheme, solved=None))
+    if isinstance(fitted.scheme, WindowLp):
+        fitted.scheme.solved = None
+    return fitted
 
 
 def _size_reason(tunnels: Tunnels, solver: SolverName, history: int) -> str | None:
