@@ -288,7 +288,7 @@ def test_failures_may_spell_nodes_as_the_demands_may(dote, route):
 
 def test_route_warns_of_a_wrong_unit_and_of_a_half_written_matrix(dote, route):
     dote(*route)
-    assert "warning" not in dote.log
+    assert [line for line in dote.log.splitlines() if "warning" in line and "is stale" not in line] == []
     dote(*route, "unit=Mbit/s")
     assert "implausible" in dote.log
     Path("demands.csv").write_text(wide([[1e9, 1e9, 1e9, 1e7]] * 2 + [[1e9, 1e9, 1e9, 0]]))

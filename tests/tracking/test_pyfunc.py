@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from importlib.metadata import requires, version
 
 import numpy as np
@@ -10,10 +11,15 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import dote
+from dote.models.built_in.mlp import MlpSettings
+from dote.network.tunnels import Tunnels
+from dote.routing.settings import DecisionSettings, OperableSettings
 from dote.tracking import packaging
-from support import ROOT
+from learning import untrained
+from support import ROOT, both_ways
 
 STORED = ROOT / "tests" / "fixtures" / "stored" / "format-1"
+MARKS = "fallback", "suspect", "replaced"
 
 
 @pytest.fixture
@@ -43,13 +49,44 @@ def test_the_model_routes_as_the_policy_does(load, name):
     for failed in ([], [("A", "B")]):
         expected = policy.route(demand_bps[2:], failed).to_arrow().to_pydict()
         params = {"failed": ["A:B"]} if failed else None
-        assert model.predict(frame, params).to_dict("list") == expected
-    assert model.metadata.signature.outputs.input_names() == list(expected)
+        answer = model.predict(frame, params)
+        assert answer[list(expected)].to_dict("list") == expected
+    assert model.metadata.signature.outputs.input_names() == list(answer) == [*expected, *MARKS]
     assert len(model.predict(model.input_example)) == len(policy.tunnels)
     with pytest.raises(MlflowException, match="no node 'Z'"):
         model.predict(frame, {"failed": ["A:Z"]})
     with pytest.raises(MlflowException, match="history × pairs"):
         model.predict(frame[:1])
+
+
+def test_an_operable_policy_is_served_in_closed_loop_with_its_findings(load):
+    import pandas as pd
+    from mlflow.exceptions import MlflowException
+
+    tunnels = Tunnels.from_paths(both_ways(["AB", "BC", "CA"], 10.0), ["AB", "ACB", "BA", "CA"])
+    decision = DecisionSettings(operable=OperableSettings(weights=4, max_churn=0), screen="repair")
+    model = load(replace(untrained(tunnels, "mlu", MlpSettings(width=8)), decision=decision))
+    frame = pd.DataFrame({"A>B": [1.0, 2, 1, 2], "B>A": [2.0, 1, 2, 900], "C>A": [1.0, 2, 3, 2]})
+    rows = [{"path": path, "split": split} for path, split in {"A>B": 0.25, "A>C>B": 0.75, "B>A": 1, "C>A": 1}.items()]
+    first = model.predict(frame, {"previous": json.dumps(rows)})
+    assert list(first) == model.metadata.signature.outputs.input_names()
+    assert first["weight"].tolist() == [1, 3, 4, 4]
+    assert first["suspect"].tolist() == ["", "", "spike", ""]
+    assert first["replaced"].tolist() == [False, False, True, False]
+    assert not model.predict(frame, {"screen": "warn"})["replaced"].any()
+
+    params = {"failed": ["A:B"], "fallback": True}
+    second = model.predict(frame, params | {"previous": first.to_json(orient="records")})
+    assert second.iloc[-1].tolist() == ["B", "A", "B>C>A", 1.0, 4, True, "spike", True]
+    assert model.predict(frame, params | {"previous": second.to_json(orient="records")}).equals(second)
+    for params, cause in [
+        ({"previous": "[0.25, 0.75, 1, 1]"}, "previous must be the rows of an earlier answer"),
+        ({"previous": "[]"}, "has a header and no rows"),
+        ({"screen": "repare"}, "Did you mean 'repair'"),
+        ({"last_time": "2024-01-01T00:00:00Z", "max_age": "1h"}, "more than max_age=1h"),
+    ]:
+        with pytest.raises(MlflowException, match=cause):
+            model.predict(frame, params)
 
 
 def test_a_large_network_takes_an_array(load, monkeypatch):

@@ -34,6 +34,7 @@ class RouteConfig(RouterLimits, ReadSettings, CommonConfig):
     allow_gaps: bool = key("route from the latest matrices even where there is a gap among them", default=False)
     operable: OperableOverrides = key("", default_factory=OperableOverrides)
     screen: ScreenMode | None = key("what to do about readings that look false; unset, the policy's", default=None)
+    max_age: str | None = key("refuse demands whose last matrix is older than this, such as 30min", default=None)
     fallback: bool = key("give a pair whose tunnels are all down the shortest surviving path", default=False)
 
     def __post_init__(self) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from dote.core.arrays import Floats, float_array
+from dote.core.arrays import Floats, float_array, iso
 from dote.core.display import Displayed
 from dote.core.errors import InputError, first_few
 from dote.core.manifest import Record
@@ -24,12 +24,15 @@ from dote.models.kind import MODELS, ModelSettings
 from dote.network.failures import link_capacities
 from dote.network.topology import Link, Topology
 from dote.network.tunnels import Tunnels
+from dote.policy.age import Duration, Time, as_time, checked_age_s
 from dote.policy.deciding import decide
 from dote.routing.objective import Objective
 from dote.routing.previous import checked_previous, less_forced_churn, on_own_tunnels
 from dote.routing.routing import Routing
+from dote.routing.screening import Screener, Screening
 from dote.routing.settings import DecisionSettings, OperableSettings
 from dote.routing.stranded import with_fallback
+from dote.routing.suspects import Suspect, described
 
 log = logging.getLogger(__name__)
 
@@ -122,6 +125,9 @@ class Policy(Displayed):
         previous: Routing | pa.Table | None = None,
         *,
         fallback: bool = False,
+        last_time: Time | None = None,
+        max_age: Duration | None = None,
+        name: str = "demands_bps",
     ) -> Routing:
         """Decide the routing for the next interval, within the policy's limits.
 
@@ -133,15 +139,19 @@ class Policy(Displayed):
             previous: The routing in service: a `Routing` of the same tunnels, the table of its `to_arrow()`, or a
                 data frame of that. A table may come from another policy for this network. None is a first decision.
             fallback: Give a pair whose tunnels are all down the shortest surviving path, in the routing's `extra`.
+            last_time: The time of the last matrix, as a datetime or in ISO 8601; UTC if it has no zone. The routing
+                then has its `age_s`, and stale data draws a warning.
+            max_age: Refuse data whose `last_time` is longer ago than this: seconds, a timedelta, or such as "30min".
+            name: What warnings call the demands, such as the name of their file.
 
         Returns:
             One routing. A pair whose tunnels are all down has splits of 0. Unless it got a fallback path, it is
-            listed in `unroutable`.
+            listed in `unroutable`. Readings that look false draw a warning, and are listed in `suspects`.
 
         Raises:
             InputError: `demands_bps` has the wrong shape or a value that is negative or not finite, a link is
-                unknown, the model cannot take new capacities (`model=price` can), or `previous` is no routing of
-                this policy's.
+                unknown, the model cannot take new capacities (`model=price` can), `previous` is no routing of
+                this policy's, or the data is older than `max_age`.
             DoteError: The model's output is not finite, because its weights are damaged.
 
         Examples:
@@ -156,12 +166,36 @@ class Policy(Displayed):
         failed = list(failed)
         capacity_bps = link_capacities(self.topology, failed, capacities) if failed or capacities else None
         window_bps, operable = self._checked(demands_bps), self.decision.operable
+        last = None if last_time is None else as_time(last_time)
+        age_s = checked_age_s(name, last, max_age, self.lineage.interval_s, self.decision.delay)
+        window_bps, suspects = self.screened(window_bps)
+        for line in described(suspects):
+            log.warning("%s: %s", name if last is None else f"{name}, time {iso(last)}", line)
         if previous is not None:
             previous = checked_previous(previous, self.tunnels)
             operable, previous = less_forced_churn(operable, previous, window_bps[-1]), on_own_tunnels(previous)
         batch = self._decide(operable, window_bps[None], capacity_bps, previous)
-        routing = Routing(self.tunnels, batch.split[0], None if batch.cap_bps is None else batch.cap_bps[0])
+        cap_bps = None if batch.cap_bps is None else batch.cap_bps[0]
+        routing = Routing(self.tunnels, batch.split[0], cap_bps, suspects=suspects, age_s=age_s)
         return with_fallback(routing, window_bps, capacity_bps) if fallback else routing
+
+    def screen(self, windows_bps: Floats) -> Screening:
+        """Look for false readings in a batch of windows, whatever the policy's own `screen` setting.
+
+        Args:
+            windows_bps: batch × history × pairs, in bit/s, oldest first.
+
+        Returns:
+            For each window, whether it is `suspected` and whether a repair has `changed` it, and the `repaired_bps`.
+        """
+        return self._screener.screen(windows_bps)
+
+    def screened(self, window_bps: Floats) -> tuple[Floats, tuple[Suspect, ...]]:
+        """Return one window as the policy decides from it, and what its `screen` setting reports of it."""
+        if self.decision.screen == "off":
+            return window_bps, ()
+        screening, repairs = self.screen(window_bps[None]), self.decision.screen == "repair"
+        return screening.repaired_bps[0] if repairs else window_bps, screening.suspects(0, repairs)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the policy as JSON, safetensors and Arrow. One that is already there is replaced in one step.
@@ -208,6 +242,8 @@ class Policy(Displayed):
     ) -> Routing:
         """Route a batch of windows at once. Unlike `route`, this does not check the windows.
 
+        Under `screen=repair` they are repaired first, with no warning.
+
         Args:
             windows_bps: batch × history × pairs, in bit/s, oldest first.
             capacity_bps: Each link's capacity in bit/s for the whole batch, 0 if it has failed. By default, the
@@ -221,6 +257,8 @@ class Policy(Displayed):
             InputError: A capacity has changed, and the model can only take failures.
             DoteError: The model's output is not finite, because its weights are damaged.
         """
+        if self.decision.screen == "repair":
+            windows_bps = self.screen(windows_bps).repaired_bps
         return self._decide(self.decision.operable, windows_bps, capacity_bps, previous)
 
     def require_network(self, topology: Topology, where: str) -> None:
@@ -240,6 +278,10 @@ class Policy(Displayed):
         if interval_s not in (0, self.lineage.interval_s):
             message = "%s: its matrices are %d s apart, and the policy learned from ones %d s apart"
             log.warning(message, where, interval_s, self.lineage.interval_s)
+
+    @cached_property
+    def _screener(self) -> Screener:
+        return Screener(self.tunnels, self.model.usual.cpu().numpy())
 
     def _decide(
         self, operable: OperableSettings, windows_bps: Floats, capacity_bps: Floats | None, previous: Routing | None

@@ -15,6 +15,7 @@ from dote.core.display import as_html
 from dote.core.errors import InputError
 from dote.network.topology import Link
 from dote.network.tunnels import Tunnels, links_of_path
+from dote.routing.suspects import Suspect
 
 _MOST_FILL_ROUNDS = 100
 _ROWS_SHOWN = 20
@@ -41,6 +42,8 @@ class Routing:
             None under the objective `mlu`.
         extra: The paths that `Policy.route(fallback=True)` gave to pairs whose tunnels are all down. None if they
             were not asked for.
+        suspects: The readings that looked false to `Policy.route`, and whether they were replaced.
+        age_s: The seconds from the last matrix's time to the decision, if `Policy.route` was given that time.
 
     Examples:
         >>> import dote, numpy as np
@@ -54,6 +57,8 @@ class Routing:
     split: Floats
     cap_bps: Floats | None = None
     extra: tuple[ExtraPath, ...] | None = None
+    suspects: tuple[Suspect, ...] = ()
+    age_s: int | None = None
 
     @classmethod
     def from_weights(cls, tunnels: Tunnels, weights: Floats, capacity_bps: Floats | None = None) -> Routing:

@@ -50,7 +50,7 @@ def _shortest_paths(tunnels: Tunnels, pairs: list[int], capacity_bps: Floats) ->
 
     topology, is_up = tunnels.topology, capacity_bps > 0
     ends, count = topology.links[is_up].astype(np.int32), len(topology.nodes)
-    graph = csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(count, count))
+    graph = csr_array((tunnels.link_lengths[is_up], (ends[:, 0], ends[:, 1])), shape=(count, count))
     sources, rows = np.unique(tunnels.pairs[pairs, 0], return_inverse=True)
     _, before = dijkstra(graph, indices=sources, return_predecessors=True)
     paths = {}

@@ -12,6 +12,7 @@ import numpy as np
 from dote.core.storage import Location
 from dote.policy.policy import Policy
 from dote.policy.store import save_policy
+from dote.tracking.answers import answer_columns
 from dote.tracking.client import prepare_environment
 
 POLICY_FOLDER = "artifacts/policy"
@@ -55,9 +56,11 @@ def _interface(policy: Policy) -> tuple[Any, Any]:
     inputs: list[Any] = (
         [ColSpec("double", name) for name in names] if is_named else [TensorSpec(example.dtype, (-1, len(names)))]
     )
-    numbers = ["split", "cap_bps"] if policy.objective.has_caps else ["split"]
-    outputs: list[Any] = [ColSpec("string", name) for name in ("source", "target", "path")]
-    outputs += [ColSpec("double", name) for name in numbers]
-    failed = ParamSpec("failed", "string", [], (-1,))
-    signature = ModelSignature(Schema(inputs), Schema(outputs), ParamSchema([failed]))
+    outputs: list[Any] = [ColSpec(kind, name) for name, kind in answer_columns(policy).items()]
+    params = [
+        ParamSpec("failed", "string", [], (-1,)),
+        ParamSpec("fallback", "boolean", False),
+        *(ParamSpec(name, "string", "") for name in ("previous", "screen", "last_time", "max_age")),
+    ]
+    signature = ModelSignature(Schema(inputs), Schema(outputs), ParamSchema(params))
     return signature, pd.DataFrame(example, columns=names) if is_named else example

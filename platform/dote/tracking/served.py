@@ -10,8 +10,8 @@ from mlflow.pyfunc.model import PythonModel, PythonModelContext
 
 from dote.core.errors import InputError
 from dote.core.storage import Location
-from dote.network.failures import parse_link
 from dote.policy.store import read_policy
+from dote.tracking.answers import answer
 
 
 class ServedPolicy(PythonModel):
@@ -27,9 +27,8 @@ class ServedPolicy(PythonModel):
         """Route the input: a data frame with a column for each pair or, on the largest networks, a plain array."""
         demands_bps = model_input[self.columns] if isinstance(model_input, pd.DataFrame) else model_input
         try:
-            failed = [parse_link(self.policy.topology, str(link)) for link in (params or {}).get("failed", ())]
             window_bps = np.ascontiguousarray(demands_bps)[-self.policy.history :]
-            return self.policy.route(window_bps, failed).to_arrow().to_pandas()
+            return answer(self.policy, window_bps, params or {}).to_pandas()
         except InputError as error:
             raise MlflowException.invalid_parameter_value(str(error)) from error  # HTTP status 400
 

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from dote.config.route import RouteConfig
-from dote.core.arrays import Floats, iso
+from dote.core.arrays import Floats, from_iso, iso
 from dote.core.errors import InputError, first_few
 from dote.core.settings import narrowed
 from dote.core.storage import Location
 from dote.formats.read import read_capacities, read_demands, read_topology
 from dote.formats.tabular.names import NodeNames, located
+from dote.formats.tabular.times import DEFAULT_START
 from dote.formats.write import check_table_path, write_table
 from dote.network.failures import link_capacities
 from dote.policy.policy import Policy
@@ -24,12 +25,12 @@ from dote.routing.routing import with_weights
 from dote.routing.scores import utilisation
 from dote.routing.settings import OperableSettings, RouterLimits
 from dote.routing.stranded import with_fallback
+from dote.routing.suspects import Suspect
 from dote.traffic.trace import Matrices, Trace, summarise
 from dote.workflows.inspect import warn_if_implausible
 from dote.workspace.policies import open_policy
 
 log = logging.getLogger(__name__)
-_MOST_VANISHED_SHARE = 0.25  # of the traffic
 _ROUNDING = 1e-5
 
 
@@ -47,6 +48,8 @@ class RouteResult:
     mlu: float | None = None  # of the last matrix, under this routing
     rewritten: float | None = None  # the share of pairs whose splits differ from `previous`
     fallback_pairs: list[tuple[str, str]] = field(default_factory=list)
+    age_s: int | None = None  # of the last matrix; None if the demands have no times
+    suspects: list[Suspect] = field(default_factory=list)
 
 
 def route(config: RouteConfig) -> RouteResult:
@@ -63,8 +66,13 @@ def route(config: RouteConfig) -> RouteResult:
     if previous is None and policy.reads_previous:
         log.warning("this policy weighs the routing in service. With no previous=FILE, any traffic may move")
     capacity_bps = link_capacities(policy.topology, failed, capacities)
-    routing = policy.route(window_bps, failed, capacities, previous)
-    limits = policy.decision.operable
+    # The readers count the matrices of a file with no times from a made-up start.
+    last_time = matrices.times[-1] if config.start or matrices.times[0] > from_iso(DEFAULT_START) else None
+    decided = policy.route(
+        window_bps, failed, capacities, previous, last_time=last_time, max_age=config.max_age, name=config.demands
+    )
+    routing, limits = decided, policy.decision.operable
+    window_bps, _ = policy.screened(window_bps)
     if not limits.is_set:
         limits = narrowed(config, OperableSettings)
         routing = restrict(routing, limits, window_bps[-1], previous, capacity_bps, policy.pinned_share)
@@ -97,6 +105,8 @@ def route(config: RouteConfig) -> RouteResult:
         mlu=float(used.max()),
         rewritten=rewritten,
         fallback_pairs=fallback_pairs,
+        age_s=decided.age_s,
+        suspects=list(decided.suspects),
     )
 
 
@@ -140,15 +150,4 @@ def _latest_window(policy: Policy, matrices: Matrices, config: RouteConfig) -> F
     trace = Trace(config.demands, policy.topology, times, interval_s, demand_bps, total_bps, digests)
     if total_bps.all():
         warn_if_implausible(trace)
-        _warn_if_cut_short(trace, demand_bps)
     return trace.on(policy.tunnels, config.scale).take(np.arange(history))
-
-
-def _warn_if_cut_short(trace: Trace, demand_bps: Floats) -> None:
-    """Warn if many pairs vanish in the last matrix. A half-written file would read as valid, with them at zero."""
-    earlier_bps = demand_bps[:-1]
-    vanished = (demand_bps[-1] == 0) & earlier_bps.all(axis=0)
-    if earlier_bps[:, vanished].sum() > _MOST_VANISHED_SHARE * earlier_bps.sum():
-        pairs = first_few(map(">".join, trace.topology.named(trace.topology.pairs[vanished])))
-        message = "%s, time %s: the latest matrix may be incomplete. It has nothing for %s, unlike all before it"
-        log.warning(message, trace.name, iso(trace.times[-1]), pairs)
