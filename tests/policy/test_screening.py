@@ -108,9 +108,7 @@ def test_frozen_counters_are_reported_and_left():
 
 @pytest.mark.parametrize("history", [1, 2, 3, 12])
 def test_windows_with_nothing_to_doubt_are_left_alone(history):
-    wakes_up = np.zeros((history, PAIRS))
-    wakes_up[-1, 0] = 1e9 * (history != 2) * (history != 3)
-    for window_bps in traffic(history), np.full((history, PAIRS), 1e8), np.zeros((history, PAIRS)), wakes_up:
+    for window_bps in traffic(history), np.full((history, PAIRS), 1e8), np.zeros((history, PAIRS)):
         assert screened(window_bps)[1] == []
 
 

@@ -17,11 +17,11 @@ from learning import OBJECTIVES, random_tunnels, untrained
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_connected_pairs_get_a_shortest_path_and_the_others_stay_unroutable(objective, seed, caplog):
-    rng, tunnels = np.random.default_rng(seed), random_tunnels(seed, nodes=7).first(2)
+    rng, tunnels = np.random.default_rng(seed), random_tunnels(seed, nodes=7, chords=10).first(1 + seed % 3 // 2)
     policy, topology = untrained(tunnels, objective, MlpSettings(width=8)), tunnels.topology
     if seed % 2:
         policy = replace(policy, decision=DecisionSettings(operable=OperableSettings(weights=8, max_churn=0)))
-    failed = [link for link in topology.link_index if link[0] == "n0"] + [("n3", "n4")]
+    failed = [link for link in topology.link_index if link[0] == "n0"] + [("n2", "n3"), ("n4", "n5")]
     left = topology.to_networkx()
     left.remove_edges_from(failed + [link[::-1] for link in failed])
     window_bps = rng.uniform(1e8, 2e8, (4, len(policy.pairs)))

@@ -38,6 +38,12 @@ def written(column):
     return {row["path"]: row[column] for row in csv.DictReader(Path("next.csv").read_text().splitlines())}
 
 
+@pytest.fixture
+def empty_store():
+    """`route` opens no MLflow store, so none is made."""
+    return b""
+
+
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

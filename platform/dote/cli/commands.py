@@ -92,7 +92,8 @@ COMMANDS = {
             "route",
             RouteConfig,
             "Write the next interval's splits",
-            "policy demands out failed capacities previous unit weights max_tunnels max_churn workspace",
+            "policy demands out failed fallback capacities previous screen max_age unit weights max_tunnels max_churn "
+            "workspace",
             writes_file=True,
         ),
         Command(

@@ -20,7 +20,7 @@ from dote.routing.suspects import Suspect, SuspectKind
 _LONGEST_FAULT = 2  # matrices in a row
 _OVER_HELD = 20.0  # a spike is this many times the level that its pair has held in the window,
 _OVER_OTHERS = 8.0  # and this many times the pair's largest other reading
-_WHOLE_MATRIX = 2.0  # times the typical total. A matrix that is still larger without its spikes is false as a whole
+_WHOLE_MATRIX = 3.0  # a matrix with a spike is false as a whole if most pairs are this many times their level
 _LEAST_FROZEN = 3  # pairs, since fewer may repeat by chance
 _LEAST_CHANGE = 1e-3  # of a pair's share: one that usually changes less is constant, and not frozen
 # The sizes from which a fault is worth the risk that it is true.
@@ -104,9 +104,11 @@ class Screener:
         if not spikes.any():
             return spikes, inflated
         spikes[window, :, pair] = is_high & spikes.any(axis=2)[window]
-        rest_bps = np.where(spikes, 0, windows_bps).mean(axis=2)
-        is_too_large = rest_bps > _WHOLE_MATRIX * np.maximum(mean_bps, _held(rest_bps))[:, None]
-        return spikes, spikes.any(axis=2) & is_too_large
+        hit = spikes.any(axis=(1, 2))
+        hit_bps = windows_bps[hit]
+        raised = np.count_nonzero(hit_bps > _WHOLE_MATRIX * _held(hit_bps)[:, None], axis=2)
+        inflated[hit] = spikes[hit].any(axis=2) & (raised > np.maximum(np.count_nonzero(hit_bps, axis=2) / 2, 1))
+        return spikes, inflated
 
     def _silent(self, windows_bps: Floats, strictness: Floats) -> tuple[Bools, Bools]:
         """Return the groups that are silent in each matrix: those worth replacing, and the smaller recent ones."""
@@ -233,13 +235,13 @@ def _longest_fault(history: int) -> int:
 
 
 def _typical(series: Floats) -> Floats:
-    """any × history to any: the median or, in a short window, the largest value that one fault cannot have raised."""
+    """Along the second axis, return the median or, in a short window, the most that no fault can have raised."""
     history = series.shape[1]
     return np.asarray(np.sort(series, axis=1)[:, min(history // 2, history - 1 - _longest_fault(history))])
 
 
 def _held(series: Floats) -> Floats:
-    """any × history to any: the highest level that is typical, or that lasted longer than a fault does."""
+    """Along the second axis, return the highest level that is typical, or that lasted longer than a fault does."""
     return np.asarray(np.maximum(_lasting(series).max(axis=1), _typical(series)))
 
 
