@@ -63,6 +63,7 @@ def at(place):
         ("weight", "20", {"metric": 20}),
         ("cost,IS-IS metric", "9000,20", {"metric": 20}),
         ("weight,ospf_cost", "3,20", {"metric": 20}),
+        ("distance,unit", "120,M", {"distance": 120}),
         ("km", "120", {"distance": 120}),
         ("distance_m", "1500", {"distance": 1.5}),
         ("Length [miles]", "100", {"distance": 160.9344}),
@@ -133,6 +134,13 @@ def test_keys_name_a_column_and_are_checked(read):
         read(content, columns={"metric": "costs"})
     with pytest.raises(InputError, match="latency_unit=km is not a unit such as ms"):
         read(content, latency_unit="km")
+
+
+@pytest.mark.parametrize(
+    ("name", "latency_ms"), [("port_to_port_us", 8), ("latencyus", 8), ("delay_us_p99", 8), ("p99 RTT (us)", 4)]
+)
+def test_a_named_column_keeps_its_unit_and_is_halved_only_if_it_is_a_round_trip(read, name, latency_ms):
+    assert read(one_link(name, "8000"), columns={"latency": name}).stated_lengths() == {"latency": {AB: latency_ms}}
 
 
 def test_parallel_links_take_the_largest_latency_and_the_least_metric(caplog):

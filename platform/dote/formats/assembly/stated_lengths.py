@@ -14,6 +14,7 @@ from dote.formats.files.text import shown
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.length_names import LengthName, length_name, named_as, squashed, unit_in_title, unit_size
 from dote.formats.tabular.numbers import parse_number
+from dote.formats.tabular.units import unit_bps
 from dote.network.lengths import UNITS
 
 _NUMBER_AND_UNIT = re.compile(r"(.*[0-9][.,]?)\s*([^\W\d_]+)\.?", re.DOTALL)
@@ -157,8 +158,7 @@ class _Reader:
             text.strip()
             for values in (attributes, self.context.attributes)
             for other, text in values.items()
-            # A plain `unit` may be that of the capacity.
-            if gives_unit_of(other, name) and (unit_size(self.length, text) or not squashed(other).startswith("unit"))
+            if gives_unit_of(other, name) and not self._is_anothers_unit(other, text)
         ]
         if unit := next(filter(None, [meant.unit, *beside]), ""):
             if unit_size(self.length, unit):
@@ -172,6 +172,10 @@ class _Reader:
                 None
             )
         return self.unit_option or unit or self.context.format_units.get(self.length, "")
+
+    def _is_anothers_unit(self, name: str, text: str) -> bool:
+        """Whether a plain `unit` is that of something else, such as the capacity, whose M is no metre."""
+        return squashed(name).startswith("unit") and (not unit_size(self.length, text) or bool(unit_bps(text)))
 
 
 def _parsed(text: str, mark: str) -> tuple[float | None, str]:

@@ -75,21 +75,18 @@ def length_name(name: str) -> LengthName | None:
     for rank, (length, pattern) in enumerate(_PATTERNS):
         if match := pattern.fullmatch(squashed(name)):
             unit = match[1]
-            is_a_word = len(unit) > 1 or unit == _last_word(name)  # the s of "delays" is none
+            is_a_word = len(unit) > 1 or [unit] == _words(name)[-1:]  # the s of "delays" is none
             if not unit or (is_a_word and unit_size(length, unit)):
-                return LengthName(length, rank, unit, _is_round_trip(name))
+                return LengthName(length, rank, unit, bool(re.search(_ROUND_TRIP, match[0])))
     if bracketed and (known := length_name(bracketed[1])) and known.length != "metric" and not known.unit:
-        return named_as(known.length, name)._replace(rank=known.rank)
+        return _from_words(known.length, name, known.rank)
     return None
 
 
 def named_as(length: str, name: str) -> LengthName:
-    """Read the unit in a name that is known to give this length."""
-    bracketed, last = _BRACKETED.fullmatch(name), _last_word(name)
-    words = [word for word in re.split(r"[\W_]+", bracketed[2] if bracketed else "") if word]
-    known = [word for word in [*words, last] if unit_size(length, word)]
-    unit = known[0] if known else bracketed[2].strip() if bracketed and length != "metric" else ""
-    return LengthName(length, 0, unit, length == "latency" and _is_round_trip(name))
+    """Read the unit in a name of the user's choice, which is known to give this length."""
+    known = length_name(name)
+    return known if known and known.length == length else _from_words(length, name, 0)
 
 
 def unit_in_title(length: str, title: str) -> str:
@@ -98,9 +95,13 @@ def unit_in_title(length: str, title: str) -> str:
     return next(iter(named.values())) if len(named) == 1 else ""
 
 
-def _last_word(name: str) -> str:
-    return re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name.strip(" )]"))[-1].casefold()
+def _from_words(length: str, name: str, rank: int) -> LengthName:
+    bracketed, words = _BRACKETED.fullmatch(name), _words(name)
+    unknown = bracketed[2].strip() if bracketed and length != "metric" else ""
+    unit = next((word for word in reversed(words[1:] or words) if unit_size(length, word)), unknown)
+    is_round_trip = re.search(r"\b(rtt|rtd|round ?trip|two ?way)", " ".join(words))
+    return LengthName(length, rank, unit, length == "latency" and bool(is_round_trip))
 
 
-def _is_round_trip(name: str) -> bool:
-    return bool(re.search(_ROUND_TRIP, squashed(name)))
+def _words(name: str) -> list[str]:
+    return [word.casefold() for word in re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name) if word]
