@@ -56,6 +56,7 @@ nav:
       - tutorials/from-python.md
   - Guides:
       - guides/evaluation.md
+      - guides/operable.md
       - guides/routing.md
       - guides/sweeps.md
       - guides/clusters.md
