@@ -4,17 +4,23 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import installable, quality, size, speed
+from benchmarks import installable, operable, quality, size, speed
 from benchmarks.capacities import capacities
 from benchmarks.decisions import decisions
 from benchmarks.replay import monthly_replay
 from benchmarks.scaling import scaling_out
+from benchmarks.screening import screening
 from benchmarks.workbench import Workbench
 
 PARTS = {
     "headline": quality.headline,
     "mlu": quality.mlu,
     "flows": quality.flows,
+    "operable": operable.operable,
+    "operable-baselines": operable.all_baselines,
+    "operable-networks": operable.other_networks,
+    "late-data": operable.late_data,
+    "screening": screening,
     "capacities": capacities,
     "decisions": decisions,
     "speed": speed.speed,
