@@ -9,9 +9,8 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from dote.core.arrays import Bools, Floats, Ints
+from dote.core.arrays import Bools, Floats, Ints, starts_of
 from dote.solvers.backend import FEASIBILITY_TOLERANCE
 from dote.solvers.commodities import Answer, Commodities
 from dote.solvers.generation import MOST_ROUNDS
@@ -95,11 +94,13 @@ class CostedMlu:
 
     def _changes(self, moves: int, move: Ints, option: Ints, added: Floats) -> Floats:
         """moves × matrices × links: the utilisation that this traffic (options given × matrices) adds."""
-        matrices = added.shape[1]
-        rows = (move[:, None] * matrices + np.arange(matrices)).ravel()
-        shape = moves * matrices, len(self.commodities.tunnel)
-        traffic = csr_array((added.ravel(), (rows, np.repeat(option, matrices))), shape=shape)
-        return np.asarray((traffic @ self.commodities.fills).toarray().reshape(moves, matrices, -1))
+        fills, matrices = self.commodities.fills, added.shape[1]
+        hops, links = fills.indptr[option + 1] - fills.indptr[option], fills.shape[1]
+        which = np.repeat(np.arange(len(option)), hops)
+        entry = (fills.indptr[option] - starts_of(hops)[:-1])[which] + np.arange(len(which))
+        cell = (move[which, None] * matrices + np.arange(matrices)) * links + fills.indices[entry, None]
+        change = np.bincount(cell.ravel(), (added[which] * fills.data[entry, None]).ravel(), moves * matrices * links)
+        return change.astype(np.float64, copy=False).reshape(moves, matrices, links)
 
     def _by_option(self, demand: Floats) -> Floats:
         """options × matrices: the demand of each one's commodity."""
