@@ -22,6 +22,7 @@ from dote.solvers.split_costs import SplitCosts
 MOST_TUNNELS = 500_000
 
 _GAP = 3e-3  # of the MLU
+_FORECAST_SHARE = 0.25  # short steps let the routing in service remember the earlier forecasts
 _SETTLED_LEVEL = 0.9
 _MOST_SOLVES = 4
 _ROUNDING = 1e-6
@@ -42,10 +43,15 @@ class CostedLp:
     _kept: tuple[Floats, CostedMlu] | None = field(default=None, init=False)
 
     @classmethod
-    def of(cls, inputs: FitInputs, tunnels: Tunnels, lp_share: float = 1.0) -> CostedLp | None:
-        """Return None where it does not apply: with no limits, under a flow objective, or on too many tunnels."""
+    def of(cls, inputs: FitInputs, tunnels: Tunnels, lp_share: float | None = None) -> CostedLp | None:
+        """Return None where it does not apply: with no limits, under a flow objective, or on too many tunnels.
+
+        By default, `lp_share` is the one for a forecast.
+        """
         if not inputs.operable.is_set or inputs.objective.has_caps or len(tunnels) > MOST_TUNNELS:
             return None
+        if lp_share is None:
+            lp_share = _FORECAST_SHARE if inputs.operable.reads_previous else 1.0
         return cls(tunnels, inputs.solver, inputs.operable, inputs.pinned_share, lp_share)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -77,8 +83,8 @@ class CostedLp:
         start, lp_share = costs.previous, self.lp_share
         if commodities.total(start).min() < 1 - _ROUNDING:
             start = costs.staying(lp.smoothed(demand, weight, costs))
-            # After a failure, the routing in service is no longer one to stay close to.
-            lp_share = lp_share if previous is None else 1.0
+        if previous is not None and previous[~tunnels.alive(capacity_bps)].any():
+            lp_share = 1.0  # a failure has hit the routing in service, so it is not one to stay close to
         shares = start + lp_share * (_solved(lp, demand, weight, costs, start) - start)
         split = commodities.per_tunnel(shares * portion)
         most = operable.most_tunnels

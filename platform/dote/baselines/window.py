@@ -32,6 +32,9 @@ _MLU_GAP, _FLOW_GAP = 1e-2, 1e-3
 _VALIDATION_TIMES = 512
 _DECAY = Choice((0.25, 0.4, 0.55, 0.7, 0.85, 1), 0.7)
 _LP_SHARE = Choice((0.25, 0.5, 0.75, 1), 0.5)
+# In closed loop no two candidates share a solve, and their results are closer. A longer memory moves less traffic.
+_TIMES_IN_LOOP = 256
+_DECAY_IN_LOOP = Choice(_DECAY.values, 0.85)
 
 
 @dataclass(eq=False)
@@ -130,8 +133,9 @@ def fit_window(inputs: FitInputs) -> FittedBaseline:
             return CostedWindow(costed, weight)
         return WindowLp(inputs.tunnels, inputs.objective, inputs.solver, weight, inputs.pinned_share, lp_share, solved)
 
-    choices = {"decay": _DECAY, "lp_share": _LP_SHARE} if inputs.objective == Objective.MLU else {"decay": _DECAY}
-    fitted = tuned("window", inputs, choices, build, _VALIDATION_TIMES)
+    decay, times = (_DECAY_IN_LOOP, _TIMES_IN_LOOP) if inputs.operable.reads_previous else (_DECAY, _VALIDATION_TIMES)
+    choices = {"decay": decay, "lp_share": _LP_SHARE} if inputs.objective == Objective.MLU else {"decay": decay}
+    fitted = tuned("window", inputs, choices, build, times)
     if isinstance(fitted.scheme, WindowLp):
         fitted.scheme.solved = None
     return fitted
