@@ -253,3 +253,23 @@ def test_cached_scenarios_are_not_shared_between_limits_delays_or_starts(policy,
             ratio = result.findings.evaluation.ratios[row.scheme.split("_")[0]][time]
             assert row.ratio.mean == pytest.approx(ratio, rel=1e-4)
     assert len({result.failures[0].ratio.mean for result in results}) == 4
+
+
+@pytest.mark.parametrize("has_policy", [False, True])
+def test_baselines_read_the_repaired_windows(free, has_policy):
+    """Traffic is steady but for one false reading, which the time after it has as its last matrix."""
+    matrices = np.tile([[0, 8e8, 1e8], [1e8, 0, 2e8], [3e8, 1e8, 0]], (40, 1, 1))
+    matrices[34, 0, 2] *= 1000
+    steady = dote.ingest(GRAPH, matrices, start="2020-01-01")
+    keys = {"schemes": ["last"], "history": 2, "noise": {"alphas": [0.01]}}
+    off, warned, repaired = (
+        dote.evaluate(free if has_policy else None, steady, screen=mode, **keys) for mode in ("off", "warn", "repair")
+    )
+    for result, is_optimal in (off, False), (warned, False), (repaired, True):
+        for ratios in result.findings.evaluation.ratios, result.findings.noise.ratios[0]:
+            assert (ratios["last"][5] == pytest.approx(1)) == is_optimal
+    assert off.screening is None
+    assert (repaired.screening.windows, repaired.screening.changed) == (10, 2)
+    assert "2 were changed" in repaired.to_html()
+    if has_policy:
+        assert (warned.screening.suspected, warned.screening.changed) == (repaired.screening.suspected, 0)

@@ -200,3 +200,19 @@ def test_actors_give_the_figures_of_one_process(dote, dataset):
         assert [row["ratio"] for row in there[scenario]] == [
             pytest.approx(row["ratio"], rel=1e-3) for row in here[scenario]
         ]
+
+
+@pytest.mark.cluster
+def test_closed_loops_on_actors_give_the_figures_of_one_process(dote, dataset):
+    words = "schemes=[policy,last,window]", "failures.nodes=[_core]", "tradeoff.churn_costs=[1]", "every=2"
+    here = dote("run", *QUICK, *words, "experiment=operable", "delay=1", "workers=1")
+    shutil.rmtree(dote.workspace / "cache" / "scenarios")
+    there = dote("evaluate", f"policy={here['policy']}", *words, "workers=2", "cluster.cpus=2")
+    assert (there["operable"]["weights"], there["delay"], there["screening"]["mode"]) == (64, 1, "repair")
+    for name, details in here["details"].items():
+        assert there["schemes"][name] == pytest.approx(here["schemes"][name], rel=1e-5)
+        assert (there["details"][name]["churn"], there["details"][name]["closed_loop"]) == (details["churn"], True)
+    for scenario in "failures", "tradeoff":
+        assert [row["ratio"] for row in there[scenario]] == [
+            pytest.approx(row["ratio"], rel=1e-3) for row in here[scenario]
+        ]

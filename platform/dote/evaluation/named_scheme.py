@@ -11,6 +11,7 @@ import numpy as np
 from dote.baselines.scheme import Baseline, Scheme
 from dote.core.arrays import Floats
 from dote.core.errors import InputError
+from dote.evaluation.screening import WindowScreen
 from dote.routing.closed_loop import LoopScheme
 from dote.routing.limits import restrict
 from dote.routing.objective import Objective
@@ -38,10 +39,12 @@ class NamedScheme:
     checked_for: Objective | None = None  # set for a plug-in, whose routings are checked
     delay: int = 0  # the intervals between the end of its window and the one that it routes
     start: Routing | None = None  # in closed loop, the routing in service before its first decision
+    repair: WindowScreen | None = None  # for a baseline; a policy repairs its windows itself
 
     @property
     def history(self) -> int:
-        return self.scheme.history
+        """The number of past matrices that `decide` needs."""
+        return max(self.scheme.history, self.repair.history if self.repair else 1)
 
     @property
     def reads_previous(self) -> bool:
@@ -54,7 +57,7 @@ class NamedScheme:
 
     def read(self, windows_bps: Floats) -> Floats:
         """Return what the scheme is given of these windows, which may be longer than its history."""
-        return windows_bps[:, -self.scheme.history :]
+        return (self.repair.repaired(windows_bps) if self.repair else windows_bps)[:, -self.scheme.history :]
 
     def decide(
         self, windows_bps: Floats, capacity_bps: Floats | None = None, previous: Routing | None = None

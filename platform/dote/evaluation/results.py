@@ -15,6 +15,7 @@ from dote.evaluation.measuring import Measurements
 from dote.evaluation.named_scheme import POLICY, NamedScheme, RestrictedScheme
 from dote.evaluation.routing_log import RoutingLog
 from dote.evaluation.scoring import Summary, ratios
+from dote.evaluation.screening import ScreeningFigures
 from dote.network.tunnels import Tunnels
 from dote.routing.objective import HasObjective, Objective
 from dote.routing.settings import DecisionSettings
@@ -123,6 +124,7 @@ class Evaluation(HasObjective):
     left_out: dict[str, int]
     decision: DecisionSettings = field(default_factory=DecisionSettings)  # in force for every scheme
     logs: dict[str, RoutingLog] = field(default_factory=dict)  # of the closed loops, where a scenario needs them
+    screening: ScreeningFigures | None = None
 
     @cached_property
     def ratios(self) -> dict[str, Floats]:

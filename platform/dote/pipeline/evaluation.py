@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from dote.baselines.kind import BASELINES
 from dote.cluster.optima import consecutive_runs
@@ -18,13 +19,14 @@ from dote.evaluation.named_scheme import NamedScheme, RestrictedScheme
 from dote.evaluation.reporting.verdict import limits_in_words
 from dote.evaluation.results import Evaluation, TestTimes
 from dote.evaluation.scenarios.outages import Outage
+from dote.evaluation.screening import ScreeningFigures, WindowScreen
 from dote.network.settings import TunnelSettings
 from dote.network.tunnels import Tunnels
 from dote.pipeline.problem import TraceProblem
 from dote.pipeline.results import EvaluationResult
 from dote.pipeline.runtime import Runtime
 from dote.pipeline.scenarios import asked_outages, run_scenarios, tradeoff_of
-from dote.pipeline.schemes import BaselineSelection, policy_scheme, restricted_schemes
+from dote.pipeline.schemes import BaselineSelection, policy_scheme, repairing, restricted_schemes, window_screen
 from dote.pipeline.settings import EvaluationSettings
 from dote.pipeline.tunnels import tunnels_for
 from dote.policy.policy import Policy
@@ -84,7 +86,8 @@ class EvaluationSetup:
         baselines = BaselineSelection.asked(
             settings, problem.tunnels, problem.objective, history, problem.trace, last_seen, decision
         )
-        history = max(baselines.history, policy.history if policy else 1)
+        screened = history if decision.screen == "repair" else 1
+        history = max(baselines.history, policy.history if policy else screened)
         times = TestTimes.of(problem.trace, history, settings.every, last_seen, decision.delay)
         outages = asked_outages(settings, problem.tunnels.topology)
         schemes = [policy_scheme(policy)] if policy and settings.wants_policy else []
@@ -100,7 +103,10 @@ class EvaluationSetup:
         """Fit the baselines, and score every scheme. `run_id` is that of the MLflow run, if there is one."""
         problem, settings, runtime = self.problem, self.settings, self.runtime
         with self._one_ray():
-            schemes = self._started([*self.policy_schemes, *self.baselines.fitted(problem, settings, runtime)])
+            baselines = self.baselines.fitted(problem, settings, runtime)
+            if self.decision.screen == "repair":
+                baselines = (repairing(named, self._screen) for named in baselines)
+            schemes = self._started([*self.policy_schemes, *baselines])
             times = self.times.in_stretches() if any(map(_has_own_loop, schemes)) else self.times
             evaluation = self._evaluation(schemes, times)
             findings = run_scenarios(
@@ -109,6 +115,21 @@ class EvaluationSetup:
             findings = replace(findings, tradeoff=tradeoff_of(evaluation, problem, times, settings, runtime))
         title = f"Routing on {problem.dataset.name}"
         return EvaluationResult.of(findings, self.baselines.skipped, title, self._facts(run_id), run_id)
+
+    @property
+    def decision(self) -> DecisionSettings:
+        """The limits, the screening and the delay of every scheme."""
+        return self.baselines.decision
+
+    @cached_property
+    def _screen(self) -> WindowScreen:
+        return window_screen(self.problem, self.policy, self.history)
+
+    def _screening(self, times: TestTimes) -> ScreeningFigures | None:
+        decision = self.decision
+        if decision.screen == "off" or (self.policy or self).history == 1:  # one matrix has nothing to be compared with
+            return None
+        return self._screen.figures(decision.screen, self.problem.trace, times.targets, decision.delay)
 
     def _started(self, schemes: list[NamedScheme]) -> list[NamedScheme]:
         """Give `previous` to each scheme that reads it. One on other tunnels has a free first decision."""
@@ -132,7 +153,7 @@ class EvaluationSetup:
         return ray_runtime(cluster)
 
     def _evaluation(self, schemes: list[NamedScheme], times: TestTimes) -> Evaluation:
-        problem, runtime, decision = self.problem, self.runtime, self.baselines.decision
+        problem, runtime, decision = self.problem, self.runtime, self.decision
         trace, routing_problem, workers, cluster = (
             problem.trace,
             problem.routing_problem,
@@ -170,6 +191,7 @@ class EvaluationSetup:
             left_out=times.left_out,
             decision=decision,
             logs={name: log for name, (_, log) in loops.items() if log},
+            screening=self._screening(times),
         )
 
     def _facts(self, run_id: str | None) -> dict[str, object]:
@@ -190,7 +212,7 @@ class EvaluationSetup:
             facts["Pinned traffic"] = (
                 f"{policy.pinned_share.mean():.1%} of the average pair's, for every scheme and the optimum"
             )
-        decision = self.baselines.decision
+        decision = self.decision
         if decision.operable.is_set:
             facts["Limits and costs"] = f"{limits_in_words(decision.operable)}, for every scheme but not the optimum"
         if decision.delay:

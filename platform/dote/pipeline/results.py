@@ -20,6 +20,7 @@ from dote.evaluation.scenarios.periods import DriftFigures
 from dote.evaluation.scenarios.stress import StressFigures
 from dote.evaluation.scenarios.tradeoff import TradeoffFigures
 from dote.evaluation.scoring import Summary
+from dote.evaluation.screening import ScreeningFigures
 from dote.formats.write import write_table
 from dote.network.settings import Length
 from dote.routing.settings import OperableSettings
@@ -45,6 +46,7 @@ class EvaluationFigures(Displayed):
         tradeoff: The policy's figures with other costs of stretch and of churn.
         operable: The limits and costs that every scheme was held to. None if there were none.
         delay: The intervals that passed unseen between each window and the routed one.
+        screening: How many windows screening suspected and changed. None if it was off, or windows hold one matrix.
         length: What stretch measures paths by.
     """
 
@@ -64,6 +66,7 @@ class EvaluationFigures(Displayed):
     tradeoff: list[TradeoffFigures] = field(default_factory=list)
     operable: OperableSettings | None = None
     delay: int = 0
+    screening: ScreeningFigures | None = None
     length: Length = "hops"
 
     def figures(self) -> dict[str, Any]:
@@ -82,6 +85,11 @@ class EvaluationFigures(Displayed):
                 yield f"failures.{failure.failure}.{failure.scheme}.mean", failure.ratio.mean
         yield from ((f"noise.{noise.alpha:g}.{noise.scheme}.mean", noise.ratio.mean) for noise in self.noise)
         yield from (("stress.ratio", found.ratio) for found in self.stress[:1])
+        if self.screening:
+            yield from {
+                "screening.suspected": self.screening.suspected,
+                "screening.changed": self.screening.changed,
+            }.items()
 
 
 @dataclass(frozen=True)
@@ -123,6 +131,7 @@ class EvaluationResult(EvaluationFigures):
             tradeoff=findings.tradeoff,
             operable=operable if operable.is_set else None,
             delay=evaluation.decision.delay,
+            screening=evaluation.screening,
             length=evaluation.tunnels.length,
             run_id=run_id,
             findings=findings,

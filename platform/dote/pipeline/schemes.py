@@ -19,6 +19,8 @@ from dote.core.plugins import PluginError
 from dote.core.versions import code_version
 from dote.evaluation.named_scheme import POLICY, NamedScheme, RestrictedScheme
 from dote.evaluation.results import TestTimes
+from dote.evaluation.screening import WindowScreen
+from dote.models.base import usual_shares
 from dote.network.settings import TunnelSettings
 from dote.network.tunnels import Tunnels
 from dote.pipeline.problem import TraceProblem
@@ -28,10 +30,11 @@ from dote.pipeline.tunnels import tunnels_for
 from dote.policy.policy import Policy
 from dote.routing.objective import Objective
 from dote.routing.routing import Routing
+from dote.routing.screening import Screener
 from dote.routing.settings import DecisionSettings, RouterLimits
 from dote.solvers.problem import RoutingProblem
 from dote.traffic.trace import Trace
-from dote.traffic.windows import TimeSplit, first_test_index
+from dote.traffic.windows import TimeSplit, first_test_index, routable
 
 log = logging.getLogger(__name__)
 _VALIDATION_SHARE = 0.1
@@ -159,3 +162,18 @@ def restricted_schemes(
         scheme = RestrictedScheme(free.scheme, RouterLimits(**limits), routing_problem.pinned_share)  # type: ignore[arg-type]
         note = " ".join(f"{limit}={value}" for limit, value in limits.items())
         yield dataclasses.replace(free, name=f"{POLICY}_{name}", scheme=scheme, key="", note=note, start=previous)
+
+
+def window_screen(problem: TraceProblem, policy: Policy | None, history: int) -> WindowScreen:
+    """Return the policy's screening or, with no policy, that of one with this history that was trained on the trace."""
+    if policy:
+        return WindowScreen(Screener(policy.tunnels, policy.model.usual.cpu().numpy()), policy.history)
+    trace = problem.trace
+    training = routable(trace, 1, 0, first_test_index(trace))
+    usual = usual_shares(trace, training) if len(training) else np.ones((4, len(trace.pairs)))
+    return WindowScreen(Screener(problem.tunnels, usual), history)
+
+
+def repairing(named: NamedScheme, screen: WindowScreen) -> NamedScheme:
+    """Make a baseline read repaired windows."""
+    return dataclasses.replace(named, repair=screen, key=fingerprint(named.key, screen.key))

@@ -37,7 +37,7 @@ def tracked_evaluation(setup: EvaluationSetup, workspace: Workspace, out: Locati
     """Run the evaluation, save it in `out`, and record it in MLflow."""
     problem, policy = setup.problem, setup.policy
     config = asdict(setup.settings) | {"objective": problem.objective, "scale": problem.trace.scale}
-    config |= asdict(setup.baselines.decision) | {"length": problem.tunnels.length}
+    config |= asdict(setup.decision) | {"length": problem.tunnels.length}
     tags = {"command": "evaluate", **problem.tags(), "policy_run_id": policy and policy.lineage.run_id}
     with tracked_run(workspace.mlflow, workspace.experiment, f"evaluate {problem.dataset.name}", tags, config) as run:
         result = setup.run(run.id)
