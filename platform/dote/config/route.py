@@ -7,16 +7,8 @@ from dote.config.common import (
 )
 from dote.core.settings import key, settings
 from dote.formats.settings import ReadSettings
+from dote.routing.overrides import OperableOverrides
 from dote.routing.settings import RouterLimits, ScreenMode
-
-
-@settings
-class OperableOverrides(RouterLimits):
-    """The `operable.*` keys of `route`. Each that is set takes the place of the policy's own."""
-
-    stretch_cost: float | None = key("the cost of a unit of stretch; unset, the policy's", default=None, ge=0, le=100)
-    churn_cost: float | None = key("the cost of moving all traffic; unset, the policy's", default=None, ge=0, le=100)
-    rewrite_cost: float | None = key("the cost of rewriting all pairs; unset, the policy's", default=None, ge=0, le=100)
 
 
 @settings

@@ -1,36 +1,13 @@
-"""The settings of the scenarios, and the limits that an evaluation sets in place of a policy's."""
+"""The settings of the scenarios."""
 
 from typing import Annotated, Literal
 
 import pydantic
 
 from dote.core.settings import key, settings
-from dote.routing.settings import OperableSettings
+from dote.routing.overrides import Cost
 
 ScenarioName = Literal["failures", "noise", "drift", "stress", "tradeoff"]
-Cost = Annotated[float, pydantic.Field(ge=0, le=100)]
-
-
-@settings
-class OperableOverrides:
-    """The `operable.*` keys of an evaluation. One that is unset follows the policy, and `none` lifts a limit."""
-
-    weights: Annotated[int, pydantic.Field(ge=1, le=2**24)] | Literal["none"] | None = key(
-        "splits are whole parts of this many; the policy's when unset", default=None
-    )
-    max_tunnels: pydantic.PositiveInt | Literal["none"] | None = key(
-        "the most tunnels in use for a pair; the policy's when unset", default=None
-    )
-    max_churn: Annotated[float, pydantic.Field(ge=0, le=1)] | Literal["none"] | None = key(
-        "the largest share of traffic that may move at once; the policy's when unset", default=None
-    )
-    stretch_cost: Cost | None = key("the cost of a unit of stretch; the policy's when unset", default=None)
-    churn_cost: Cost | None = key("the cost of moving all traffic; the policy's when unset", default=None)
-    rewrite_cost: Cost | None = key("the cost of rewriting every pair; the policy's when unset", default=None)
-
-    def over(self, own: OperableSettings) -> OperableSettings:
-        given = {name: None if value == "none" else value for name, value in vars(self).items() if value is not None}
-        return OperableSettings(**vars(own) | given)
 
 
 @settings

@@ -14,7 +14,6 @@ from dote.evaluation.settings import (
     DriftSettings,
     FailureSettings,
     NoiseSettings,
-    OperableOverrides,
     ScenarioName,
     StressSettings,
     TradeoffSettings,
@@ -22,6 +21,7 @@ from dote.evaluation.settings import (
 from dote.models.kind import DEFAULT_MODEL, MODELS, AnyModelSettings
 from dote.network.settings import Length, TunnelSettings
 from dote.routing.objective import Objective
+from dote.routing.overrides import OperableOverrides
 from dote.routing.settings import DecisionSettings, PinnedSettings, RouterLimits, ScreenMode
 from dote.solvers.settings import SolverName
 from dote.training.settings import TrainingSettings
@@ -152,13 +152,9 @@ class EvaluationSettings(ScoringSettings):
     delay: int | None = key("the intervals that pass unseen; the policy's, or 0", default=None, ge=0, le=1000)
 
     def decision(self, own: DecisionSettings) -> DecisionSettings:
-        """Return how every scheme decides: as in `own`, but for the keys that are set.
-
-        Where there are limits or costs, `weights`, `max_tunnels` and `max_churn` override those of the same name.
-        """
-        operable = self.operable.over(own.operable) if self.operable else own.operable
+        """Return how every scheme decides: as in `own`, but for the keys that are set."""
         return DecisionSettings(
-            operable=dataclasses.replace(operable, **self.limits) if operable.is_set else operable,  # type: ignore[arg-type]
+            operable=(self.operable or OperableOverrides()).over(own.operable, self),
             screen=self.screen or own.screen,
             delay=own.delay if self.delay is None else self.delay,
         )

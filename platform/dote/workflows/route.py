@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from dote.routing.limits import restrict, stretch
 from dote.routing.previous import change, read_previous
 from dote.routing.routing import with_weights
 from dote.routing.scores import utilisation
-from dote.routing.settings import OperableSettings, RouterLimits
+from dote.routing.settings import OperableSettings
 from dote.routing.stranded import with_fallback
 from dote.routing.suspects import Suspect
 from dote.traffic.trace import Matrices, Trace, summarise
@@ -111,18 +110,9 @@ def route(config: RouteConfig) -> RouteResult:
 
 
 def _overridden(policy: Policy, config: RouteConfig) -> Policy:
-    """Put the command's keys in the place of the policy's own.
-
-    With no limits in the policy or in `operable.*`, the three top-level ones are left to be applied afterwards.
-    """
-
-    def given(limits: RouterLimits) -> dict[str, Any]:
-        return {name: value for name, value in vars(limits).items() if value is not None}
-
+    """Put the command's keys in the place of the policy's own."""
     own = policy.decision
-    operable = replace(own.operable, **given(config.operable))
-    if operable.is_set or own.operable.is_set:
-        operable = replace(operable, **given(narrowed(config, RouterLimits)))
+    operable = config.operable.over(own.operable, config)
     return replace(policy, decision=replace(own, operable=operable, screen=config.screen or own.screen))
 
 
