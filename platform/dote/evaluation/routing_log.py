@@ -14,7 +14,7 @@ class RoutingLog:
     """The splits that were in service before each decision. It stores only the changes, which are usually few."""
 
     def __init__(self) -> None:
-        self._latest = np.zeros(1)  # it broadcasts, until the first routing comes
+        self._latest: Floats = np.zeros(1)  # it broadcasts, until the first routing comes
         self._changes: dict[int, tuple[Ints, Floats] | None] = {}
 
     def add(self, time: int, previous: Routing | None) -> None:

@@ -135,4 +135,4 @@ def usual_shares(trace: Trace, targets: Ints) -> Floats:
         sums += [part.sum(axis=0) for part in (share, share**2, abs(share - before), (share - before) ** 2)]
     mean, square, change, squared_change = sums / len(sample)
     usual = np.stack([mean, np.sqrt(np.maximum(square - mean**2, 0)), change, np.sqrt(squared_change)])
-    return usual + LEAST_DEMAND
+    return np.asarray(usual + LEAST_DEMAND)

@@ -140,7 +140,8 @@ class EvaluationSetup:
 
     @property
     def _has_scenario_jobs(self) -> bool:
-        return any(map(self.settings.runs, ("failures", "noise", "stress")))
+        runs = self.settings.runs
+        return runs("failures") or runs("noise") or runs("stress")
 
     def _one_ray(self) -> AbstractContextManager[None]:
         """Start Ray once for all stages, where actors are certain to be used several times."""
