@@ -10,6 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import dote as package
 from by_hand import loop_by_hand
+from dote.baselines.costed import CostedLp
 from dote.baselines.limited import Limited
 from dote.baselines.lp import LastMatrixLp
 from dote.cli.commands import COMMANDS
@@ -18,7 +19,7 @@ from dote.cli.show import reusable_tree
 from dote.config.registry import GateSettings, RetrainConfig
 from dote.models.factory import build_model
 from dote.network.failures import link_capacities
-from dote.pipeline.replay import LEAD_IN, Replay, RoutingFigures
+from dote.pipeline.replay import Replay, RoutingFigures
 from dote.retraining import gate
 from dote.retraining.champion_status import ChampionStatus
 from dote.retraining.comparison import Comparison
@@ -37,6 +38,7 @@ from scaling_support import mlflow_of, runs_of
 OPERABLE = {"max_tunnels": 2, "weights": 16, "stretch_cost": 0.03, "churn_cost": 0.1, "rewrite_cost": 0.01}
 QUICK = "name=wan", "gate.times=16", "gate.blocks=2", "gate.failures=1"
 DEMAND_BPS = month(1)[1].astype(float)
+LEAD_IN = 16
 PERIOD = np.arange(MONTH - 100, MONTH)
 SCORED = [*range(497, 505), *range(547, 555)]  # two stretches of 8, in the middle of each half of the period
 DECIDED = [*range(497 - LEAD_IN, 505), *range(547 - LEAD_IN, 555)]
@@ -77,13 +79,13 @@ def failed(result):
 
 
 def test_each_policy_runs_in_closed_loop_with_its_own_delay_on_the_same_stretches(plain, judged):
-    challenger = carrying(plain, operable={"max_churn": 0.002}, delay=2)
+    challenger = carrying(plain, operable={"max_churn": 0.04, "churn_cost": 0.3}, delay=2)
     result = judged(challenger, plain)
     ours, in_service = loop_by_hand(challenger, DEMAND_BPS, DECIDED, SCORED, delay=2)
     theirs, _ = loop_by_hand(plain, DEMAND_BPS, DECIDED, SCORED)
     assert figures(result, "challenger") == pytest.approx(ours, rel=1e-4)
     assert figures(result, "champion") == pytest.approx(theirs, rel=1e-4)
-    assert ours[2] <= 0.002 < theirs[2]
+    assert ours[3] < theirs[3] == 1
 
     capacity_bps, shares = link_capacities(NETWORK, gate.links_to_fail(plain, 1)), []
     for time in SCORED:
@@ -107,7 +109,10 @@ def test_each_policy_runs_in_closed_loop_with_its_own_delay_on_the_same_stretche
 
 def test_last_is_held_to_the_challengers_limits_and_delay(plain, judged):
     challenger = carrying(plain, operable={"max_tunnels": 1, "max_churn": 0.05}, delay=1)
-    last = Limited(LastMatrixLp(plain.tunnels, "mlu", "auto"), challenger.decision.operable)
+    operable = challenger.decision.operable
+    last = Limited(
+        LastMatrixLp(plain.tunnels, "mlu", "auto", None, CostedLp(plain.tunnels, "auto", operable)), operable
+    )
     expected, _ = loop_by_hand(last, DEMAND_BPS, DECIDED, SCORED, delay=1)
     assert figures(judged(challenger, None), "last") == pytest.approx(expected, rel=1e-4)
 
@@ -116,10 +121,10 @@ def test_stretch_is_in_the_length_of_the_reference_and_over_its_shortest_tunnels
     latency_ms = np.arange(1.0, len(NETWORK.links) + 1) ** 2
     topology = NETWORK.with_lengths({"latency": dict(zip(NETWORK.link_index, latency_ms, strict=True))})
     reference = replace(plain.tunnels, topology=topology, length="latency")
-    scheme = Limited(LastMatrixLp(plain.tunnels.first(1), "mlu", "auto"), DecisionSettings().operable)
+    scheme = replace(plain, model=build_model(plain.tunnels.first(1), plain.objective, 4, plain.options, 0).eval())
     trace = package.ingest(NETWORK.to_networkx(), DEMAND_BPS[:20], interval="5m").trace
     expected, _ = loop_by_hand(scheme, DEMAND_BPS, [9, 10], [10], link_lengths=latency_ms, reference=reference)
-    assert Replay.of(scheme, 0, "mlu", trace, np.array([10]), reference).figures.stretch == pytest.approx(expected[1])
+    assert Replay.of_policy(scheme, trace, np.array([10]), reference).figures.stretch == pytest.approx(expected[1])
     assert expected[1] > 1.01  # in hops, or over its own tunnels, it would be 1
 
 

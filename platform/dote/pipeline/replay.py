@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dote.cluster.optima import consecutive_runs
+from dote.cluster.scores import measure_scheme
 from dote.core.arrays import Floats, Ints
-from dote.core.progress import Advance
+from dote.evaluation.decision_times import DecisionTimes
+from dote.evaluation.measuring import Measurements, least_of_pairs, measure
+from dote.evaluation.named_scheme import POLICY, NamedScheme
+from dote.evaluation.routing_log import RoutingLog
 from dote.network.tunnels import Tunnels
-from dote.routing.closed_loop import LoopScheme
-from dote.routing.limits import churn, rewritten, stretch
-from dote.routing.objective import Objective
+from dote.pipeline.problem import TraceProblem
+from dote.pipeline.runtime import Runtime
+from dote.pipeline.schemes import BaselineSelection
+from dote.pipeline.settings import ScoringSettings
+from dote.policy.policy import Policy
 from dote.routing.routing import Routing
-from dote.routing.scores import score
+from dote.routing.settings import DecisionSettings
 from dote.traffic.trace import Trace
 from dote.traffic.windows import routable
-
-# In closed loop, the unscored decisions before a run of scored times, in which the routing catches up with the traffic.
-LEAD_IN = 16
-_MATRICES_PER_DECISION = 64  # deciding takes far more memory than the window itself
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class RoutingFigures:
 
     Attributes:
         stretch: The length that the traffic takes, over that of its pairs' shortest tunnels.
-        churn: The share of the traffic that moves to another tunnel. None if no decision came straight after another.
+        churn: The share of the traffic that moves to another tunnel. None if no decision came after another.
         rewritten: The share of the pairs whose splits change at all, or None likewise.
     """
 
@@ -44,70 +46,76 @@ class Replay:
 
     scores: Floats
     figures: RoutingFigures
-    in_service: Routing | None  # a batch: the routing that each noted target's decision replaced
+    log: RoutingLog | None = None  # of a policy's closed loop
 
     @classmethod
-    def of(
-        cls,
-        scheme: LoopScheme,
-        delay: int,
-        objective: Objective,
-        trace: Trace,
-        targets: Ints,
-        reference: Tunnels,
-        noted: Ints | None = None,
-        advance: Advance = lambda _: None,
-    ) -> Replay:
-        """Replay a scheme. Each target must follow `history + delay` matrices with no gap.
+    def of_policy(cls, policy: Policy, trace: Trace, targets: Ints, reference: Tunnels) -> Replay:
+        """Replay a policy. Each target must follow `history + delay` matrices with no gap.
 
-        Stretch is in the length of the `reference` tunnels and relative to their shortest, so that schemes compare.
+        Stretch is in the length of the `reference` tunnels and relative to their shortest, so that policies compare.
         """
-        lead_in = np.arange(1, (LEAD_IN if scheme.reads_previous else 1) + 1)
-        possible = routable(trace, scheme.history + delay)
-        decided = np.union1d(targets, np.intersect1d(targets[:, None] - lead_in, possible))
-        followers = np.intersect1d(targets, decided + 1)
-        measured: Tunnels | None = None
-        rows, in_service = [], []
-        for block, matrices_bps, routing, before in _decisions(scheme, delay, trace, decided):
-            if measured is None:
-                measured = replace(routing.tunnels, topology=reference.topology, length=reference.length)
-            demand_bps, last_seen_bps = matrices_bps[:, -1], matrices_bps[:, scheme.history - 1]
-            if (is_scored := np.isin(block, targets)).any():
-                figures = (
-                    score(objective, routing, demand_bps),
-                    _stretch(Routing(measured, routing.split), demand_bps, reference),
-                    churn(routing, before, last_seen_bps),
-                    rewritten(routing, before),
-                )
-                rows.append(np.array(figures)[:, is_scored])
-                advance(int(is_scored.sum()))
-            if noted is not None and (is_noted := np.isin(block, noted)).any():
-                in_service.append(before.split[is_noted])
-        scores, stretches, *changes = np.concatenate(rows, axis=1)
-        follows = np.isin(targets, followers)
-        moved, changed = (float(each[follows].mean()) if follows.any() else None for each in changes)
-        replaced = Routing(routing.tunnels, np.concatenate(in_service)) if in_service else None
-        return cls(scores, RoutingFigures(float(stretches.mean()), moved, changed), replaced)
+        measured = replace(policy.tunnels, topology=reference.topology, length=reference.length)
+        least = least_of_pairs(reference if np.array_equal(measured.pairs, reference.pairs) else measured)
+        named = NamedScheme(POLICY, _Remeasured(policy, measured), delay=policy.decision.delay)
+        plan, log = _plan(named, policy.decision, trace, targets), RoutingLog() if policy.reads_previous else None
+        return cls._of(measure(named, policy.objective, least, trace, plan, log=log), log)
+
+    @classmethod
+    def of_last(cls, problem: TraceProblem, decision: DecisionSettings, targets: Ints, runtime: Runtime) -> Replay:
+        """Replay the scheme `last` as `evaluate` runs it, under these limits and with this delay."""
+        selection = BaselineSelection(["last"], {}, 1, decision)
+        (named,) = selection.fitted(problem, ScoringSettings(solver=problem.solver), runtime)
+        plan = _plan(named, decision, problem.trace, targets)
+        runs = consecutive_runs(targets, problem.tunnels, runtime.workers)
+        return cls._of(
+            measure_scheme(
+                named,
+                problem.routing_problem,
+                problem.trace,
+                plan,
+                runs,
+                workers=runtime.workers,
+                cluster=runtime.cluster,
+            )
+        )
+
+    def in_service(self, tunnels: Tunnels, times: Ints) -> Routing | None:
+        """Return the routings that the decisions for these targets replaced, if they were in closed loop."""
+        splits = self.log.before(times) if self.log else [None]
+        return None if any(split is None for split in splits) else Routing(tunnels, np.array(splits))
+
+    @classmethod
+    def _of(cls, measured: Measurements, log: RoutingLog | None = None) -> Replay:
+        churn, rewritten = (float(each.mean()) if len(each) else None for each in (measured.churn, measured.rewritten))
+        return cls(measured.score, RoutingFigures(float(measured.stretch.mean()), churn, rewritten), log)
 
 
-def _decisions(
-    scheme: LoopScheme, delay: int, trace: Trace, times: Ints
-) -> Iterator[tuple[Ints, Floats, Routing, Routing]]:
-    """Yield batches of times, their matrices, their routings, and the routings before those. The first is its own."""
-    span = scheme.history + delay + 1
-    previous: Routing | None = None
-    for block in times[:, None] if scheme.reads_previous else trace.blocks(times, max(span, _MATRICES_PER_DECISION)):
-        matrices_bps = trace.windows(block + 1, span)
-        routing = scheme.decide(matrices_bps[:, : scheme.history], None, previous if scheme.reads_previous else None)
-        first = routing.split[:1] if previous is None else previous.split[-1:]
-        yield block, matrices_bps, routing, Routing(routing.tunnels, np.concatenate([first, routing.split[:-1]]))
-        previous = routing
+def _plan(named: NamedScheme, decision: DecisionSettings, trace: Trace, targets: Ints) -> DecisionTimes:
+    possible = routable(trace, named.history + named.delay)
+    if named.reads_previous:
+        return DecisionTimes.in_loop(targets, possible, decision.operable.max_churn)
+    # Churn decides a promotion or a rank, so it is measured at every target, and not at a few.
+    churned = np.intersect1d(targets, possible + 1)
+    return DecisionTimes(np.union1d(targets, churned - 1), targets, churned, timed=0)
 
 
-def _stretch(routing: Routing, demand_bps: Floats, reference: Tunnels) -> Floats:
-    own = stretch(routing, demand_bps)
-    if not np.array_equal(routing.tunnels.pairs, reference.pairs):
-        return own
-    # A scheme's own shortest tunnels may be detours already.
-    ours, least = (demand_bps @ each.least_lengths[each.pair_start[:-1]] for each in (routing.tunnels, reference))
-    return np.asarray(own * np.divide(ours, least, out=np.ones_like(own), where=least > 0))
+@dataclass(frozen=True, eq=False)
+class _Remeasured:
+    """A policy that decides by its own lengths, and whose routings are then measured by those of `tunnels`."""
+
+    policy: Policy
+    tunnels: Tunnels
+
+    @property
+    def history(self) -> int:
+        return self.policy.history
+
+    @property
+    def reads_previous(self) -> bool:
+        return self.policy.reads_previous
+
+    def decide(
+        self, windows_bps: Floats, capacity_bps: Floats | None = None, previous: Routing | None = None
+    ) -> Routing:
+        own = previous and replace(previous, tunnels=self.policy.tunnels)
+        return replace(self.policy.decide(windows_bps, capacity_bps, own), tunnels=self.tunnels)

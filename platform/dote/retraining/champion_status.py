@@ -148,7 +148,7 @@ class ChampionStatus:
     def performance(self, policy: Policy, targets: Ints) -> Performance:
         """Replay the policy on a sample of the targets."""
         problem, sample = self.problem_of(policy), self.sample_for([policy], targets, policy.tunnels)
-        replay = Replay.of(policy, policy.decision.delay, policy.objective, problem.trace, sample.times, policy.tunnels)
+        replay = Replay.of_policy(policy, problem.trace, sample.times, policy.tunnels)
         optima = problem.solve(sample.times, self.runtime).value
         return Performance(sample, ratios(replay.scores, optima), replay.figures)
 

@@ -6,11 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dote.baselines.limited import Limited
-from dote.baselines.lp import LastMatrixLp
 from dote.core.arrays import Floats, Ints, iso, spread
 from dote.core.errors import DoteError, InputError
-from dote.core.progress import progress
 from dote.evaluation.scoring import Summary, ratios
 from dote.pipeline.problem import TraceProblem
 from dote.pipeline.replay import Replay
@@ -22,7 +19,6 @@ from dote.retraining.gate import GateCheck
 from dote.retraining.gate_result import Attempt, GateResult
 from dote.retraining.limits import LimitChanges
 from dote.retraining.sample import Sample
-from dote.routing.closed_loop import LoopScheme
 from dote.tracking.registry import CHALLENGER, CHAMPION
 
 LAST, HELD = "last", "champion_under_new_limits"
@@ -59,21 +55,24 @@ class Comparison:
         if not validity.passed:
             return GateResult(attempt=attempt, checks=[validity])
         try:
-            replays = {CHALLENGER: self._replay(CHALLENGER, challenger, challenger.decision.delay, sample, few)}
+            replays = {CHALLENGER: Replay.of_policy(challenger, trace, sample.times, self.problem.tunnels)}
         except InputError:
             raise
         except DoteError as error:
             return invalid(attempt, str(error))
         for name, policy in list(policies.items())[1:]:
-            replays[name] = self._replay(name, policy, policy.decision.delay, sample, few)
+            replays[name] = Replay.of_policy(policy, trace, sample.times, self.problem.tunnels)
         if not self.incumbent:
-            replays[LAST] = self._replay(LAST, self._last(challenger), challenger.decision.delay, sample, few)
+            replays[LAST] = Replay.of_last(self.problem, challenger.decision, sample.times, status.runtime)
         optima = self.problem.solve(sample.times, status.runtime).value
         ratio = {name: ratios(replay.scores, optima) for name, replay in replays.items()}
         rival = list(replays)[-1]
         checks = self._ratio_checks(rival, ratio[CHALLENGER], ratio[rival], sample)
         if self.incumbent:
-            ours, theirs = (gate.InService(policies[name], replays[name].in_service) for name in (CHALLENGER, rival))
+            ours, theirs = (
+                gate.InService(policies[name], replays[name].in_service(policies[name].tunnels, few))
+                for name in (CHALLENGER, rival)
+            )
             matrices_bps = trace.windows(few + 1, max(ours.history, theirs.history) + 1)
             checks.append(gate.failure_check(ours, theirs, matrices_bps, failures, limits.failure_tolerance))
             figures = replays[CHALLENGER].figures, replays[rival].figures
@@ -98,16 +97,6 @@ class Comparison:
             if self.champion_status.settings.gate.new_limits and LimitChanges.of(challenger, self.incumbent):
                 policies[HELD] = replace(self.incumbent, decision=challenger.decision)
         return policies
-
-    def _last(self, challenger: Policy) -> LoopScheme:
-        problem = self.problem
-        last = LastMatrixLp(problem.tunnels, problem.objective, problem.solver, problem.pinned_share)
-        return Limited(last, challenger.decision.operable, problem.pinned_share)
-
-    def _replay(self, name: str, scheme: LoopScheme, delay: int, sample: Sample, noted: Ints) -> Replay:
-        problem, times = self.problem, sample.times
-        with progress(f"Scoring {name}", len(times)) as advance:
-            return Replay.of(scheme, delay, problem.objective, problem.trace, times, problem.tunnels, noted, advance)
 
     def _ratio_checks(self, rival: str, ours: Floats, theirs: Floats, sample: Sample) -> list[GateCheck]:
         limits, objective = self.champion_status.settings.gate, self.problem.objective

@@ -73,6 +73,6 @@ class TrialScorer:
 
     def __call__(self, model: Model) -> Rating:
         policy = Policy(model, self.options, self.lineage, self.decision)
-        replay = Replay.of(policy, self.decision.delay, model.objective, self.trace, self.targets, self.reference)
+        replay = Replay.of_policy(policy, self.trace, self.targets, self.reference)
         ratio = float(ratios(replay.scores, self.optima).mean())
         return Rating(model.objective.sign * ratio + self.costs.total(replay.figures), ratio, replay.figures)
