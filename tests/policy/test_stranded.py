@@ -9,9 +9,11 @@ import pytest
 
 from dote.models.built_in.mlp import MlpSettings
 from dote.network.failures import link_capacities
+from dote.network.tunnels import Tunnels
 from dote.routing.scores import score
 from dote.routing.settings import DecisionSettings, OperableSettings
 from learning import OBJECTIVES, random_tunnels, untrained
+from support import both_ways
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -55,3 +57,12 @@ def test_connected_pairs_get_a_shortest_path_and_the_others_stay_unroutable(obje
         assert again.to_arrow()["split"].to_pylist() == pytest.approx([row["split"] for row in rows])
         assert policy.route(window_bps, previous=previous).unroutable == []
     assert not caplog.text
+
+
+@pytest.mark.parametrize(("length", "path"), [("hops", "A>C>B"), ("latency", "A>D>E>B")])
+def test_the_path_is_the_shortest_by_the_policys_length(length, path):
+    topology = both_ways(["AB", "AC", "CB", "AD", "DE", "EB"])
+    topology = topology.with_lengths({"latency": {link: 9.0 if "C" in link else 1.0 for link in topology.link_index}})
+    policy = untrained(Tunnels.from_paths(topology, ["AB"], length), "mlu", MlpSettings(width=8))
+    routing = policy.route(np.ones((4, 1)), [("A", "B")], fallback=True)
+    assert routing.to_arrow()["path"].to_pylist() == ["A>B", path]

@@ -6,6 +6,7 @@ import logging
 import time
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from typing import cast
 
 import numpy as np
 
@@ -58,11 +59,13 @@ def _seconds(max_age: Duration | None) -> int | None:
 def as_time(value: Time) -> np.datetime64:
     """Convert to whole seconds in UTC. A time with no zone is UTC."""
     with suppress(TypeError, ValueError, OverflowError):
-        given = datetime.fromisoformat(value) if isinstance(value, str) else value
+        given: object = datetime.fromisoformat(value) if isinstance(value, str) else value
         if isinstance(given, datetime) and given.tzinfo:
             given = given.astimezone(UTC).replace(tzinfo=None)
-        if isinstance(given, datetime | np.datetime64) and not np.isnat(last := np.datetime64(given, "s")):
-            return last
+        if isinstance(given, datetime):
+            given = np.datetime64(given, "s")
+        if isinstance(given, np.datetime64) and not np.isnat(given):
+            return cast(np.datetime64, given.astype("datetime64[s]"))
     raise InputError(f"last_time={value!r} is not a time such as 2024-01-31T12:00:00Z")
 
 

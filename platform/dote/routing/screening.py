@@ -103,7 +103,7 @@ class Screener:
         spikes[window, :, pair] = is_high & (series > least_bps.T)
         if not spikes.any():
             return spikes, inflated
-        spikes[window, :, pair] = is_high & spikes.any(axis=2)[window]
+        spikes[window, :, pair] = is_high & np.asarray(spikes.any(axis=2))[window]
         hit = spikes.any(axis=(1, 2))
         hit_bps = windows_bps[hit]
         raised = np.count_nonzero(hit_bps > _WHOLE_MATRIX * _held(hit_bps)[:, None], axis=2)
@@ -113,7 +113,7 @@ class Screener:
     def _silent(self, windows_bps: Floats, strictness: Floats) -> tuple[Bools, Bools]:
         """Return the groups that are silent in each matrix: those worth replacing, and the smaller recent ones."""
         groups_bps = self.group_sum(windows_bps)
-        if groups_bps.all():
+        if not ((groups_bps.min(axis=1) == 0) & (groups_bps.max(axis=1) > 0)).any():
             return (nothing := np.zeros(groups_bps.shape, bool)), nothing
         lost_bps = _lost_bps(groups_bps)
         largest_bps = (groups_bps + lost_bps).mean(axis=1, keepdims=True).max(axis=2, keepdims=True)

@@ -38,7 +38,7 @@ def _wanted_caps(routing: Routing, cap_bps: Floats, window_bps: Floats) -> Float
     peak_bps = window_bps.max(axis=0)
     peak_bps = peak_bps + _LEAST_DEMAND * (peak_bps.mean() or 1)
     room = routing.tunnels.pair_sum(cap_bps) / peak_bps
-    return peak_bps * (max(float(np.median(room[room > 0])), 1) if room.any() else 1)
+    return np.asarray(peak_bps * (max(float(np.median(room[room > 0])), 1) if room.any() else 1))
 
 
 def _shortest_paths(tunnels: Tunnels, pairs: list[int], capacity_bps: Floats) -> dict[int, tuple[str, ...]]:

@@ -54,9 +54,9 @@ def _line(group: list[Suspect]) -> str:
             )
         case "spike":
             readings = (
-                f"{each.subject} reads {each.read_bps:.3g} bit/s, not {each.expected_bps:.3g}" for each in group
+                f"{each.subject} reads {each.read_bps:.3g} bit/s (expected {each.expected_bps:.3g})" for each in group
             )
-            found = f"{matrix} may have a false spike: {first_few(f'({reading})' for reading in readings)}"
+            found = f"{matrix} may have a false spike: {first_few(readings)}"
         case "silent":
             found = f"a router may be silent: {matrix} has no traffic {subjects}"
         case "incomplete":

@@ -83,7 +83,7 @@ def route(config: RouteConfig) -> RouteResult:
         log.warning("%.3g of the traffic moves, more than max_churn: failures or the other limits force it to", moved)
     fallback_pairs = [(path.nodes[0], path.nodes[-1]) for path in routing.extra or ()]
     if fallback_pairs:
-        log.warning("no tunnel is left for %s, so they get fallback paths", first_few(map(">".join, fallback_pairs)))
+        log.warning("no tunnel is left for %s, and fallback paths are added", first_few(map(">".join, fallback_pairs)))
     unroutable = routing.unroutable
     if unroutable:
         log.warning(
