@@ -60,7 +60,7 @@ def test_what_is_no_routing_of_the_policy_is_refused(previous, cause):
 
 def test_traffic_on_the_tunnels_of_another_policy_moves_and_counts_against_max_churn(caplog):
     previous = table(AB=0.6, ADB=0.4, BCA=1.0)
-    routing = limited(max_churn=0.3).route(WINDOW, previous=previous)
+    routing = limited(max_churn=0.3, stretch_cost=10).route(WINDOW, previous=previous)
     assert "lacks the tunnels A>D>B" in caplog.text
     # 0.4 of three quarters of the traffic has to move, which leaves nothing for the other pair.
     assert routing.split[2:] == pytest.approx([0, 1])
