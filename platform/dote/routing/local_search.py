@@ -6,19 +6,21 @@ is the 32-norm of the utilisations, over its value for a reference routing. Each
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dote.core.arrays import Bools, Floats, Ints
-from dote.network.compiled import kernel
+from dote.network.compiled import F, kernel
 
-_compiled: Any = partial(kernel, fastmath=True, error_model="numpy")
 _LARGEST_UTILISATION = 1e6  # of the reference's MLU; its 32nd power must fit a float
 _LEAST_GAIN = 1e-9
 _ROUNDING = 1e-9
 _FORBIDDEN = 1e30  # the kernels are compiled on the promise that no value is infinite
+
+
+def _compiled(function: F) -> F:
+    return kernel(function, fastmath=True, error_model="numpy")
 
 
 class SearchInputs(NamedTuple):
@@ -182,7 +184,8 @@ def _cost_of_trial(given: SearchInputs, state: _State, pair: int, adopt: bool) -
     """Return what the pair's trial splits would add to the cost, and adopt them if told to."""
     first, last = given.pair_start[pair], given.pair_start[pair + 1]
     split, trial, previous, demand = state.split, state.trial, given.previous, given.demand[pair]
-    cost = moved = 0.0
+    cost: float = 0.0
+    moved = 0.0
     for tunnel in range(first, last):
         cost += (trial[tunnel] - split[tunnel]) * given.length_cost[tunnel]
         moved += max(trial[tunnel] - previous[tunnel], 0) - max(split[tunnel] - previous[tunnel], 0)

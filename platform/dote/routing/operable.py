@@ -45,6 +45,7 @@ def within_limits(
         free = Routing(tunnels, splits[row], None if caps is None else caps[row])
         in_service = None if before is None else Routing(tunnels, before[row])
         start = restrict(Routing(tunnels, free.split), operable, window_bps[-1], in_service, capacity_bps, pinned_share)
+        expected: tuple[Floats, Floats]  # pairs × matrices, and how likely each is
         if scenarios is not None:
             expected = scenarios[row], np.ones(scenarios.shape[2])
         elif free.cap_bps is not None:

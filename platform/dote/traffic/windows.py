@@ -33,7 +33,7 @@ def stretches(targets: Ints, count: int, length: int = _STRETCH_TIMES) -> Ints:
         return targets[:count]
     runs = np.array_split(np.arange(count), max(1, count // length))
     skipped = np.linspace(0, len(targets) - count, 2 * len(runs) + 1)[1::2].astype(np.int64)
-    return targets[np.concatenate([run + skip for run, skip in zip(runs, skipped, strict=True)])]
+    return np.concatenate([targets[run + skip] for run, skip in zip(runs, skipped, strict=True)])
 
 
 def runs_up_to(ends: Ints, length: int, targets: Ints) -> Ints:

@@ -69,7 +69,7 @@ class LimitedModel(nn.Module):
         split, share = ops.shares(outputs), ops.per_tunnel(demand / (demand.sum(dim=0) + TINY))
         lengths = torch.tensor(np.stack([ops.tunnels.lengths, ops.tunnels.least_lengths])).to(split)
         taken, least = lengths @ (split * share)
-        costs = operable.stretch_cost * (taken / (least + TINY) - 1)
+        costs: Tensor = operable.stretch_cost * (taken / (least + TINY) - 1)
         if previous is None:
             return costs
         moved = ((split - torch.tensor(previous.split.T).to(split)).relu() * share).sum(dim=0)
