@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from importlib.metadata import EntryPoint
+from itertools import combinations
 
 import networkx as nx
 import numpy as np
@@ -167,7 +168,12 @@ def test_a_plugin_that_reads_its_previous_routing_gets_a_loop_with_no_limits_set
     assert scored_times(result, data, "alternating").tolist() == list(range(345, 355))
 
 
-def test_a_failure_meets_the_routing_in_service(policy, data):
+def test_a_failure_meets_the_routing_in_service():
+    """On four nodes, so that the failure leaves some pairs a choice."""
+    graph = nx.Graph([(*link, {"capacity": 1e9}) for link in combinations("ABCD", 2)])
+    data = dote.ingest(graph, np.random.default_rng(0).uniform(1e7, 9e8, (400, 4, 4)) * (1 - np.eye(4)))
+    keys = {"operable": LIMITS, "screen": "off", "tunnels.k": 2, "training": {"steps": 0, "rated_times": 0}}
+    policy = dote.train(data, model="mlp", history=2, **keys)
     result = dote.evaluate(policy, data, schemes=["policy"], failures={"links": ["A:B"], "times": 3})
     rows, (intact, case) = by_hand(policy, data, TIMES), result.findings.failures.cases
     tunnels, demands = policy.tunnels, data.trace.take(np.arange(400))
