@@ -106,6 +106,8 @@ def test_keys_override_the_policys_own_one_by_one(policy, data):
     assert result.operable == OperableSettings(weights=8, max_tunnels=1)
     assert list(result.schemes) == ["policy"]
     assert scored_times(result, data).tolist() == [300, 325, 350, 375]
+    with pytest.raises(InputError, match=r"^operable.weights=0: it should be greater"):
+        dote.evaluate(policy, data, operable={"weights": 0})
 
 
 def test_a_routing_stays_in_service_over_a_gap_and_a_delay_leaves_more_times_out(policy, data):

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from dote.pipeline.problem import TraceProblem
     from dote.pipeline.runtime import Runtime
     from dote.pipeline.training import TrainingSetup
+    from dote.policy.policy import Policy
     from dote.routing.routing import Routing
     from dote.tracking.client import Connection
     from dote.tracking.runs import Run
@@ -41,6 +42,12 @@ def rescaled(routing: Routing, capacity_bps: Floats, demand_bps: Floats, pinned_
     from dote.routing.rescale import rescale
 
     return rescale(routing, capacity_bps, pinned_share, demand_bps)
+
+
+def previous_routing(path: str | None, policy: Policy) -> Routing | None:
+    from dote.routing.previous import on_own_tunnels, read_previous
+
+    return on_own_tunnels(read_previous(path, policy.tunnels)) if path else None
 
 
 def workspace_of(*arguments: Any) -> Workspace:

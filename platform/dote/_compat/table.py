@@ -232,6 +232,7 @@ RENAMED = {
     "dote.workflows.learning:rated_targets(config)": "settings",
     "dote.workflows.learning:require_workers(config)": "runtime",
     "dote.workflows.policies": "dote.workspace.policies",
+    "dote.workflows.policies:previous_routing": "dote._compat.adapters:previous_routing",
     "dote.workflows.problem": "dote.pipeline.problem",
     "dote.workflows.problem:Problem": "TraceProblem",
     "dote.workflows.problem:Problem.configured": "dote._compat.adapters:configured_problem",

@@ -86,7 +86,7 @@ COMMANDS = {
             "evaluate",
             EvaluateConfig,
             "Score a policy and its baselines on the test set, and write a report",
-            "policy dataset schemes scenarios every objective scale out workers workspace",
+            "policy dataset schemes scenarios every experiment delay objective scale out workers workspace",
         ),
         Command(
             "route",

@@ -12,8 +12,6 @@ from dote.core.storage import Location
 from dote.network.topology import Topology
 from dote.policy.policy import Policy
 from dote.policy.store import MANIFEST, read_policy
-from dote.routing.previous import on_own_tunnels, read_previous
-from dote.routing.routing import Routing
 from dote.tracking.errors import without_password
 from dote.tracking.registry import Registry
 from dote.traffic.dataset import Dataset, newest_manifest
@@ -63,11 +61,6 @@ def open_registry(workspace: Workspace, name: str) -> Registry:
             "models in one store. Unset it, or name the store with tracking.uri="
         )
     return Registry(connection, name)
-
-
-def previous_routing(path: str | None, policy: Policy) -> Routing | None:
-    """Read a routing that `route` wrote. The reading options are for the demands' file, so none apply here."""
-    return on_own_tunnels(read_previous(path, policy.tunnels)) if path else None
 
 
 def current_topology(workspace: Workspace, dataset: str) -> Topology | None:

@@ -19,7 +19,7 @@ from dote.evaluation.scenarios.tradeoff import TradeoffFigures
 _MARKERS = "osD^vPX<>"
 _BEHIND_LABEL = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
 _LINEAR_GAP = 0.02  # further from the optimum, the axis is logarithmic in the gap
-_WIDE_GAP = 0.25
+_WIDE_GAP, _WIDE_FACTOR = 0.25, 5  # it is used if the worst gap is beyond both this and this many times the best
 _TICK_GAPS = 0, 1, 0.1, 9, 0.01, 0.5, 0.05, 4, 0.2, 0.02, 2, 19, 49, 99, 999  # the roundest first
 _LEAST_TICK_DISTANCE = 0.07  # as a share of the axis
 
@@ -36,7 +36,8 @@ def scheme_points(evaluation: Evaluation, order: Sequence[str]) -> Axes:
         by_stretch.plot(details.stretch, means[place], label=name, **style)
         if details.churn is not None:
             by_churn.plot(details.churn, means[place], **style)
-    if abs(means - 1).max() > _WIDE_GAP:
+    gaps = abs(means - 1)
+    if gaps.max() > max(_WIDE_GAP, _WIDE_FACTOR * gaps.min()):
         _spread_near_optimum(by_stretch, means)
     else:
         by_stretch.update_datalim([(evaluation.details[order[0]].stretch, 1)])
