@@ -42,7 +42,7 @@ def command_help(command: Command, words: Sequence[str] = (), everything: bool =
     rows = {key.name.removesuffix(".kind"): _row(key) for key in keys.values()}
     if "sweep.space" in keys:
         rows["sweep"] = _group_row("sweep", "a space and how to search it")
-    if "training.lr" in keys:
+    if "delay" in keys:
         rows["experiment"] = _group_row("experiment", "an overlay that sets several keys at once")
     main = [rows.pop(name) for name in command.main_keys.split()]
     lines = [f"usage: dote {command.name} key=value ... [--json]\n\n{command.summary}.\n\nkeys:", *main]

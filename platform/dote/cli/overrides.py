@@ -24,7 +24,7 @@ SHARED_KEYS = {*keys_of(LearningConfig), *GROUPS, "policy"}
 NO_HYDRA_KEYS = "dote uses Hydra only to compose a config, so hydra.* keys do not apply. See out=, workers= and -m"
 SWEEP_FUNCTION = re.compile(r"(?:range|choice|glob|interval|sort|shuffle|tag|int|float|str|bool)\(.*\)", re.DOTALL)
 SEVERAL_LISTS = re.compile(r"\[.*\]\s*,\s*\[.*\]", re.DOTALL)
-_GROUP_KEYS = {"experiment": "operable.stretch_cost", "sweep": "sweep.space"}  # a command with that key takes the group
+_GROUP_KEYS = {"experiment": "delay", "sweep": "sweep.space"}  # a command with that key takes the group
 _WORD = re.compile(r"(?:\+{0,2}(?=.*=)|(~))([\w./]+)(?:=(.*))?", re.DOTALL)
 _LIST_ITEM = re.compile(r"""\s*("[^"]*"|'[^']*'|[^,]+?)\s*(?:,|$)""")
 
