@@ -1,11 +1,12 @@
 """A search over routings that keep the limits, for one whose changes are all worth their cost.
 
 It lowers the mean over scenarios of a smooth MLU, plus the costs of stretch, churn and rewritten pairs. The smooth MLU
-is the 32-norm of the utilisations, over its value for a reference routing. Each step changes one pair.
+is the p-norm of the utilisations, over its value for a reference routing. Each step changes one pair.
 """
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,9 @@ import numpy as np
 from dote.core.arrays import Bools, Floats, Ints
 from dote.network.compiled import F, kernel
 
-_LARGEST_UTILISATION = 1e6  # of the reference's MLU; its 32nd power must fit a float
+_SQUARINGS = 5  # p = 32
+_LARGEST_UTILISATION = 1e4  # of the reference's MLU; its pth power must fit a float
+_LEAST_TOTAL = 1e-200
 _LEAST_GAIN = 1e-9
 _ROUNDING = 1e-9
 _FORBIDDEN = 1e30  # the kernels are compiled on the promise that no value is infinite
@@ -49,8 +52,8 @@ class SearchInputs(NamedTuple):
 class _State(NamedTuple):
     split: Floats  # tunnels
     utilisation: Floats  # links × scenarios
-    total: Floats  # scenarios: the sum of the utilisations' 32nd powers
-    norm: Floats  # scenarios: its 32nd root
+    total: Floats  # scenarios: the sum of the utilisations' pth powers
+    norm: Floats  # scenarios: its pth root
     churn: Floats  # one value
     trial: Floats  # tunnels: the splits that are being tried, for one pair
     trial_total: Floats
@@ -153,7 +156,7 @@ def _most_promising(given: SearchInputs, state: _State, pair: int) -> tuple[int,
         for link in given.links[given.link_start[tunnel] : given.link_start[tunnel + 1]]:
             used, price = state.utilisation[link], 0.0
             for s in range(len(weight)):
-                price += weight[s] * _power_31(used[s])
+                price += weight[s] * _power_less_one(used[s])
             slope[tunnel] += price * given.inverse_capacity[link]
     best = first, first, 0.0, 0.0
     for giver in range(first, last):
@@ -184,8 +187,7 @@ def _cost_of_trial(given: SearchInputs, state: _State, pair: int, adopt: bool) -
     """Return what the pair's trial splits would add to the cost, and adopt them if told to."""
     first, last = given.pair_start[pair], given.pair_start[pair + 1]
     split, trial, previous, demand = state.split, state.trial, given.previous, given.demand[pair]
-    cost: float = 0.0
-    moved = 0.0
+    cost = moved = 0.0
     for tunnel in range(first, last):
         cost += (trial[tunnel] - split[tunnel]) * given.length_cost[tunnel]
         moved += max(trial[tunnel] - previous[tunnel], 0) - max(split[tunnel] - previous[tunnel], 0)
@@ -210,35 +212,35 @@ def _cost_of_trial(given: SearchInputs, state: _State, pair: int, adopt: bool) -
         state.change[link] = 0
         if part != 0:
             for s in range(len(total)):
-                total[s] += _power_32(used[s] + part * demand[s]) - _power_32(used[s])
+                total[s] += _power(used[s] + part * demand[s]) - _power(used[s])
             if adopt:
                 for s in range(len(total)):
                     used[s] += part * demand[s]
     if not adopt:
         for s in range(len(total)):
-            cost += given.likelihood[s] * (_root_32(total[s]) - state.norm[s])
-        return cost
+            cost += given.likelihood[s] * (_root(total[s]) - state.norm[s])
+        return float(cost)
     state.churn[0] = churn
     for tunnel in range(first, last):
         split[tunnel] = trial[tunnel]
     is_inexact = False  # a sum that has lost most of its size has lost its precision too
     for s in range(len(total)):
         is_inexact |= total[s] < 0.5 * state.total[s]
-        state.total[s], state.norm[s] = total[s], _root_32(total[s])
+        state.total[s], state.norm[s] = total[s], _root(total[s])
     if is_inexact:
         _add_up(state)
-    return cost
+    return float(cost)
 
 
 @_compiled
 def _add_up(state: _State) -> None:
     total = state.total
-    total.fill(1e-200)
+    total.fill(_LEAST_TOTAL)
     for used in state.utilisation:
         for s in range(len(total)):
-            total[s] += _power_32(used[s])
+            total[s] += _power(used[s])
     for s in range(len(total)):
-        state.norm[s] = _root_32(total[s])
+        state.norm[s] = _root(total[s])
 
 
 @_compiled
@@ -250,25 +252,25 @@ def _differs(split: Floats, previous: Floats, first: int, last: int) -> int:
 
 
 @_compiled
-def _power_31(x: float) -> float:
+def _power(x: float) -> float:
     x = min(x, _LARGEST_UTILISATION)
-    x2 = x * x
-    x4 = x2 * x2
-    x8 = x4 * x4
-    return x * x2 * x4 * x8 * (x8 * x8)
-
-
-@_compiled
-def _power_32(x: float) -> float:
-    x = min(x, _LARGEST_UTILISATION)
-    for _ in range(5):
+    for _ in range(_SQUARINGS):
         x *= x
     return x
 
 
 @_compiled
-def _root_32(x: float) -> float:
-    x = max(x, 1e-200)
-    for _ in range(5):
-        x = np.sqrt(x)
+def _power_less_one(x: float) -> float:
+    x, product = min(x, _LARGEST_UTILISATION), 1.0
+    for _ in range(_SQUARINGS):
+        product *= x
+        x *= x
+    return product
+
+
+@_compiled
+def _root(x: float) -> float:
+    x = max(x, _LEAST_TOTAL)
+    for _ in range(_SQUARINGS):
+        x = math.sqrt(x)
     return x

@@ -45,17 +45,20 @@ def within_limits(
         free = Routing(tunnels, splits[row], None if caps is None else caps[row])
         in_service = None if before is None else Routing(tunnels, before[row])
         start = restrict(Routing(tunnels, free.split), operable, window_bps[-1], in_service, capacity_bps, pinned_share)
-        expected: tuple[Floats, Floats]  # pairs × matrices, and how likely each is
-        if scenarios is not None:
-            expected = scenarios[row], np.ones(scenarios.shape[2])
-        elif free.cap_bps is not None:
-            expected = tunnels.pair_sum(free.cap_bps)[:, None], np.ones(1)
-        else:
-            expected = window_bps.T, _DECAY ** np.arange(len(window_bps))[::-1]
-        split = limits.improved(start.split, in_service, *expected, window_bps[-1])
+        demand, likelihood = _expected(free, window_bps, None if scenarios is None else scenarios[row])
+        split = limits.improved(start.split, in_service, demand, likelihood, window_bps[-1])
         routings.append(with_splits(free, split, capacity_bps))
     cap_bps = None if caps is None else np.array([routing.cap_bps for routing in routings])
     return Routing(tunnels, np.array([routing.split for routing in routings]), cap_bps)
+
+
+def _expected(wanted: Routing, window_bps: Floats, scenarios: Floats | None) -> tuple[Floats, Floats]:
+    """Return the matrices that a change is judged on, as pairs × matrices, and a weight for each."""
+    if scenarios is not None:
+        return scenarios, np.ones(scenarios.shape[1])
+    if wanted.cap_bps is not None:
+        return wanted.tunnels.pair_sum(wanted.cap_bps)[:, None], np.ones(1)
+    return window_bps.T, _DECAY ** np.arange(len(window_bps))[::-1]
 
 
 @dataclass(frozen=True, eq=False)
