@@ -22,7 +22,7 @@ class Moves:
         """Load the LP. `utilisation` is that of the starting routing: matrices × links, at most 1."""
         self._lp, self._utilisation = lp, utilisation
         self.group: Ints = np.empty(0, dtype=np.int64)  # moves
-        self._changes = [np.empty((0, *utilisation.shape))]
+        self._changes: list[Floats] = [np.empty((0, *utilisation.shape))]
         self._link_row = np.full(utilisation.shape, -1)  # matrices × links; -1 where there is none yet
         self._group_row = np.full(groups, -1)
         lp.load(weight, np.empty((0, len(weight))), np.empty(0))
