@@ -80,7 +80,7 @@ def train(data: BaseDataset | str, *, init: Policy | str | os.PathLike[str] | No
         (4, 'mlu')
     """
     from dote.api.arguments import config_of, dataset_of, label, policy_of, runtime_without_workspace, workspace_of
-    from dote.pipeline.training import TrainingSetup
+    from dote.pipeline.training import TrainingSetup, warn_of_settings_left_behind
 
     config = config_of("train", _without_dataset(keys) | {"init": label(init, "the given policy")})
     workspace = workspace_of(config, keys)
@@ -93,6 +93,8 @@ def train(data: BaseDataset | str, *, init: Policy | str | os.PathLike[str] | No
     with runtime_without_workspace(config, dataset) as runtime:
         _require_out(config.out)
         setup = TrainingSetup.on_dataset(config, dataset, runtime, start)
+        if start:
+            warn_of_settings_left_behind(start, config)
         setup.start()
         policy = setup.fit()
     if config.out:

@@ -59,6 +59,10 @@ def compose(
     if command.is_strict:  # the config class then refuses those that a file has set
         usual = composed_tree([], vocabulary.folders)
         unused = {name for name in unused if tree.get(name) == usual.get(name)}
+    if experiment := composition.groups.get("experiment"):
+        without = composition.tree({"experiment": None})
+        if lost := ", ".join(sorted(name for name in unused if tree.get(name) != without.get(name))):
+            log.warning("dote %s has no use for the keys %s of experiment=%s", command.name, lost, experiment)
     try:
         return command.config(**{name: value for name, value in tree.items() if name not in unused})
     except pydantic.ValidationError as error:

@@ -90,3 +90,10 @@ class SweepConfig(ScoringConfig, TrainConfig):
     """The keys of `dote sweep`."""
 
     sweep: SweepSettings = key("such as sweep=quick")
+
+    def __post_init__(self) -> None:
+        ScoringConfig.__post_init__(self)
+        if self.limits and self.operable.is_set:
+            name, value = next(iter(self.limits.items()))
+            cause = "would hold only in the winner's test, and not in the trials or the saved policy"
+            raise ValueError(f"{name}={value} {cause}; set operable.{name}={value}")

@@ -111,7 +111,7 @@ class BaselineSelection:
     def _inputs(self, problem: TraceProblem, settings: ScoringSettings, runtime: Runtime) -> FitInputs:
         split = TimeSplit(np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64))
         if _any_learns(self.names):
-            split = TimeSplit.of(problem.trace, self.history + self.decision.delay, _VALIDATION_SHARE)
+            split = TimeSplit.of(problem.trace, self.history, _VALIDATION_SHARE, delay=self.decision.delay)
         return FitInputs(
             trace=problem.trace,
             split=split,
@@ -139,7 +139,7 @@ def _any_learns(names: list[str]) -> bool:
 def _shortage(trace: Trace, history: int, delay: int, last_seen: np.datetime64 | None) -> str | None:
     """Return why a baseline with this history cannot be both fitted and scored on the trace, or None if it can."""
     try:
-        TimeSplit.of(trace, history + delay, _VALIDATION_SHARE)
+        TimeSplit.of(trace, history, _VALIDATION_SHARE, delay=delay)
         TestTimes.of(trace, history, last_seen=last_seen, delay=delay)
     except InputError as error:
         return str(error)

@@ -14,7 +14,7 @@ from dote.core.arrays import Ints, fingerprint, from_iso, iso, spread
 from dote.core.errors import InputError
 from dote.core.identity import identity_text
 from dote.core.progress import progress
-from dote.core.settings import narrowed
+from dote.core.settings import dotted, narrowed
 from dote.evaluation.scoring import ratios
 from dote.models.factory import footprint
 from dote.models.kind import MODELS, Footprint
@@ -58,7 +58,7 @@ class TrainingSetup:
     ) -> TrainingSetup:
         """Plan a training on the dataset's standard split. Whatever can be refused is refused before slow work."""
         require_workers(runtime)
-        split = TimeSplit.of(dataset.trace, settings.history + settings.delay, settings.training.validation_share)
+        split = TimeSplit.of(dataset.trace, settings.history, settings.training.validation_share, delay=settings.delay)
         if not settings.tunnels.path:
             pairs = len(dataset.trace.pairs)
             _affordable_footprint(settings, pairs, tunnels=pairs)
@@ -178,6 +178,15 @@ def require_workers(runtime: Runtime) -> None:
     """Raise InputError if this machine cannot hold the workers. A remote cluster is checked on joining it."""
     if not runtime.cluster.address:
         WorkerResources.of(runtime.cluster, runtime.workers)
+
+
+def warn_of_settings_left_behind(init: Policy, settings: LearningSettings) -> None:
+    """Warn of each limit, cost, screening, delay and length that `init` has and `settings` leave at its default."""
+    usual = dotted(vars(DecisionSettings())) | {"length": "hops"}
+    theirs = dotted(vars(init.decision)) | {"length": init.tunnels.length}
+    ours = dotted(vars(narrowed(settings, DecisionSettings))) | {"length": settings.length}
+    if lost := " ".join(f"{name}={theirs[name]}" for name in usual if ours[name] == usual[name] != theirs[name]):
+        log.warning("init= takes only the parameters of %s. To keep its other settings, add %s", settings.init, lost)
 
 
 def log_curve(tracker: Tracker, curve: list[dict[str, float]], after_step: int) -> None:

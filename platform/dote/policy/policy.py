@@ -179,7 +179,7 @@ class Policy(Displayed):
         routing = Routing(self.tunnels, batch.split[0], cap_bps, suspects=suspects, age_s=age_s)
         return with_fallback(routing, window_bps, capacity_bps) if fallback else routing
 
-    def screen(self, windows_bps: Floats) -> Screening:
+    def screen(self, windows_bps: ArrayLike) -> Screening:
         """Look for false readings in a batch of windows, whatever the policy's own `screen` setting.
 
         Args:
@@ -187,14 +187,21 @@ class Policy(Displayed):
 
         Returns:
             For each window, whether it is `suspected` and whether a repair has `changed` it, and the `repaired_bps`.
+
+        Raises:
+            InputError: `windows_bps` has the wrong shape.
         """
-        return self._screener.screen(windows_bps)
+        windows, shape = float_array("windows_bps", windows_bps), (self.history, len(self.tunnels.pairs))
+        if windows.shape[1:] != shape:
+            wanted = f"batch × history × pairs, with windows of {shape}"
+            raise InputError(f"windows_bps has shape {windows.shape}, and this policy takes {wanted}")
+        return self._screener.screen(windows)
 
     def screened(self, window_bps: Floats) -> tuple[Floats, tuple[Suspect, ...]]:
         """Return one window as the policy decides from it, and what its `screen` setting reports of it."""
         if self.decision.screen == "off":
             return window_bps, ()
-        screening, repairs = self.screen(window_bps[None]), self.decision.screen == "repair"
+        screening, repairs = self._screener.screen(window_bps[None]), self.decision.screen == "repair"
         return screening.repaired_bps[0] if repairs else window_bps, screening.suspects(0, repairs)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -258,7 +265,7 @@ class Policy(Displayed):
             DoteError: The model's output is not finite, because its weights are damaged.
         """
         if self.decision.screen == "repair":
-            windows_bps = self.screen(windows_bps).repaired_bps
+            windows_bps = self._screener.screen(windows_bps).repaired_bps
         return self._decide(self.decision.operable, windows_bps, capacity_bps, previous)
 
     def require_network(self, topology: Topology, where: str) -> None:

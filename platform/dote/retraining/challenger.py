@@ -94,7 +94,7 @@ class ChallengerSource:
             return replace(best, lineage=best.lineage.model_copy(update={"dataset_fingerprint": stored.fingerprint}))
         require_workers(self.workspace.runtime)
         trace, share = comparison.problem.trace, config.training.validation_share
-        split = TimeSplit.of(trace, config.history + config.delay, share, start, stop)
+        split = TimeSplit.of(trace, config.history, share, start, stop, config.delay)
         setup = TrainingSetup.of(config, comparison.problem, split, self.init, purpose, runtime=self.workspace.runtime)
         if not _can_resume(setup):
             setup.start()

@@ -1,9 +1,9 @@
 """The settings of routers' limits, of how a policy decides, and of pinned traffic."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from dote.core.identity import identified
-from dote.core.settings import key, settings
+from dote.core.settings import completing, key, settings
 
 ScreenMode = Literal["off", "warn", "repair"]
 
@@ -22,6 +22,11 @@ class RouterLimits:
         return min(filter(None, (self.max_tunnels, self.weights)), default=None)
 
 
+def _none_as_unset(keys: dict[str, Any]) -> dict[str, Any]:
+    """Read the word `none` as no limit, as `route` and `evaluate` do."""
+    return keys | {name: None for name in RouterLimits.__annotations__ if str(keys.get(name)) == "none"}
+
+
 @identified("OperableSettings", "")
 @settings
 class OperableSettings(RouterLimits):
@@ -30,6 +35,8 @@ class OperableSettings(RouterLimits):
     Under `mlu`, a decision aims at the least log(MLU) + stretch_cost × stretch + churn_cost × churn + rewrite_cost ×
     the share of pairs rewritten.
     """
+
+    _lift_limits = completing(_none_as_unset)
 
     stretch_cost: float = key("the cost of a unit of stretch, as a share of the MLU", default=0.0, ge=0, le=100)
     churn_cost: float = key("the cost of moving all traffic, as a share of the MLU", default=0.0, ge=0, le=100)

@@ -106,7 +106,7 @@ class Sweep:
         inits = {name: policy_in(workspace, name) for name in {each.init for each in extremes} if name}
         history = max(extreme.history for extreme in extremes)
         share = config.training.validation_share
-        validation = TimeSplit.of(dataset.trace, history + config.delay, share, start, stop).validation
+        validation = TimeSplit.of(dataset.trace, history, share, start, stop, config.delay).validation
         problem = TraceProblem.from_settings(config, dataset, runtime.cache, int(validation[0]))
         trained = [getattr(config, name) for name in _NAMING_KEYS]
         if (decision := narrowed(config, DecisionSettings)) != DecisionSettings():

@@ -56,19 +56,27 @@ class TimeSplit:
 
     @classmethod
     def of(
-        cls, trace: Trace, history: int, validation_share: float, start: int = 0, stop: int | None = None
+        cls,
+        trace: Trace,
+        history: int,
+        validation_share: float,
+        start: int = 0,
+        stop: int | None = None,
+        delay: int = 0,
     ) -> TimeSplit:
         """Split [start, stop), which by default is all that comes before the test set."""
         require_count("history", history)
         require_between("validation_share", validation_share, 0, 1)
         stop = first_test_index(trace) if stop is None else stop
-        targets = routable(trace, history, start, stop)
+        targets = routable(trace, history + delay, start, stop)
         if len(targets) < 2:
+            needed = f"history={history}" + f" and delay={delay}" * (delay > 0)
             raise InputError.at(
                 trace.name,
                 None,
-                f"too short for history={history}: the {stop - start} matrices for training, of {len(trace)} in all, "
-                f"hold {len(targets)} runs of {history + 1} matrices with no gap, and training needs at least 2",
+                f"too short for {needed}: the {stop - start} matrices for training, of {len(trace)} in all, "
+                f"hold {len(targets)} runs of {history + delay + 1} matrices with no gap, "
+                "and training needs at least 2",
             )
         held_out = min(max(1, round(validation_share * len(targets))), len(targets) - 1)
         return cls(targets[:-held_out], targets[-held_out:])

@@ -14,6 +14,7 @@ from dote.pipeline.scenarios import asked_outages
 from dote.pipeline.schemes import BaselineSelection
 from dote.pipeline.settings import AS_TRAINED
 from dote.pipeline.tunnels import tunnels_for
+from dote.routing.overrides import OperableOverrides
 from dote.workflows.evaluate import EvaluateResult, evaluate
 from dote.workflows.ingest import ingest
 from dote.workflows.synth import example_config, synth
@@ -36,7 +37,8 @@ def run(config: RunConfig) -> RunResult:
     dataset = _dataset(config)
     _check_evaluation(config, workspace, dataset)
     policy_out = str(out / "policy") if config.out else None
-    trained = train(narrowed(config, TrainConfig, dataset=dataset, out=policy_out))
+    operable = OperableOverrides().over(config.operable, config)  # so that the saved policy is the one that is scored
+    trained = train(narrowed(config, TrainConfig, dataset=dataset, operable=operable, out=policy_out))
     evaluated = evaluate(
         narrowed(config, EvaluateConfig, dataset=dataset, policy=trained.policy, **AS_TRAINED, out=str(out))
     )

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 
 from dote.config.train import TrainConfig
 from dote.core.display import Displayed
-from dote.pipeline.training import TrainingSetup
+from dote.pipeline.training import TrainingSetup, warn_of_settings_left_behind
 from dote.policy.policy import Policy
 from dote.policy.store import save_policy
 from dote.tracking.runs import tracked_run
@@ -48,6 +48,8 @@ def tracked_training(
         lambda purpose: TrainingSetup.on_dataset(config, dataset, workspace.runtime, init, purpose),
         lambda each: each.job.checkpoint.exists(),
     )
+    if init:
+        warn_of_settings_left_behind(init, config)
     job, tags = setup.job, {"command": "train", **setup.problem.tags()}
     # Two runs of one command would share a checkpoint, so the second waits.
     with workspace.lock("train", str(job.checkpoint)):
