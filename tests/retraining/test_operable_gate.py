@@ -10,7 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import dote as package
 from by_hand import loop_by_hand
-from dote.baselines.costed import CostedLp
+from dote.baselines.costed import _FORECAST_SHARE, CostedLp
 from dote.baselines.limited import Limited
 from dote.baselines.lp import LastMatrixLp
 from dote.cli.commands import COMMANDS
@@ -110,9 +110,8 @@ def test_each_policy_runs_in_closed_loop_with_its_own_delay_on_the_same_stretche
 def test_last_is_held_to_the_challengers_limits_and_delay(plain, judged):
     challenger = carrying(plain, operable={"max_tunnels": 1, "max_churn": 0.05}, delay=1)
     operable = challenger.decision.operable
-    last = Limited(
-        LastMatrixLp(plain.tunnels, "mlu", "auto", None, CostedLp(plain.tunnels, "auto", operable)), operable
-    )
+    costed = CostedLp(plain.tunnels, "auto", operable, lp_share=_FORECAST_SHARE)
+    last = Limited(LastMatrixLp(plain.tunnels, "mlu", "auto", None, costed), operable)
     expected, _ = loop_by_hand(last, DEMAND_BPS, DECIDED, SCORED, delay=1)
     assert figures(judged(challenger, None), "last") == pytest.approx(expected, rel=1e-4)
 
