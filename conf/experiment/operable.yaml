@@ -4,6 +4,6 @@ screen: repair
 operable:
   max_tunnels: 3
   weights: 64
-  stretch_cost: 0.035
+  stretch_cost: 0.045
   churn_cost: 0.09
   rewrite_cost: 0.005

@@ -33,18 +33,15 @@ class BalanceInputs(NamedTuple):
     schedule: Tensor  # batch × 4 × rounds: step, temperature, momentum, and the round's weight in the result
 
 
-class RoundLimits(NamedTuple):
-    """The costs and the tunnel budget that the rounds heed. The tensors are batch × tunnels, and take no gradient."""
+class RoundCosts(NamedTuple):
+    """What the rounds pay beside congestion. The tensors are batch × tunnels, and take no gradient."""
 
     previous: Tensor  # the splits in service
     length_cost: Tensor  # added to a tunnel's cost
     moving_cost: Tensor  # added too, once the tunnel's split is above the previous one
-    bonus: Tensor  # added to a tunnel's split when the largest are chosen
-    most_tunnels: int
-    cut_round: int  # in this round, each pair keeps only its `most_tunnels` largest; -1 for never
 
 
-def balance(ops: TunnelOps, problem: BalanceInputs, limits: RoundLimits | None = None) -> Tensor:
+def balance(ops: TunnelOps, problem: BalanceInputs, costs: RoundCosts | None = None) -> Tensor:
     """Run the rounds, and return the splits: batch × tunnels."""
     batch, banks, pairs, width = problem.scenarios.shape
     prior, leak = problem.prior.T, ops.per_tunnel(problem.leak.T)
@@ -63,21 +60,11 @@ def balance(ops: TunnelOps, problem: BalanceInputs, limits: RoundLimits | None =
         pressure = torch.softmax(utilisation / (peak * temperature[:, None]), dim=0)
         prices = (pressure + PRICE_FLOOR) * inverse_capacity / peak
         cost = (ops.path_sum(prices.flatten(1)).view(-1, batch, width) * demand).sum(dim=2)
-        if limits is not None:
-            is_moving = ((split - limits.previous.T) / CHURN_WIDTH).sigmoid()
-            cost = cost + limits.length_cost.T + limits.moving_cost.T * is_moving
-            if number == limits.cut_round:
-                prior = torch.where(_largest(ops, split.detach() + limits.bonus.T, limits.most_tunnels), prior, DEAD)
+        if costs is not None:
+            is_moving = ((split - costs.previous.T) / CHURN_WIDTH).sigmoid()
+            cost = cost + costs.length_cost.T + costs.moving_cost.T * is_moving
         velocity = momentum * velocity - step * ((cost + LEAST_COST).log() + leak * offset)
         offset = offset + velocity
         split = ops.softmax(prior + offset)
         result = result + weight * split
     return result.T
-
-
-def _largest(ops: TunnelOps, merit: Tensor, count: int) -> Tensor:
-    """tunnels × batch: whether a tunnel is among the `count` of its pair with the largest merit, or ties with one."""
-    rest = merit
-    for _ in range(count - 1):
-        rest = torch.where(rest == ops.per_tunnel(ops.tunnels_of_pair.forward(rest, "max")), DEAD, rest)
-    return merit >= ops.per_tunnel(ops.tunnels_of_pair.forward(rest, "max"))

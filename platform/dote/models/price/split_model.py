@@ -13,7 +13,7 @@ from dote.models.base import Proposal
 from dote.models.price.balance import DEAD, BalanceInputs, balance
 from dote.models.price.base import PriceModel
 from dote.models.price.forecaster import Forecast
-from dote.models.price.limits import limited
+from dote.models.price.limits import limited_rounds
 from dote.models.price.scenarios import SLOPES, Spread, draw, stratified_normal
 from dote.models.price.settings import SCENARIOS_PER_BANK, PriceSettings
 from dote.models.tunnel_ops import TunnelOps, inverse
@@ -66,10 +66,12 @@ class PriceSplits(PriceModel):
             scenarios, run = fast_draw(self._spread(forecast), self.normal), partial(fast_balance, self.tree)
         else:
             scenarios, run = draw(self._spread(forecast), self.normal).to(windows.dtype), partial(balance, ops)
-        problem, limits = self._problem(forecast, scenarios, capacity, floors), None
-        if operable is not None:
-            problem, limits = limited(ops, self.lengths, problem, operable, scenarios, previous, floors)
-        return Proposal(ops.pin(run(problem, limits).T, floors), scenarios)
+        problem = self._problem(forecast, scenarios, capacity, floors)
+        if operable is None:
+            splits = run(problem, None)
+        else:
+            splits = limited_rounds(run, ops, self.lengths, problem, operable, scenarios, previous, floors)
+        return Proposal(ops.pin(splits.T, floors), scenarios)
 
     def _spread(self, forecast: Forecast) -> Spread:
         body, tail, shift, residual_gain, _ = forecast.traits.split([2, SLOPES - 2, 1, 1, 1], dim=1)

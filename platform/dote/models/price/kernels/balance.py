@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dote.core.arrays import Floats
-from dote.models.price.balance import CHURN_WIDTH, DEAD, LEAST_COST, LEAST_PEAK, PRICE_FLOOR
+from dote.models.price.balance import CHURN_WIDTH, LEAST_COST, LEAST_PEAK, PRICE_FLOOR
 from dote.models.price.kernels.simd import (
     WIDTH,
     compiled,
@@ -37,15 +37,12 @@ class Window(NamedTuple):
     schedule: Floats
 
 
-class WindowLimits(NamedTuple):
-    """One window's part of `RoundLimits`."""
+class WindowCosts(NamedTuple):
+    """One window's part of `RoundCosts`."""
 
     previous: Floats
     length_cost: Floats
     moving_cost: Floats
-    bonus: Floats
-    most_tunnels: int
-    cut_round: int
 
 
 class Tape(NamedTuple):
@@ -58,15 +55,12 @@ class Tape(NamedTuple):
 
 
 @compiled
-def run_rounds(
-    tree: TunnelTree, window: Window, tape: Tape, result: Floats, limits: WindowLimits | None = None
-) -> None:
+def run_rounds(tree: TunnelTree, window: Window, tape: Tape, result: Floats, costs: WindowCosts | None = None) -> None:
     tunnels, links = len(window.prior), len(window.inverse_capacity)
     scratch = _rows(tree.most_branches)
     pressure, prices, peak = _rows(links), _rows(links), _rows(1)
     velocity, leak = np.zeros(tunnels, f32), _per_tunnel(tree, window.leak)
-    prior = window.prior.copy()
-    _softmax(tree, prior, velocity, tape.split[0])
+    _softmax(tree, window.prior, velocity, tape.split[0])
     tape.offset[0].fill(0)
     result.fill(0)
     for number in range(window.schedule.shape[1]):
@@ -78,10 +72,8 @@ def run_rounds(
         _add_rows(window.background[number % len(window.background)], tape.loads[now])
         _price_links(tape.loads[now], window.inverse_capacity, temperature, peak, pressure, prices)
         tunnel_costs(tree, prices, demand, cost, scratch)
-        if limits is not None:
-            _add_costs(limits, tape.split[now], cost)
-            if number == limits.cut_round:
-                _keep_largest(tree, limits, tape.split[now], prior)
+        if costs is not None:
+            _add_costs(costs, tape.split[now], cost)
         for p in range(tunnels):
             velocity[p] = momentum * velocity[p] - step * (log(cost[p] + f32(LEAST_COST)) + leak[p] * offset[p])
         if then != now:
@@ -89,14 +81,14 @@ def run_rounds(
                 new_offset[p] = offset[p]
         for p in range(tunnels):
             new_offset[p] += velocity[p]
-        _softmax(tree, prior, new_offset, new_split)
+        _softmax(tree, window.prior, new_offset, new_split)
         for p in range(tunnels):
             result[p] += weight * new_split[p]
 
 
 @compiled
 def run_rounds_backward(
-    tree: TunnelTree, window: Window, tape: Tape, d_result: Floats, d: Window, limits: WindowLimits | None = None
+    tree: TunnelTree, window: Window, tape: Tape, d_result: Floats, d: Window, costs: WindowCosts | None = None
 ) -> None:
     """Add to `d` the gradient for all of the window but its capacities. `d_x` is the gradient for x."""
     tunnels, links = len(window.prior), len(window.inverse_capacity)
@@ -137,8 +129,8 @@ def run_rounds_backward(
         _add_rows(d_links, d.background[number % len(d.background)])
         add_pair_prices(tree, d_links, tape.split[number], d_demand, scratch)
         tunnel_costs(tree, d_links, demand, d_split, scratch)
-        if limits is not None:
-            _add_costs_backward(limits, tape.split[number], d_cost, d_split)
+        if costs is not None:
+            _add_costs_backward(costs, tape.split[number], d_cost, d_split)
         d.schedule[0, number], d.schedule[1, number] = d_step, d_temperature
         d.schedule[2, number], d.schedule[3, number] = d_momentum, d_weight
     _softmax_backward(tree, tape.split[0], d_split)
@@ -149,15 +141,15 @@ def run_rounds_backward(
 
 
 @compiled
-def _add_costs(limits: WindowLimits, split: Floats, cost: Floats) -> None:
-    previous, length_cost, moving_cost = limits.previous, limits.length_cost, limits.moving_cost
+def _add_costs(costs: WindowCosts, split: Floats, cost: Floats) -> None:
+    previous, length_cost, moving_cost = costs.previous, costs.length_cost, costs.moving_cost
     for p in range(len(cost)):
         cost[p] += length_cost[p] + moving_cost[p] * _is_moving(split[p], previous[p])
 
 
 @compiled
-def _add_costs_backward(limits: WindowLimits, split: Floats, d_cost: Floats, d_split: Floats) -> None:
-    previous, moving_cost = limits.previous, limits.moving_cost
+def _add_costs_backward(costs: WindowCosts, split: Floats, d_cost: Floats, d_split: Floats) -> None:
+    previous, moving_cost = costs.previous, costs.moving_cost
     for p in range(len(d_cost)):
         is_moving = _is_moving(split[p], previous[p])
         d_split[p] += d_cost[p] * moving_cost[p] * is_moving * (f32(1) - is_moving) * f32(1 / CHURN_WIDTH)
@@ -166,18 +158,6 @@ def _add_costs_backward(limits: WindowLimits, split: Floats, d_cost: Floats, d_s
 @inlined
 def _is_moving(split: np.float32, previous: np.float32) -> Any:
     return f32(1) / (f32(1) + exp((previous - split) * f32(1 / CHURN_WIDTH)))
-
-
-@compiled
-def _keep_largest(tree: TunnelTree, limits: WindowLimits, split: Floats, prior: Floats) -> None:
-    for pair in range(len(tree.pair_start) - 1):
-        first, last = tree.pair_start[pair], tree.pair_start[pair + 1]
-        for p in range(first, last):
-            ahead = 0
-            for other in range(first, last):
-                ahead += split[other] + limits.bonus[other] > split[p] + limits.bonus[p]
-            if ahead >= limits.most_tunnels:
-                prior[p] = DEAD
 
 
 @compiled

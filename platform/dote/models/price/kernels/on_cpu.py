@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import torch
 from torch import Tensor
 
-from dote.models.price.balance import BalanceInputs, RoundLimits
-from dote.models.price.kernels.balance import Tape, Window, WindowLimits, run_rounds, run_rounds_backward
+from dote.models.price.balance import BalanceInputs, RoundCosts
+from dote.models.price.kernels.balance import Tape, Window, WindowCosts, run_rounds, run_rounds_backward
 from dote.models.price.kernels.scenarios import WindowSpread, draw_window, draw_window_backward
 from dote.models.price.kernels.simd import WIDTH
 from dote.models.price.kernels.tree import TunnelTree
@@ -44,8 +44,8 @@ class _Draw(torch.autograd.Function):
         return None, *gradient
 
 
-def fast_balance(tree: TunnelTree, problem: BalanceInputs, limits: RoundLimits | None = None) -> Tensor:
-    each = [None] * len(problem.prior) if limits is None else _limits_of_windows(limits)
+def fast_balance(tree: TunnelTree, problem: BalanceInputs, costs: RoundCosts | None = None) -> Tensor:
+    each = [None] * len(problem.prior) if costs is None else _windows(WindowCosts, costs)
     if torch.is_grad_enabled() and any(part.requires_grad for part in problem):
         splits: Tensor = _Rounds.apply(tree, each, *problem)  # type: ignore[no-untyped-call]
         return splits
@@ -54,21 +54,21 @@ def fast_balance(tree: TunnelTree, problem: BalanceInputs, limits: RoundLimits |
 
 class _Rounds(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, tree: TunnelTree, limits: Sequence[WindowLimits | None], *problem: Tensor) -> Tensor:
+    def forward(ctx: Any, tree: TunnelTree, costs: Sequence[WindowCosts | None], *problem: Tensor) -> Tensor:
         ctx.tree, ctx.windows, ctx.shapes = tree, _windows(Window, problem), [part.shape for part in problem]
-        ctx.limits = limits
-        splits, ctx.tapes = _run(tree, ctx.windows, limits, keep_tapes=True)
+        ctx.costs = costs
+        splits, ctx.tapes = _run(tree, ctx.windows, costs, keep_tapes=True)
         return splits
 
     @staticmethod
     def backward(ctx: Any, d_splits: Tensor) -> tuple[Tensor | None, ...]:
         gradient = BalanceInputs._make(torch.zeros(shape) for shape in ctx.shapes)
         d_windows, d_results = _windows(Window, gradient), d_splits.contiguous().numpy()
-        tree, windows, tapes, limits = ctx.tree, ctx.windows, ctx.tapes, ctx.limits
+        tree, windows, tapes, costs = ctx.tree, ctx.windows, ctx.tapes, ctx.costs
         del ctx.windows, ctx.tapes  # they are large, and the graph may outlive this call
         _for_each(
             len(windows),
-            lambda i: run_rounds_backward(tree, windows[i], tapes[i], d_results[i], d_windows[i], limits[i]),
+            lambda i: run_rounds_backward(tree, windows[i], tapes[i], d_results[i], d_windows[i], costs[i]),
         )
         return None, None, *gradient._replace(inverse_capacity=None)  # type: ignore[arg-type]
 
@@ -78,12 +78,8 @@ def _windows(kind: Callable[..., W], batch: Sequence[Tensor]) -> list[W]:
     return [kind(*parts) for parts in zip(*(part.detach().contiguous().numpy() for part in batch), strict=True)]
 
 
-def _limits_of_windows(limits: RoundLimits) -> list[WindowLimits]:
-    return _windows(lambda *parts: WindowLimits._make([*parts, *limits[4:]]), limits[:4])
-
-
 def _run(
-    tree: TunnelTree, windows: list[Window], limits: Sequence[WindowLimits | None], keep_tapes: bool
+    tree: TunnelTree, windows: list[Window], costs: Sequence[WindowCosts | None], keep_tapes: bool
 ) -> tuple[Tensor, dict[int, Tape]]:
     tunnels, links = len(windows[0].prior), len(windows[0].inverse_capacity)
     rows = windows[0].schedule.shape[1] + 1 if keep_tapes else 1
@@ -92,7 +88,7 @@ def _run(
 
     def run(i: int) -> None:
         tape = Tape._make([*torch.empty(3, rows, tunnels).numpy(), torch.empty(rows, links, WIDTH).numpy()])
-        run_rounds(tree, windows[i], tape, results[i], limits[i])
+        run_rounds(tree, windows[i], tape, results[i], costs[i])
         if keep_tapes:
             tapes[i] = tape
 
