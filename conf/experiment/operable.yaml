@@ -4,6 +4,6 @@ screen: repair
 operable:
   max_tunnels: 3
   weights: 64
-  stretch_cost: 0.045
-  churn_cost: 0.09
+  stretch_cost: 0.06
+  churn_cost: 0.1
   rewrite_cost: 0.005

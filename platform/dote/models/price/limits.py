@@ -16,7 +16,7 @@ from dote.routing.settings import OperableSettings
 _UNUSED_SHARE = 0.02  # what a shortest tunnel that is not in use starts with, so that it can come back
 # The rounds pay only part of the churn's cost, so that they find moves whose gain lasts. The search charges all of it.
 _CHURN_SHARE = 1 / 3
-_OPEN_SHARE = 0.6  # of the rounds: those that may use every tunnel
+_OPEN_SHARE = 0.6  # of the rounds: those that first run on every tunnel, to choose the few that are kept
 _AVERAGED_ROUNDS = 8
 _LEAST_SPLIT = 0.005  # a smaller one is dropped without being merged, which saves most of that work
 
@@ -42,15 +42,13 @@ def limited_rounds(
     most, schedule = operable.most_tunnels, problem.schedule
     if most is None or most >= np.diff(ops.tunnels.pair_start).max():
         return run(problem._replace(prior=prior), costs)
-    cut = int(_OPEN_SHARE * schedule.shape[2])
     with torch.no_grad():
-        first = schedule[:, :, : max(cut, 1)].clone()
-        first[:, 3], first[:, 3, -_AVERAGED_ROUNDS:] = 0, 1
-        wanted = run(problem._replace(prior=prior, schedule=_weighing_one(first)), costs)
+        first = schedule[:, :, : math.ceil(_OPEN_SHARE * schedule.shape[2])].clone()
+        first[:, 3], first[:, 3, -_AVERAGED_ROUNDS:] = 0, 1 / min(_AVERAGED_ROUNDS, first.shape[2])
+        wanted = run(problem._replace(prior=prior, schedule=first), costs)
         few = _merged(ops, ops.pin(wanted.T, floors), most, demand, inverse(problem.inverse_capacity), floors)
     start = _near(_unpinned(ops, few, floors).T, problem.prior)
-    later = problem._replace(prior=torch.where(few.T > 0, start, DEAD), schedule=_weighing_one(schedule[:, :, cut:]))
-    return run(later, costs)
+    return run(problem._replace(prior=torch.where(few.T > 0, start, DEAD)), costs)
 
 
 def _costs(
@@ -85,11 +83,6 @@ def _unpinned(ops: TunnelOps, split: Tensor, floors: Tensor | None) -> Tensor:
 def _near(split: Tensor, prior: Tensor) -> Tensor:
     """Return logits that give nearly these splits, or the prior's for a pair whose splits are all 0."""
     return torch.logaddexp(prior + math.log(_UNUSED_SHARE), torch.where(split > 0, split.log(), DEAD))
-
-
-def _weighing_one(schedule: Tensor) -> Tensor:
-    """Scale the weights of a part of the schedule so that they add up to 1."""
-    return torch.cat([schedule[:, :3], schedule[:, 3:] / schedule[:, 3:].sum(dim=2, keepdim=True)], dim=1)
 
 
 def _merged(
