@@ -5,7 +5,7 @@ from benchmarks.workbench import Figures, Workbench, markdown
 _TRACES = {"geant": "GEANT", "abilene": "Abilene"}
 _OTHERS = ("meta", "ksp8"), ("gtsce", "disjoint")
 _SAMPLED = {"geant": 8, "abilene": 24}  # every=N for the table of all baselines
-_HEADER = ["Mean ratio", "p99", "Stretch", "Churn", "Rewritten", "Decision, ms"]
+_HEADER = ["Mean ratio", "p99", "Stretch", "Churn", "Rewritten"]
 
 
 def operable(bench: Workbench) -> str:
@@ -69,11 +69,11 @@ def _scored(bench: Workbench, trace: str, tunnels: str, *schemes: str, every: in
 def _cells(result: Figures, name: str) -> list[str]:
     ratio, details = result["schemes"][name], result["details"][name]
     moves = f"{details['stretch']:.3f}", f"{details['churn']:.4f}", f"{details['rewritten']:.1%}"
-    return [f"{ratio['mean']:.4f}", f"{ratio['p99']:.2f}", *moves, f"{1000 * details['decision_s']:.3g}"]
+    return [f"{ratio['mean']:.4f}", f"{ratio['p99']:.2f}", *moves]
 
 
 def _brief(result: Figures, name: str) -> str:
     if name not in result["schemes"]:
         return ""
-    mean, _, stretch, churn, *_ = _cells(result, name)
+    mean, _, stretch, churn, _ = _cells(result, name)
     return f"{mean} ({stretch}, {churn})"
