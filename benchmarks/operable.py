@@ -15,7 +15,9 @@ def operable(bench: Workbench) -> str:
         scored = _scored(bench, trace, "ksp8", "policy", "window", "last")
         free = bench.policy(trace, "ksp8", "mlu", "price")["policy"]
         untaught = bench.evaluated(f"{trace}-limited", f"policy={free}", "experiment=operable", *_only("policy"))
+        unlimited = bench.evaluated(f"{trace}-unlimited", f"policy={free}", *_only("policy"))
         runs = {
+            "no limits": (unlimited, "policy"),
             "the price model": (scored, "policy"),
             "the same, trained without limits": (untaught, "policy"),
             "`window`": (scored, "window"),
