@@ -19,7 +19,6 @@ from learning import untrained
 from support import ROOT, both_ways
 
 STORED = ROOT / "tests" / "fixtures" / "stored" / "format-1"
-MARKS = "fallback", "suspect", "replaced"
 
 
 @pytest.fixture
@@ -49,9 +48,8 @@ def test_the_model_routes_as_the_policy_does(load, name):
     for failed in ([], [("A", "B")]):
         expected = policy.route(demand_bps[2:], failed).to_arrow().to_pydict()
         params = {"failed": ["A:B"]} if failed else None
-        answer = model.predict(frame, params)
-        assert answer[list(expected)].to_dict("list") == expected
-    assert model.metadata.signature.outputs.input_names() == list(answer) == [*expected, *MARKS]
+        assert model.predict(frame, params).to_dict("list") == expected
+    assert model.metadata.signature.outputs.input_names() == list(expected)
     assert len(model.predict(model.input_example)) == len(policy.tunnels)
     with pytest.raises(MlflowException, match="no node 'Z'"):
         model.predict(frame, {"failed": ["A:Z"]})
@@ -69,7 +67,7 @@ def test_an_operable_policy_is_served_in_closed_loop_with_its_findings(load):
     frame = pd.DataFrame({"A>B": [1.0, 2, 1, 2], "B>A": [2.0, 1, 2, 900], "C>A": [1.0, 2, 3, 2]})
     rows = [{"path": path, "split": split} for path, split in {"A>B": 0.25, "A>C>B": 0.75, "B>A": 1, "C>A": 1}.items()]
     first = model.predict(frame, {"previous": json.dumps(rows)})
-    assert list(first) == model.metadata.signature.outputs.input_names()
+    assert list(first) == [*model.metadata.signature.outputs.input_names(), "suspect", "replaced"]
     assert first["weight"].tolist() == [1, 3, 4, 4]
     assert first["suspect"].tolist() == ["", "", "spike", ""]
     assert first["replaced"].tolist() == [False, False, True, False]
@@ -77,7 +75,7 @@ def test_an_operable_policy_is_served_in_closed_loop_with_its_findings(load):
 
     params = {"failed": ["A:B"], "fallback": True}
     second = model.predict(frame, params | {"previous": first.to_json(orient="records")})
-    assert second.iloc[-1].tolist() == ["B", "A", "B>C>A", 1.0, 4, True, "spike", True]
+    assert second.iloc[-1].tolist() == ["B", "A", "B>C>A", 1.0, True, 4, "spike", True]
     assert model.predict(frame, params | {"previous": second.to_json(orient="records")}).equals(second)
     for params, cause in [
         ({"previous": "[0.25, 0.75, 1, 1]"}, "previous must be the rows of an earlier answer"),

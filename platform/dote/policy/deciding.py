@@ -9,6 +9,7 @@ from torch import Tensor
 from dote.core.arrays import Floats
 from dote.core.errors import DoteError
 from dote.models.base import Model
+from dote.models.kind import ModelSettings
 from dote.routing.operable import within_limits
 from dote.routing.routing import Routing
 from dote.routing.settings import OperableSettings
@@ -18,13 +19,13 @@ _LEAST_SPLIT = 1e-12  # the rounds leave a tunnel that they dropped with less th
 
 def decide(
     model: Model,
-    kind: str,
+    options: ModelSettings,
     operable: OperableSettings,
     windows_bps: Floats,
     capacity_bps: Floats | None,
     previous: Routing | None,
 ) -> Routing:
-    """Route a batch of windows with a model of this kind, as `Policy.decide` describes."""
+    """Route a batch of windows with a model of these settings, as `Policy.decide` describes."""
     capacity = None if capacity_bps is None else model.tensor(capacity_bps[:, None])
     with torch.inference_mode():
         outputs, scenarios = model_outputs(model, operable, model.tensor(windows_bps), capacity, previous)
@@ -32,7 +33,7 @@ def decide(
     if not np.isfinite(values.sum(dtype=np.float64)):
         raise DoteError("the policy's output is not finite, so its weights are damaged. Use another policy")
     if values.min() < 0:
-        raise DoteError(f"model={kind} gave a tunnel a negative weight, which no routing can have")
+        raise DoteError(f"model={options.kind} gave a tunnel a negative weight, which no routing can have")
     return routings_of(model, operable, outputs, scenarios, windows_bps, capacity_bps, previous)
 
 

@@ -295,7 +295,7 @@ class Policy(Displayed):
     ) -> Routing:
         if capacity_bps is not None and not self.model.reads_capacity:
             self._refuse_new_capacities(capacity_bps)
-        return decide(self.model, self.options.kind, operable, windows_bps, capacity_bps, previous)
+        return decide(self.model, self.options, operable, windows_bps, capacity_bps, previous)
 
     def _refuse_new_capacities(self, capacity_bps: Floats) -> None:
         changed = np.flatnonzero((capacity_bps > 0) & (capacity_bps != self.topology.capacity_bps))

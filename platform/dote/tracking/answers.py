@@ -23,8 +23,7 @@ def answer_columns(policy: Policy) -> dict[str, str]:
     """Return the columns of every answer, each with MLflow's name of its type."""
     columns = {"source": "string", "target": "string", "path": "string", "split": "double"}
     columns |= {"cap_bps": "double"} if policy.objective.has_caps else {}
-    columns |= {"weight": "long"} if policy.decision.operable.weights else {}
-    return columns | {"fallback": "boolean", "suspect": "string", "replaced": "boolean"}
+    return columns | ({"weight": "long"} if policy.decision.operable.weights else {})
 
 
 def answer(policy: Policy, window_bps: ArrayLike, params: Mapping[str, Any]) -> pa.Table:
@@ -40,8 +39,8 @@ def answer(policy: Policy, window_bps: ArrayLike, params: Mapping[str, Any]) -> 
         last_time=params.get("last_time") or None,
         max_age=params.get("max_age") or None,
     )
-    table = with_weights(replace(routing, extra=routing.extra or ()).to_arrow(), policy.decision.operable.weights)
-    return _with_suspects(table, routing).select(list(answer_columns(policy)))
+    table = with_weights(routing.to_arrow(), policy.decision.operable.weights)
+    return _with_suspects(table, routing) if routing.suspects else table
 
 
 def _previous(text: str) -> pa.Table:
