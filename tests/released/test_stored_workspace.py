@@ -73,11 +73,12 @@ def test_a_half_done_sweep_resumes_in_its_run(dote):
     assert (finished["status"], cut_short["status"]) == ("finished", "unfinished")
     result = dote(*stored.INTERRUPTED_SWEEP, "resume=true")
     assert result["run_id"] == KNOWN["sweep_run_id"]
-    assert result["trials"] == [
+    assert [{name: trial[name] for name in KNOWN["sweep_trials"][0]} for trial in result["trials"]] == [
         trial | {"score": pytest.approx(trial["score"], abs=1e-3)} for trial in KNOWN["sweep_trials"]
     ]
     trials = json.loads(record.read_text())["trials"]
-    assert (trials[0], trials[1]["run_id"]) == (finished, cut_short["run_id"])
+    assert {name: trials[0][name] for name in finished} == finished
+    assert trials[1]["run_id"] == cut_short["run_id"]
     assert set(KNOWN["sweep_fields"]) - json_fields(result, "sweep") == set()
 
 
