@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dote.baselines.scheme import Scheme
 from dote.core.arrays import Floats
-from dote.evaluation.named_scheme import RestrictedScheme, stacked
-from dote.routing.routing import Routing
+from dote.evaluation.named_scheme import RestrictedScheme
+from dote.routing.routing import Routing, stacked
 from dote.routing.settings import RouterLimits
 
 

@@ -16,7 +16,7 @@ from dote.routing.limits import restrict
 from dote.routing.objective import Objective
 from dote.routing.operable import within_limits
 from dote.routing.pinning import pinned
-from dote.routing.routing import Routing
+from dote.routing.routing import Routing, stacked
 from dote.routing.settings import OperableSettings
 from dote.routing.validity import defect_of
 
@@ -116,5 +116,4 @@ class LimitedFixed(Limited):
             if before is not None and self.reads_previous:
                 routing = restrict(routing, self.operable, window_bps[-1], Routing(tunnels, before[row]), *links)
             routings.append(routing)
-        cap_bps = None if wanted.cap_bps is None else np.array([routing.cap_bps for routing in routings])
-        return Routing(tunnels, np.array([routing.split for routing in routings]), cap_bps)
+        return stacked(routings)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -16,7 +15,7 @@ from dote.routing.closed_loop import LoopScheme
 from dote.routing.limits import restrict
 from dote.routing.objective import Objective
 from dote.routing.pinning import pinned
-from dote.routing.routing import Routing
+from dote.routing.routing import Routing, stacked
 from dote.routing.settings import RouterLimits
 from dote.routing.validity import defect_of
 
@@ -102,10 +101,3 @@ class RestrictedScheme:
             before = previous and Routing(previous.tunnels, np.broadcast_to(previous.split, free.split.shape)[row])
             routings.append(restrict(wanted, self.limits, window_bps[-1], before, capacity_bps, self.pinned_share))
         return stacked(routings)
-
-
-def stacked(routings: Sequence[Routing]) -> Routing:
-    """Join routings, or batches of them, into one batch."""
-    caps_bps = [routing.cap_bps for routing in routings if routing.cap_bps is not None]
-    splits = np.vstack([routing.split for routing in routings])
-    return Routing(routings[0].tunnels, splits, np.vstack(caps_bps) if caps_bps else None)

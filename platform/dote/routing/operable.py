@@ -10,7 +10,7 @@ from dote.core.arrays import Bools, Floats
 from dote.network.tunnels import Tunnels
 from dote.routing.limits import restrict, with_splits
 from dote.routing.pinning import pinned_splits
-from dote.routing.routing import Routing
+from dote.routing.routing import Routing, stacked
 from dote.routing.settings import OperableSettings
 
 _DECAY = 0.7  # how likely a matrix of the window is to recur, beside the one after it
@@ -48,8 +48,7 @@ def within_limits(
         demand, likelihood = _expected(free, window_bps, None if scenarios is None else scenarios[row])
         split = limits.improved(start.split, in_service, demand, likelihood, window_bps[-1])
         routings.append(with_splits(free, split, capacity_bps))
-    cap_bps = None if caps is None else np.array([routing.cap_bps for routing in routings])
-    return Routing(tunnels, np.array([routing.split for routing in routings]), cap_bps)
+    return stacked(routings)
 
 
 def _expected(wanted: Routing, window_bps: Floats, scenarios: Floats | None) -> tuple[Floats, Floats]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -197,6 +197,13 @@ class Routing:
         table = self.to_arrow()
         rows = table.slice(0, _ROWS_SHOWN).to_pylist()
         return as_html({"tunnels": rows, "not_shown": len(table) - len(rows) or None})
+
+
+def stacked(routings: Sequence[Routing]) -> Routing:
+    """Join routings, or batches of them, into one batch."""
+    caps_bps = [routing.cap_bps for routing in routings if routing.cap_bps is not None]
+    splits = np.vstack([routing.split for routing in routings])
+    return Routing(routings[0].tunnels, splits, np.vstack(caps_bps) if caps_bps else None)
 
 
 def with_weights(table: pa.Table, weights: int | None) -> pa.Table:

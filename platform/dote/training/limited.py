@@ -10,7 +10,7 @@ from dote.models.base import Model
 from dote.models.tunnel_ops import TINY
 from dote.policy.deciding import model_outputs, routings_of
 from dote.routing.limits import rewritten
-from dote.routing.routing import Routing
+from dote.routing.routing import Routing, stacked
 from dote.routing.settings import OperableSettings
 
 
@@ -51,11 +51,7 @@ class LimitedModel(nn.Module):
                     None if previous is None else Routing(ops.tunnels, previous.split[one]),
                 )
             )
-        return Routing(
-            ops.tunnels,
-            np.concatenate([routing.split for routing in routings]),
-            np.concatenate([np.asarray(each.cap_bps) for each in routings]) if self.model.objective.has_caps else None,
-        )
+        return stacked(routings)
 
     def as_outputs(self, routing: Routing) -> Tensor:
         """tunnels × batch: the splits, or the caps in the model's unit."""

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from dote.core.arrays import Bools, Floats, Ints
 from dote.evaluation.decision_times import with_lead
-from dote.evaluation.named_scheme import NamedScheme, stacked
+from dote.evaluation.named_scheme import NamedScheme
 from dote.evaluation.results import checked_ratios
 from dote.evaluation.scenarios.jobs import Job, Results, ScenarioInputs
 from dote.network.tunnels import Tunnels
@@ -19,7 +19,7 @@ from dote.routing.limits import churn
 from dote.routing.objective import Objective
 from dote.routing.pinning import pinned
 from dote.routing.rescale import rescale
-from dote.routing.routing import Routing
+from dote.routing.routing import Routing, stacked
 from dote.routing.scores import score, utilisation
 from dote.solvers.oracle import Oracle
 from dote.solvers.problem import RoutingProblem
