@@ -12,6 +12,7 @@ from dote.core.errors import InputError
 from dote.core.plugins import PluginError, Plugins
 from dote.formats.files.input_file import InputFile
 from dote.formats.files.sources import Source
+from dote.formats.reading import reading_of
 from dote.formats.settings import ReadSettings
 
 if TYPE_CHECKING:
@@ -80,14 +81,14 @@ class FileFormat:
         """Read the file's links. Raise `OtherContent` if it holds none."""
         if self.read_topology is None:
             raise source.other(f"is {self.description}, where a topology is needed")
-        with self._reporting_failure(source):
+        with reading_of(source.name, "links", self.description), self._reporting_failure(source):
             return self.read_topology(source, options)
 
     def demands_in(self, source: Source, context: ReadContext) -> FileDemands:
         """Read the file's demands. Raise `OtherContent` if it holds none."""
         if self.read_demands is None:
             raise source.other(f"is {self.description}, where demands are needed")
-        with self._reporting_failure(source):
+        with reading_of(source.name, "demands", self.description), self._reporting_failure(source):
             return self.read_demands(source, context)
 
     @contextmanager

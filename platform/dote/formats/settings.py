@@ -9,6 +9,13 @@ from dote.core.settings import key, settings
 class ColumnSettings:
     """The `columns.*` keys: which column or link attribute to read, where its name is unusual or ambiguous."""
 
+    time: str | None = key("the column or JSON path with the times, or 'none' for one matrix", default=None)
+    source: str | None = key("the column, label or JSON path with the source node", default=None)
+    target: str | None = key("the column, label or JSON path with the target node", default=None)
+    pair: str | None = key("the column or label that names both nodes, as in A>B", default=None)
+    demand: str | None = key("the column or JSON path with the demand", default=None)
+    sampling_rate: str | None = key("the column that each demand is multiplied by, or 'none'", default=None)
+    capacity: str | None = key("the column, link attribute or JSON path with the capacity", default=None)
     latency: str | None = key("the column or link attribute with the latency", default=None)
     metric: str | None = key("the column or link attribute with the IGP metric", default=None)
     distance: str | None = key("the column or link attribute with the distance", default=None)
@@ -25,6 +32,12 @@ class ReadSettings:
     distance_unit: str | None = key("unit of a file's bare distances, such as miles; default km", default=None)
     columns: ColumnSettings = key("", default_factory=ColumnSettings)
     interval: str | None = key("time between matrices, such as 5min; default: as the files show", default=None)
+    resample: Literal["mean", "max", "p95"] | None = key(
+        "how finer rows become one matrix of interval=; an absent row is zero", default=None
+    )
+    stamped: Literal["start", "end"] | None = key(
+        "which end of its interval a time marks; default: the start, but the end for Prometheus", default=None
+    )
     start: str | None = key("time of the first matrix, for files without times", default=None)
     timezone: str | None = key("zone of times that state none, such as Europe/Paris; default UTC", default=None)
     date_order: Literal["dmy", "mdy"] | None = key("whether 01/02/2024 has the day or the month first", default=None)
@@ -37,6 +50,10 @@ class ReadSettings:
         "how several demands for one pair and time become one", default=None
     )
     mirror: bool = key("add the reverse of each link that is listed in one direction only", default=False)
+    directed: bool | None = key(
+        "whether a link goes one way, or is a circuit that adds to both; default: as the file says", default=None
+    )
+    table: str | None = key("which table or sheet to read, by name or number, in a file of several", default=None)
     node_names: Literal["label", "id"] | None = key(
         "what names a graph file's nodes; default: labels where the ids are mere numbers", default=None
     )
