@@ -30,6 +30,11 @@ def lists_both_ways(links: Sequence[tuple[object, object]]) -> bool:
     return Counter(links) == Counter(link[::-1] for link in links)
 
 
+def _in_both_directions(links: Sequence[Link]) -> list[str]:
+    listed = dict.fromkeys(links)
+    return [":".join(link) for link in listed if link < link[::-1] and link[::-1] in listed]
+
+
 @dataclass(frozen=True)
 class Edge:
     """One edge as its file lists it, with its place there for messages."""
@@ -83,6 +88,7 @@ class Graph:
                 self.add_node(place, end)
         if capacity_bps is not None and not 0 <= capacity_bps < math.inf:
             raise InputError.at(self.file, place, f"the capacity {capacity_bps:g} is negative or infinite")
+        is_directed = is_directed if self.options.directed is None else self.options.directed
         self.edges.append(Edge(place, *ends, capacity_bps, is_directed, attributes or {}))
         if len(self.edges) > limits.MAX_LINKS:
             raise InputError.at(self.file, place, f"there are more links than the limit of {limits.MAX_LINKS:,}")
@@ -122,7 +128,10 @@ class Graph:
         names = self.names()
         capacities = self.capacities(names)
         if one_way := [f"{source}>{target}" for source, target in capacities if (target, source) not in capacities]:
-            message = "%s: %d links have no reverse link, so they are one-way (%s). mirror=true adds the reverse"
+            message = (
+                "%s: %d links have no reverse link, so they are one-way (%s). mirror=true adds the reverse, "
+                "and directed=false reads each as an undirected circuit"
+            )
             log.warning(message, self.file, len(one_way), first_few(one_way))
         least, most = (choose(capacities, key=capacities.__getitem__) for choose in (min, max))
         if capacities[most] >= _IMPLAUSIBLE_SPREAD * capacities[least]:
@@ -166,19 +175,31 @@ class Graph:
                 parts.setdefault(way, []).append(default_bps if edge.capacity_bps is None else edge.capacity_bps)
         if parallel := [">".join(link) for link, rates in parts.items() if len(rates) > 1]:
             log.warning("%s: the capacities of parallel links are added up: %s", self.file, first_few(parallel))
-        if lists_both_ways([(edge.source, edge.target) for edge in edges]) and not edges[0].is_directed:
-            message = "%s: is undirected, yet lists every link in both directions, so each capacity counts twice"
-            log.warning(message, self.file)
+        self._report_opposite_ends(edges, names)
         capacities = {link: sum(sorted(rates)) for link, rates in parts.items()}
         if math.inf in capacities.values():
             raise InputError.at(self.file, None, "parallel links add up to an infinite capacity")
-        both = [":".join(link) for link in capacities if link < link[::-1] and link[::-1] in capacities]
-        if self.options.mirror and 0 < 2 * len(both) < len(capacities):
-            message = "%s lists %s in both directions, so those rows do not add up. Give parallel circuits one order"
-            log.warning(message, self.file, first_few(both))
-        if self.mirrors or self.options.mirror:
+        if self.options.mirror or (self.mirrors and not self.options.directed):
             capacities = {(target, source): bps for (source, target), bps in capacities.items()} | capacities
         return capacities
+
+    def _report_opposite_ends(self, edges: list[Edge], names: Mapping[str, str]) -> None:
+        """Warn where A-B beside B-A may be two circuits or the two directions of one, which differ by a factor of 2."""
+        undirected = [(names[edge.source], names[edge.target]) for edge in edges if not edge.is_directed]
+        directed = [(names[edge.source], names[edge.target]) for edge in edges if edge.is_directed]
+        advice = "If each is one direction of a link, set directed=true"
+        if undirected and lists_both_ways(undirected):
+            message = "%s: is undirected, yet lists every link in both directions, so each capacity counts twice. %s"
+            log.warning(message, self.file, advice)
+        elif self.options.directed is None and (both := _in_both_directions(undirected)):
+            message = "%s: is undirected, and lists %s in both directions, so those capacities add up. %s"
+            log.warning(message, self.file, first_few(both), advice)
+        if self.options.mirror and self.options.directed is None and (both := _in_both_directions(directed)):
+            message = (
+                "%s lists %s in both directions, so those rows do not add up. "
+                "If each row is an undirected circuit, set directed=false"
+            )
+            log.warning(message, self.file, first_few(both))
 
     def _edges_between_nodes(self, names: Mapping[str, str]) -> list[Edge]:
         for edge in self.edges:
