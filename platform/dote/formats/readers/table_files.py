@@ -11,7 +11,8 @@ from dote.formats.kind import FileFormat
 from dote.formats.readers import link_list, node_link
 from dote.formats.readers.demand_table import read_part
 from dote.formats.settings import ReadSettings
-from dote.formats.tabular.tables import json_table, read_table
+from dote.formats.tabular.json_table import json_table
+from dote.formats.tabular.tables import read_table
 
 
 def _table_graph(source: Source, options: ReadSettings) -> Graph:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -46,6 +47,7 @@ class Table:
     separator: str | None = None  # of a CSV file
     title: str = ""  # the lines above the header
     units: Mapping[int, str] = field(default_factory=dict)  # by column: those of lengths, in a row below the header
+    stamped: Literal["start", "end"] | None = None  # which end of its interval a time marks, where the format says
 
     def __len__(self) -> int:
         return len(self.row_numbers)
