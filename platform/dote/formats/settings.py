@@ -21,6 +21,9 @@ class ColumnSettings:
     distance: str | None = key("the column or link attribute with the distance", default=None)
 
 
+COLUMN_KEYS = tuple(ColumnSettings.__annotations__)
+
+
 @settings
 class ReadSettings:
     """Units, defaults and choices that the input does not state. An error about ambiguous input names its key."""

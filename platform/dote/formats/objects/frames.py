@@ -19,6 +19,7 @@ from dote.formats.objects.graphs import node_name
 from dote.formats.readers import demand_table, link_list
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.headers import has
+from dote.formats.tabular.mapping import read_mapped
 from dote.formats.tabular.records import Records, layout_of, records_of
 from dote.formats.tabular.table import Layout, Table
 from dote.network.topology import UNLINKED_NODES_KEY
@@ -34,7 +35,7 @@ def is_frame(value: object) -> bool:
 
 def graph_of(argument: str, frame: Any, options: ReadSettings) -> Graph:
     """Read a list of links."""
-    graph = link_list.graph_of(_table(argument, frame, link_list.LAYOUT), options)
+    graph = link_list.graph_of(_table(argument, frame, link_list.LAYOUT, options), options)
     for node in _metadata(frame, UNLINKED_NODES_KEY) or []:
         if node not in graph.labels:
             graph.add_node("metadata", node)
@@ -43,13 +44,21 @@ def graph_of(argument: str, frame: Any, options: ReadSettings) -> Graph:
 
 def demands_of(argument: str, frame: Any, context: ReadContext) -> FileDemands:
     """Read a long or a wide table of demands."""
-    table = _table(argument, frame, demand_table.layout_for(context))
+    table = _table(argument, frame, demand_table.layout_for(context), context.options)
     return replace(demand_table.demands_of(table, context), interval_s=_metadata(frame, INTERVAL_KEY))
 
 
-def records_in(argument: str, frame: Any, columns: Mapping[str, type], optional: Mapping[str, type]) -> Records:
+def records_in(
+    argument: str,
+    frame: Any,
+    columns: Mapping[str, type],
+    optional: Mapping[str, type],
+    options: ReadSettings | None = None,
+) -> Records:
     """Read a side table with these typed columns."""
-    return records_of(_table(argument, frame, layout_of(columns)), columns, optional)
+    return records_of(
+        _table(argument, frame, layout_of(columns), options or ReadSettings()), columns, optional, options
+    )
 
 
 def _is_pandas(value: object) -> bool:
@@ -62,7 +71,11 @@ def _metadata(frame: Any, key: bytes) -> Any:
     return json.loads(stored[key]) if stored and key in stored else None
 
 
-def _table(argument: str, frame: Any, layout: Layout) -> Table:
+def _table(argument: str, frame: Any, layout: Layout, options: ReadSettings) -> Table:
+    return read_mapped(lambda mapped: _plain_table(argument, frame, mapped), layout, options)
+
+
+def _plain_table(argument: str, frame: Any, layout: Layout) -> Table:
     if _is_pandas(frame):
         named = [(_header(label), values) for label, values in frame.items()]
         named = _index_columns(frame.index, [header for header, _ in named]) + named

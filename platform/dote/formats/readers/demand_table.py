@@ -15,7 +15,7 @@ from dote.formats.files.sources import Source
 from dote.formats.files.text import shown
 from dote.formats.readers.link_list import LAYOUT as LINK_LIST
 from dote.formats.readers.node_link import is_node_link
-from dote.formats.tabular.headers import has, parse_header, stated_unit_bps
+from dote.formats.tabular.headers import has, is_chosen, parse_header, stated_unit_bps
 from dote.formats.tabular.names import ARROWS, NodeNames, located
 from dote.formats.tabular.numbers import Numbers, column_of_units, title_unit_bps, with_units
 from dote.formats.tabular.table import Layout, Table
@@ -32,7 +32,9 @@ def read_part(source: Source, context: ReadContext) -> FileDemands:
 
 def layout_for(context: ReadContext) -> Layout:
     description = "the columns time, source, target and demand, or time and one column SOURCE>TARGET for each pair"
-    return Layout(description, lambda headers: _is_long(headers) or _is_wide(headers, context.names), _is_of_network)
+    return Layout(
+        description, lambda headers: _is_long(headers) or _is_wide(headers, context.names), _is_of_network, "demands"
+    )
 
 
 def demands_of(table: Table, context: ReadContext) -> FileDemands:
@@ -48,7 +50,7 @@ def _is_of_network(headers: Sequence[str]) -> bool:
 def _is_long(headers: Sequence[str]) -> bool:
     if not (has(headers, "source", "target") or has(headers, "pair")):
         return False
-    if has(headers, "time"):
+    if has(headers, "time") or is_chosen(headers, "time"):
         return has(headers, "demand") or has(headers, "rate") or _only_rate(headers) is not None
     return has(headers, "demand") and not has(headers, "capacity")
 
@@ -183,6 +185,9 @@ def _pair_and_unit(table: Table, column: int, context: ReadContext) -> tuple[tup
 
 def _time_columns(table: Table, taken: Sequence[int | None]) -> tuple[int | None, int | None]:
     """The column of times, and that of dates if it is another one. A first column may have any name."""
+    if is_chosen(table.headers, "time"):
+        time, date = table.find("time"), table.find("date")
+        return time, None if time is None or date in taken else date
     spare = sorted(set(range(len(table.headers))).difference(taken))
     rest = replace(table, headers=[table.headers[i] for i in spare])
     time, date = rest.find("time"), rest.find("date")

@@ -29,7 +29,7 @@ def _is_link_list(headers: Sequence[str]) -> bool:
     return has(headers, "source", "target") and (has_capacity or not is_other_table) and not (is_routing or is_data)
 
 
-LAYOUT = Layout("the columns source, target and capacity", _is_link_list)
+LAYOUT = Layout("the columns source, target and capacity", _is_link_list, kind="links")
 
 
 def graph_of(table: Table, options: ReadSettings) -> Graph:

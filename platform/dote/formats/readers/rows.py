@@ -17,6 +17,7 @@ from dote.formats.files.text import shown
 from dote.formats.kind import RowReader, plugin_failure
 from dote.formats.readers import demand_table, link_list
 from dote.formats.settings import ReadSettings
+from dote.formats.tabular.mapping import read_mapped
 from dote.formats.tabular.table import Table
 
 
@@ -24,7 +25,7 @@ def read_graph(name: str, read: RowReader, source: Source, options: ReadSettings
     table = _table(name, read, InputFile(source, options), ["source", "target", "capacity"])
     if not len(table):
         raise source.other(f"is of the format {name!r}, and holds no links")
-    return link_list.graph_of(table, options)
+    return link_list.graph_of(read_mapped(lambda _: table, link_list.LAYOUT, options), options)
 
 
 def read_part(name: str, read: RowReader, source: Source, context: ReadContext) -> FileDemands:
@@ -33,7 +34,8 @@ def read_part(name: str, read: RowReader, source: Source, context: ReadContext) 
         raise source.other(f"is of the format {name!r}, and holds no demands")
     if table.columns[0].null_count == len(table):
         table = replace(table, headers=table.headers[1:], columns=table.columns[1:])
-    return demand_table.demands_of(table, context)
+    mapped = read_mapped(lambda _: table, demand_table.layout_for(context), context.options)
+    return demand_table.demands_of(mapped, context)
 
 
 def _table(name: str, read: RowReader, file: InputFile, headers: list[str]) -> Table:

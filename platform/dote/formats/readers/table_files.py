@@ -12,6 +12,7 @@ from dote.formats.readers import link_list, node_link
 from dote.formats.readers.demand_table import read_part
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.json_table import json_table
+from dote.formats.tabular.mapping import read_mapped
 from dote.formats.tabular.tables import read_table
 
 
@@ -23,7 +24,8 @@ def _json_graph(source: Source, options: ReadSettings) -> Graph:
     content = parse_json(source, options)
     if node_link.is_node_link(content):
         return node_link.graph_of(source, content, options)
-    return link_list.graph_of(json_table(source, content, link_list.LAYOUT), options)
+    table = read_mapped(lambda layout: json_table(source, content, layout), link_list.LAYOUT, options)
+    return link_list.graph_of(table, options)
 
 
 def _is_parquet(file: InputFile) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -20,26 +20,48 @@ def _ends(words: str) -> list[str]:
 
 # The first name that a table has wins. Case, spaces and punctuation do not count.
 _ALIASES = {
-    "source": [*_ends("source src origin ingress from"), "aend", "nodea", "sitea", "node1"],
+    "source": [
+        *_ends("source src origin ingress from"),
+        *[
+            "aend",
+            "nodea",
+            "sitea",
+            "node1",
+            "sidea",
+            "aside",
+            "asite",
+            "routera",
+            "devicea",
+            "terminationa",
+            "peeripsrc",
+        ],
+    ],
     "target": [
         *_ends("target dst dest destination egress to tgt"),
-        *["sink", "zend", "bend", "nodeb", "nodez", "siteb", "sitez", "node2"],
+        *["sink", "zend", "bend", "nodeb", "nodez", "siteb", "sitez", "node2", "sidez", "sideb", "zside", "bside"],
+        *["zsite", "bsite", "devicez", "deviceb", "routerz", "routerb", "terminationz", "terminationb", "peeripdst"],
     ],
     "capacity": [
         *["capacity", "linkcapacity", "cap", "linkspeedraw", "linkspeed", "speed", "bandwidth", "bw", "rate"],
-        *["totalcapacity", "linkbandwidth", "maxbandwidth", "portspeed"],
+        *["totalcapacity", "linkbandwidth", "maxbandwidth", "portspeed", "commitrate"],
     ],
     "demand": ["demand", "demandvalue", "traffic", "volume", "throughput", "value", "load"],
     "rate": ["rate", "bitrate", "bandwidth", "bw", "bytes", "octets"],
     "time": [
         *["time", "timestamp", "datetime", "ts", "epoch", "unixtime", "starttime", "date", "day", "t", "step", "slot"],
-        *["localtime", "intervalstart", "periodstart"],
+        *["localtime", "intervalstart", "periodstart", "stampinserted"],
     ],
     "date": ["date", "day"],
     "pair": ["pair", "odpair"],
+    "sampling_rate": [
+        *["samplingrate", "samplerate", "sampling", "samplinginterval", "samplingratio", "samplingfactor"],
+        *["samplerrandominterval", "samplingpacketinterval", "meanskipcount"],
+    ],
     "unit": ["unit", "units", "capacityunit", "capacityunits"],
     "path": ["path", "tunnel", "route", "hops"],
 }
+# Roles that a nested name gives too, as metric.src does. Others are left out, since status.value is no demand.
+_NESTED_ROLES = "source", "target", "pair", "sampling_rate"
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
 _SUFFIXED = re.compile(r"(.*?)(?:[ _-]in|,)?(?:[\s_-]|(?<=[a-z])(?=[KMGT]b))([^\s_-]+)", re.DOTALL)
 _PER_SECOND = re.compile(r"(bits?|bytes?)[ _](?:per[ _])?(s|sec|second)$", re.IGNORECASE)
@@ -85,13 +107,80 @@ def parse_header(text: str) -> Header:
     return Header(text, "")
 
 
+class Headers(list[str]):
+    """A table's column names, with what the keys have settled about them.
+
+    Attributes:
+        chosen: The columns that a key names, by role. A role that is set to `none` has none.
+        filters: The columns that `where` has used.
+    """
+
+    def __init__(self, names: Iterable[str], chosen: Mapping[str, list[int]], filters: Collection[int] = ()) -> None:
+        super().__init__(names)
+        self.chosen, self.filters = chosen, filters
+
+
+def is_chosen(headers: Sequence[str], role: str) -> bool:
+    """Whether a key has settled the role."""
+    return isinstance(headers, Headers) and role in headers.chosen
+
+
 def columns_for(headers: Sequence[str], role: str) -> list[int]:
-    """Find the columns with the best name for the role. More than one means that the file is ambiguous."""
-    wanted = parse_header(role)
-    exact = [i for i, header in enumerate(headers) if header.strip().casefold() == role.casefold()]
+    """Find the columns that a key names for the role, or else those with its best name. Several are ambiguous."""
+    chosen = headers.chosen if isinstance(headers, Headers) else {}
+    if role in chosen:
+        return chosen[role]
+    taken = {column for columns in chosen.values() for column in columns}
+    name = role.casefold()
+    if exact := [i for i, header in enumerate(headers) if header.strip().casefold() == name and i not in taken]:
+        return exact
     keys = _keys(tuple(headers))
-    best = next((alias for alias in _ALIASES.get(role, [wanted.key]) if alias in keys), None)
-    return exact or [i for i, key in enumerate(keys) if key == best]
+    found = _with_best_key(keys, role, taken)
+    if not found and role in _NESTED_ROLES:
+        return _with_best_key(_last_keys(tuple(headers)), role, taken)
+    return found
+
+
+def _with_best_key(keys: list[str], role: str, taken: Collection[int]) -> list[int]:
+    present = set(keys)
+    for alias in _ALIASES.get(role, [parse_header(role).key]):
+        if alias in present and (found := [i for i, key in enumerate(keys) if key == alias and i not in taken]):
+            return found
+    return []
+
+
+def columns_named(headers: Sequence[str], name: str) -> list[int]:
+    """Find the columns that a name of the user's stands for. "a|b" stands for a, or else for b.
+
+    The closest spelling wins. Case, punctuation, a unit and the start of a dotted path may be left out.
+
+    Examples:
+        >>> [columns_named(["metric.src", "In (Mbps)"], name) for name in ("src", "in", "out|IN_MBPS", "out")]
+        [[0], [1], [1], []]
+    """
+    for spell in str.strip, _squashed:
+        if spell(name) and (found := [i for i, header in enumerate(headers) if spell(header) == spell(name)]):
+            return found
+    if "|" in name:
+        return next(filter(None, (columns_named(headers, each) for each in name.split("|"))), [])
+    wanted = _squashed(name)
+    if not wanted:
+        return []
+    found = [i for i, header in enumerate(headers) if _squashed(parse_header(header).name) == wanted]
+    return found or [i for i, header in enumerate(headers) if wanted in map(_squashed, _path_ends(header))]
+
+
+def _squashed(text: str) -> str:
+    return re.sub(r"[^\w>]|_", "", unicodedata.normalize("NFKC", text)).casefold()
+
+
+def _path_ends(header: str) -> list[str]:
+    return [header[dot.end() :] for dot in re.finditer(r"\.", header[:200])]
+
+
+@lru_cache(maxsize=4)
+def _last_keys(headers: tuple[str, ...]) -> list[str]:
+    return [parse_header(header.rpartition(".")[2]).key if "." in header else "" for header in headers]
 
 
 @lru_cache(maxsize=4)

@@ -14,7 +14,9 @@ from dote.core.arrays import Ints
 from dote.core.errors import InputError, first_few
 from dote.formats.files.sources import OtherContent, Unrecognised
 from dote.formats.files.text import shown
-from dote.formats.tabular.headers import columns_for
+from dote.formats.reading import note_column, note_left_out
+from dote.formats.settings import COLUMN_KEYS
+from dote.formats.tabular.headers import Headers, columns_for, has
 
 log = logging.getLogger(__name__)
 
@@ -26,13 +28,24 @@ class Layout:
     description: str
     fits: Callable[[Sequence[str]], bool]
     may_lie_beside: Callable[[Sequence[str]], bool] = lambda _: True  # if not, a folder's table draws a warning
+    kind: str = ""  # "links" or "demands", or empty for a side table
+    lacks: Callable[[Sequence[str]], str] = lambda _: ""  # says what a header that does not fit is missing
 
     def refusal(self, file: str, headers: Sequence[str]) -> InputError:
         kind = OtherContent if self.may_lie_beside(headers) else Unrecognised
         return kind.at(file, None, self.missing_from(headers))
 
     def missing_from(self, headers: Sequence[str]) -> str:
-        return f"has no header with {self.description}. Its columns are {first_few(map(shown, headers), 8)}"
+        columns = f"Its columns are {first_few(map(shown, headers), 12)}"
+        return ". ".join(filter(None, [f"has no header with {self.description}", columns, self.lacks(headers)]))
+
+
+def lacking(headers: Sequence[str], *roles: str) -> str:
+    """Say which of the roles no column gives, and which keys name their columns."""
+    absent = [role for role in roles if not has(headers, role)]
+    keys = " and ".join(f"columns.{role}=" for role in absent if role in COLUMN_KEYS)
+    advice = f". Name {'it' if len(absent) == 1 else 'them'} with {keys}" if keys else ""
+    return f"None is known as the {' or the '.join(absent)}{advice}" if absent else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +76,8 @@ class Table:
         found = columns_for(self.headers, role)
         if len(found) > 1:
             names = " and ".join(shown(self.headers[column]) for column in found[:2])
-            raise InputError.at(self.file, "header", f"the columns {names} both give the {role}. Keep one")
+            advice = f"Keep one, or name it with columns.{role}=" if role in COLUMN_KEYS else "Keep one"
+            raise InputError.at(self.file, "header", f"the columns {names} both give the {role}. {advice}")
         return found[0] if found else None
 
     def require(self, role: str) -> int:
@@ -84,8 +98,16 @@ class Table:
         """The column's different texts, and each row's index into them."""
         return distinct_texts(self.text(column))
 
+    def note_columns(self, **columns: int | None) -> None:
+        """Record which column gave each role."""
+        for role, column in columns.items():
+            if column is not None:
+                note_column(self.file, role, self.headers[column])
+
     def report_unused(self, used: Collection[int | None]) -> None:
+        used = {*used, *(self.headers.filters if isinstance(self.headers, Headers) else ())}
         if unused := [shown(header) for i, header in enumerate(self.headers) if i not in used and header]:
+            note_left_out(self.file, f"the columns {first_few(unused, 12)}")
             log.warning("%s: these columns are not read: %s", self.file, first_few(unused))
 
 

@@ -12,11 +12,16 @@ from dote.formats.recognise import built_in_format
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.csv_table import read_csv
 from dote.formats.tabular.json_table import json_table
+from dote.formats.tabular.mapping import read_mapped
 from dote.formats.tabular.table import Layout, Table
 
 
 def read_table(source: Source, layout: Layout, options: ReadSettings) -> Table:
     """Read a CSV, JSON or Parquet table. Raise `OtherContent` for a file that is no table, or has another header."""
+    return read_mapped(lambda mapped: _plain_table(source, mapped, options), layout, options)
+
+
+def _plain_table(source: Source, layout: Layout, options: ReadSettings) -> Table:
     format = built_in_format(source)
     match format.name:
         case "csv":

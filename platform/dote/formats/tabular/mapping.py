@@ -1,0 +1,85 @@
+"""Applying `columns.*` to a table of any format.
+
+A source of tables knows nothing of these keys. It is given a layout that sees each header through them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+from dote.core.errors import InputError, first_few
+from dote.formats.files.text import shown
+from dote.formats.settings import ReadSettings
+from dote.formats.tabular.headers import Headers, columns_for, columns_named
+from dote.formats.tabular.table import Layout, Table, lacking
+
+_ENDS = "source", "target"
+_DEMANDS_ONLY = "time", "demand", "sampling_rate"
+_OWN_ROLES = {"links": (*_ENDS, "capacity"), "demands": (*_ENDS, "pair", *_DEMANDS_ONLY)}
+_MAY_BE_NONE = "time", "sampling_rate"
+
+
+def read_mapped(read: Callable[[Layout], Table], layout: Layout, options: ReadSettings) -> Table:
+    """Read a table with `read`, which picks a header that fits the layout it is given, and apply the keys to it."""
+
+    def seen(names: Sequence[str]) -> Headers:
+        return mapped_headers(names, layout.kind, options)
+
+    def lacks(names: Sequence[str]) -> str:
+        headers = seen(names)
+        absent = layout.lacks(headers) or (lacking(headers, *_ENDS) if layout.kind == "links" else "")
+        unmet = [f"columns.{role}={name}" for role, name in _unmet(headers, layout.kind, options).items()]
+        return ". ".join(filter(None, [absent, f"None is named by {' or '.join(unmet)}" if unmet else ""]))
+
+    table = read(
+        replace(
+            layout,
+            fits=lambda names: layout.fits(seen(names)),
+            may_lie_beside=lambda names: layout.may_lie_beside(seen(names)),
+            lacks=lacks,
+        )
+    )
+    headers = seen(table.headers)
+    for role, name in _unmet(headers, layout.kind, options).items():
+        if role in _DEMANDS_ONLY:
+            cause = f"has no column for columns.{role}={name}. Its columns are {first_few(map(shown, headers), 12)}"
+            raise InputError.at(table.file, None, cause)
+    return replace(table, headers=headers)
+
+
+def mapped_headers(names: Sequence[str], kind: str, options: ReadSettings) -> Headers:
+    """Find the columns that the keys name, in a table of "links", of "demands" or of another kind.
+
+    A key applies to each table that has its column. Other tables keep their usual names.
+
+    Examples:
+        >>> options = ReadSettings(columns={"source": "exporter"})
+        >>> [columns_for(mapped_headers(names, "links", options), "source") for names in (["src", "exporter"], ["src"])]
+        [[1], [0]]
+    """
+    own, asked = _OWN_ROLES.get(kind, _ENDS), _asked(options)
+    found = {role: columns for role in asked if (columns := _columns(names, role, asked[role])) is not None}
+    headers = Headers(names, {role: columns for role, columns in found.items() if role in own})
+    # The keys of other tables tell those from this one in a folder, but take none of this one's columns.
+    if others := {role: columns for role, columns in found.items() if role not in own and columns and kind}:
+        needed = {column for role in own for column in columns_for(headers, role)}
+        others = {role: columns for role, columns in others.items() if needed.isdisjoint(columns)}
+        return Headers(names, {**headers.chosen, **others})
+    return headers
+
+
+def _asked(options: ReadSettings) -> Mapping[str, str]:
+    roles = *_OWN_ROLES["demands"], "capacity"
+    return {role: name for role in roles if (name := getattr(options.columns, role))}
+
+
+def _columns(names: Sequence[str], role: str, name: str) -> list[int] | None:
+    """Return the columns that a key names: none for `none`, and None if the table lacks them."""
+    return [] if role in _MAY_BE_NONE and name.lower() == "none" else columns_named(names, name) or None
+
+
+def _unmet(headers: Headers, kind: str, options: ReadSettings) -> dict[str, str]:
+    """Return the keys that could apply to this kind of table, and name none of its columns."""
+    own = _OWN_ROLES.get(kind, _ENDS)
+    return {role: name for role, name in _asked(options).items() if role in own and role not in headers.chosen}
