@@ -14,6 +14,7 @@ from dote.network.search import find_tunnels
 from dote.network.settings import TunnelSettings
 from dote.network.tunnels import Tunnels
 from dote.routing.scores import score
+from dote.routing.settings import OperableSettings
 from dote.solvers.window_mlu import WindowMlu
 from support import both_ways, figure_2, random_topology
 
@@ -119,6 +120,9 @@ def test_window_states_its_limits():
     many = find_tunnels(random_topology(0, nodes=60, chords=30), TunnelSettings())
     assert unsupported_reason("window", many, "mlu") == "window takes at most 25,000 tunnels, and there are 28,320"
     assert unsupported_reason("headroom", many, "mlu") is None
+    limits = OperableSettings(max_tunnels=3)
+    assert unsupported_reason("window", many, "mlu", operable=limits) is None
+    assert "at most 25,000 tunnels" in unsupported_reason("window", many, "flow", operable=limits)
     wide = find_tunnels(random_topology(0, nodes=110, chords=0), TunnelSettings(k=1))
     assert "2,000,000 pairs × links, and there are 2,637,800" in unsupported_reason("window", wide, "flow")
 

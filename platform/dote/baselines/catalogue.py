@@ -21,14 +21,20 @@ _TYPICAL_TIMES = 64
 
 
 def unsupported_reason(
-    name: str, tunnels: Tunnels, objective: Objective, solver: SolverName = "auto", history: int = 12
+    name: str,
+    tunnels: Tunnels,
+    objective: Objective,
+    solver: SolverName = "auto",
+    history: int = 12,
+    operable: OperableSettings | None = None,
 ) -> str | None:
     """Say why the scheme does not apply, in a sentence that names it, or return None if it does. Nothing is fitted."""
     kind = BASELINES[name]
     if Objective(objective) not in kind.objectives:
         supported = " and ".join(f"objective={each}" for each in kind.objectives)
         return f"{name} is defined for {supported} only, and here objective={objective}"
-    reason = kind.size_reason(tunnels, solver, history)
+    is_limited = objective == Objective.MLU and operable is not None and operable.is_set
+    reason = ((is_limited and kind.size_reason_under_limits) or kind.size_reason)(tunnels, solver, history)
     return reason and f"{name} {reason}"
 
 
@@ -37,7 +43,8 @@ def fit_baseline(name: str, inputs: FitInputs) -> FittedBaseline:
 
     If `inputs.operable` sets anything, the scheme is a `Limited`, whose routings hold the pinned traffic.
     """
-    if reason := unsupported_reason(name, inputs.tunnels, inputs.objective, inputs.solver, inputs.history):
+    problem = inputs.tunnels, inputs.objective, inputs.solver, inputs.history, inputs.operable
+    if reason := unsupported_reason(name, *problem):
         raise InputError(reason)
     fitted = BASELINES[name].fit(inputs)
     return _held_to_limits(name, fitted, inputs) if inputs.operable.is_set else fitted

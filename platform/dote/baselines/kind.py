@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from dote.baselines.fitting import FitInputs, FittedBaseline
     from dote.network.tunnels import Tunnels
 
+    SizeReason = Callable[[Tunnels, SolverName, int], str | None]
+
 
 @dataclass(frozen=True)
 class BaselineKind:
@@ -27,6 +29,7 @@ class BaselineKind:
         reacts_to_failures: Whether it does more than rescale when it is given the links' capacities.
         size_reason: From the tunnels, the solver and the history to why the network is too large for it, or None.
         settings: A `@settings` class, whose keys are `scheme_settings.NAME.KEY`. `FitInputs.settings` is its instance.
+        size_reason_under_limits: Takes the place of `size_reason` under mlu and a policy's limits, if that differs.
     """
 
     name: str
@@ -34,8 +37,9 @@ class BaselineKind:
     objectives: Collection[Objective | str] = tuple(Objective)
     learns: bool = True
     reacts_to_failures: bool = False
-    size_reason: Callable[[Tunnels, SolverName, int], str | None] = lambda tunnels, solver, history: None
+    size_reason: SizeReason = lambda tunnels, solver, history: None
     settings: type | None = None
+    size_reason_under_limits: SizeReason | None = None
 
 
 _MODULES = {

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dote.baselines import costed
 from dote.baselines.costed import CostedLp
 from dote.baselines.fitting import FitInputs, FittedBaseline
 from dote.baselines.kind import BaselineKind
@@ -129,8 +130,8 @@ def fit_window(inputs: FitInputs) -> FittedBaseline:
     def build(decay: float, lp_share: float = 1.0) -> WindowLp | CostedWindow:
         weight = float(decay) ** np.arange(min(inputs.history, _MOST_MATRICES))[::-1]
         weight = weight[weight >= _LEAST_WEIGHT]
-        if costed := CostedLp.of(inputs, inputs.tunnels, lp_share):
-            return CostedWindow(costed, weight)
+        if lp := CostedLp.of(inputs, inputs.tunnels, lp_share):
+            return CostedWindow(lp, weight)
         return WindowLp(inputs.tunnels, inputs.objective, inputs.solver, weight, inputs.pinned_share, lp_share, solved)
 
     decay, times = (_DECAY_IN_LOOP, _TIMES_IN_LOOP) if inputs.operable.reads_previous else (_DECAY, _VALIDATION_TIMES)
@@ -142,13 +143,22 @@ def fit_window(inputs: FitInputs) -> FittedBaseline:
 
 
 def _size_reason(tunnels: Tunnels, solver: SolverName, history: int) -> str | None:
-    if len(tunnels) > MOST_TUNNELS:
-        return f"takes at most {MOST_TUNNELS:,} tunnels, and there are {len(tunnels):,}"
+    if reason := _too_many(tunnels, MOST_TUNNELS):
+        return reason
     if (size := len(tunnels.pairs) * len(tunnels.topology.links)) > MOST_PAIR_LINKS:
         return f"takes at most {MOST_PAIR_LINKS:,} pairs × links, and there are {size:,}"
     return None
 
 
+def _too_many(tunnels: Tunnels, most: int) -> str | None:
+    return f"takes at most {most:,} tunnels, and there are {len(tunnels):,}" if len(tunnels) > most else None
+
+
 WINDOW = BaselineKind(
-    "window", fit_window, [Objective.MLU, Objective.FLOW], reacts_to_failures=True, size_reason=_size_reason
+    "window",
+    fit_window,
+    [Objective.MLU, Objective.FLOW],
+    reacts_to_failures=True,
+    size_reason=_size_reason,
+    size_reason_under_limits=lambda tunnels, *_: _too_many(tunnels, costed.MOST_TUNNELS),
 )

@@ -69,12 +69,13 @@ class BaselineSelection:
         implied = [STRONGEST[objective], "ecmp"] if "auto" in settings.schemes else []
         implied += BASELINES.names() if "all" in settings.schemes else []
         shortage = None if trace is None else _shortage(trace, history, decision.delay, last_seen)
-        reasons = {name: unsupported_reason(name, tunnels, objective, settings.solver, history) for name in names}
+        problem = tunnels, objective, settings.solver, history, decision.operable
+        reasons = {name: unsupported_reason(name, *problem) for name in names}
         if refusal := next(filter(None, reasons.values()), None):
             raise InputError(refusal)
         for name in [name for name in implied if name not in names]:
             try:
-                reasons[name] = unsupported_reason(name, tunnels, objective, settings.solver, history)
+                reasons[name] = unsupported_reason(name, *problem)
                 if shortage and BASELINES[name].learns:
                     reasons[name] = reasons[name] or f"{name} needs a longer trace. {shortage}"
             except PluginError as error:
@@ -167,7 +168,7 @@ def restricted_schemes(
 def window_screen(problem: TraceProblem, policy: Policy | None, history: int) -> WindowScreen:
     """Return the policy's screening or, with no policy, that of one with this history that was trained on the trace."""
     if policy:
-        return WindowScreen(Screener(policy.tunnels, policy.model.usual.cpu().numpy()), policy.history)
+        return WindowScreen(policy.screener, policy.history)
     trace = problem.trace
     training = routable(trace, 1, 0, first_test_index(trace))
     usual = usual_shares(trace, training) if len(training) else np.ones((4, len(trace.pairs)))

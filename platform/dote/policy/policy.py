@@ -195,13 +195,13 @@ class Policy(Displayed):
         if windows.shape[1:] != shape:
             wanted = f"batch × history × pairs, with windows of {shape}"
             raise InputError(f"windows_bps has shape {windows.shape}, and this policy takes {wanted}")
-        return self._screener.screen(windows)
+        return self.screener.screen(windows)
 
     def screened(self, window_bps: Floats) -> tuple[Floats, tuple[Suspect, ...]]:
         """Return one window as the policy decides from it, and what its `screen` setting reports of it."""
         if self.decision.screen == "off":
             return window_bps, ()
-        screening, repairs = self._screener.screen(window_bps[None]), self.decision.screen == "repair"
+        screening, repairs = self.screener.screen(window_bps[None]), self.decision.screen == "repair"
         return screening.repaired_bps[0] if repairs else window_bps, screening.suspects(0, repairs)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -265,7 +265,7 @@ class Policy(Displayed):
             DoteError: The model's output is not finite, because its weights are damaged.
         """
         if self.decision.screen == "repair":
-            windows_bps = self._screener.screen(windows_bps).repaired_bps
+            windows_bps = self.screener.screen(windows_bps).repaired_bps
         return self._decide(self.decision.operable, windows_bps, capacity_bps, previous)
 
     def require_network(self, topology: Topology, where: str) -> None:
@@ -287,7 +287,8 @@ class Policy(Displayed):
             log.warning(message, where, interval_s, self.lineage.interval_s)
 
     @cached_property
-    def _screener(self) -> Screener:
+    def screener(self) -> Screener:
+        """What finds false readings in this network's windows."""
         return Screener(self.tunnels, self.model.usual.cpu().numpy())
 
     def _decide(
