@@ -41,6 +41,7 @@ def ingest(topology: Any = None, demands: Any = None, *, times: Any = None, **ke
     """
     from dote.api.arguments import config_of, label, workspace_of
     from dote.core.errors import InputError
+    from dote.formats.reading import log_readings
     from dote.workflows.ingest import Inputs, in_memory, stored
     from dote.workflows.inspect import warn_if_implausible
 
@@ -51,6 +52,7 @@ def ingest(topology: Any = None, demands: Any = None, *, times: Any = None, **ke
     dataset = (
         stored(inputs, workspace, config.dataset, config.append) if workspace else in_memory(inputs, config.dataset)
     )
+    log_readings(inputs.readings)
     warn_if_implausible(dataset.trace)
     return dataset
 

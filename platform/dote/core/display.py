@@ -37,7 +37,9 @@ def laid_out(result: Mapping[str, Any]) -> tuple[list[TextTable], dict[str, str]
     """Make a table of each collection of records, and a labelled line of each other value."""
     tables, lines = [], {}
     for name, value in result.items():
-        if rows := _rows(name, value):
+        if name == "read":
+            tables += map(_record_table, value)
+        elif rows := _rows(name, value):
             tables.append(_table(name, rows))
         elif value not in (None, [], {}):
             lines[_heading(name.removesuffix("_bps"))] = _formatted(name, value)
@@ -53,6 +55,23 @@ def as_html(result: Mapping[str, Any]) -> str:
     ]
     parts.append("".join(_html_row("td", line) for line in lines.items()))
     return "".join(f"<table>{part}</table>" for part in parts if part)
+
+
+def fields_in_words(record: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Return a label and a text for each field of a record that says anything, and for each item of its collections."""
+    lines = []
+    for name, value in record.items():
+        if isinstance(value, Mapping):
+            lines += [(f"{_heading(inner)} {name.removesuffix('s')}", str(text)) for inner, text in value.items()]
+        else:
+            lines += [(_heading(name), str(text)) for text in (value if isinstance(value, list) else [value]) if text]
+    return lines
+
+
+def _record_table(record: Mapping[str, Any]) -> TextTable:
+    """Lay out a record with long texts downwards, under its first field."""
+    heading, *rows = fields_in_words(record)
+    return TextTable("", dict.fromkeys(heading, False), list(map(list, rows)))
 
 
 def _heading(name: str) -> str:

@@ -5,10 +5,15 @@ Readers call the `note_*` functions where they make a choice. Those do nothing o
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+
+from dote.core.display import fields_in_words
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -96,6 +101,12 @@ def reading_of(file: str, holds: str, format: str) -> Iterator[None]:
     except BaseException:
         del record.readings[before:]
         raise
+
+
+def log_readings(readings: list[FileReading]) -> None:
+    """Log a line for each, for callers whose result has no place for them."""
+    for reading in readings:
+        log.info("Read: %s", "; ".join(f"{name}: {text}" for name, text in fields_in_words(asdict(reading))))
 
 
 def _reading(file: str) -> FileReading:

@@ -17,6 +17,7 @@ from dote.core.arrays import fingerprint
 from dote.core.manifest import DamagedError
 from dote.formats.assembly.clock import snap_to_trace
 from dote.formats.in_memory import read_inputs
+from dote.formats.reading import FileReading, log_readings, recording
 from dote.formats.settings import ReadSettings
 from dote.network.record import TopologyRecord
 from dote.network.topology import Topology
@@ -25,6 +26,7 @@ from dote.traffic.dataset import ClashError, Dataset, mend_manifest, newest_mani
 from dote.traffic.ingestion import NameTakenError, append_to_dataset, create_dataset, mending_from
 from dote.traffic.trace import Matrices, Trace
 from dote.workflows.inspect import DatasetFacts, dataset_facts
+from dote.workspace.readings import keep_readings
 from dote.workspace.workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -32,7 +34,11 @@ log = logging.getLogger(__name__)
 
 def ingest(config: IngestConfig) -> DatasetFacts:
     inputs = Inputs(config.topology, config.demands, config)
-    return dataset_facts(stored(inputs, Workspace.of(config), config.dataset, config.append))
+    dataset = stored(inputs, Workspace.of(config), config.dataset, config.append)
+    facts = dataset_facts(dataset)
+    if facts.read != inputs.readings:  # these files changed nothing, and the result tells of those that did
+        log_readings(inputs.readings)
+    return facts
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +50,7 @@ class Inputs:
     options: ReadSettings
     times: Any = None
     _read: dict[str, tuple[Topology, Matrices | None]] = field(default_factory=dict)
+    readings: list[FileReading] = field(default_factory=list)  # of the latest `read`
 
     @property
     def source(self) -> str:
@@ -54,7 +61,9 @@ class Inputs:
         """Read the topology and any matrices. `known` is the stored topology, which is used if none is given."""
         key = TopologyRecord.of(known).model_dump_json() if known and self.topology is None else ""
         if key not in self._read:
-            self._read[key] = read_inputs(self.topology, self.demands, self.options, times=self.times, known=known)
+            with recording() as record:
+                self._read[key] = read_inputs(self.topology, self.demands, self.options, times=self.times, known=known)
+            self.readings[:] = record.summary()
         return self._read[key]
 
     def whole(self, name: str | None) -> tuple[str, Topology, Matrices]:
@@ -71,6 +80,13 @@ def in_memory(inputs: Inputs, name: str | None) -> MemoryDataset:
 
 def stored(inputs: Inputs, workspace: Workspace, name: str | None, append: bool) -> Dataset:
     """Store the inputs as a new dataset or, with `append`, as the next version of one."""
+    dataset = _store(inputs, workspace, name, append)
+    if dataset.manifest.source == inputs.source:  # otherwise these files changed nothing, and others made the version
+        keep_readings(dataset, inputs.readings)
+    return dataset
+
+
+def _store(inputs: Inputs, workspace: Workspace, name: str | None, append: bool) -> Dataset:
     if not (append and name):
         return _create(inputs, workspace, name)
     # A scheduled job appends from its first month on, so the dataset need not exist if all of it is given.

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from dote.config.data import InspectConfig
 from dote.core.arrays import Ints, iso
 from dote.core.errors import InputError
+from dote.formats.reading import FileReading, recording
 from dote.network.lengths import COLUMNS, UNITS
 from dote.network.topology import Topology
 from dote.traffic import screening
 from dote.traffic.dataset import Dataset
 from dote.traffic.trace import Trace
 from dote.traffic.windows import first_test_index
+from dote.workspace.readings import kept_readings
 from dote.workspace.workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -37,7 +39,7 @@ class LengthFacts:
 
 @dataclass(frozen=True)
 class TopologyFacts:
-    """The size of a network, and the lengths that its file states."""
+    """The size of a network, the lengths that its file states, and how the files were read."""
 
     nodes: int
     links: int
@@ -45,6 +47,7 @@ class TopologyFacts:
     pairs: int
     pairs_without_path: int
     lengths: dict[str, LengthFacts] = field(default_factory=dict, kw_only=True)
+    read: list[FileReading] = field(default_factory=list, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -80,16 +83,16 @@ def inspect(config: InspectConfig) -> TopologyFacts:
         dataset = Workspace.of(config).dataset(config.dataset)
         dataset.verify()
         return dataset_facts(dataset)
-    from dote.formats.read import read_demands, read_topology
+    from dote.formats.in_memory import read_inputs
 
-    topology = read_topology(config.topology, config)
-    if not config.demands:
-        return topology_facts(topology)
-    matrices = read_demands(config.demands, topology, config)
+    with recording() as record:
+        topology, matrices = read_inputs(config.topology, config.demands or None, config)
+    if not (config.demands and matrices):
+        return replace(topology_facts(topology), read=record.summary())
     trace = Trace.in_memory(topology, matrices, config.demands)
     if not len(trace):
         raise InputError.at(config.demands, None, "every matrix is all zero")
-    return trace_facts(trace, len(matrices.times) - len(trace))
+    return replace(trace_facts(trace, len(matrices.times) - len(trace)), read=record.summary())
 
 
 def topology_facts(topology: Topology) -> TopologyFacts:
@@ -141,7 +144,7 @@ def trace_facts(trace: Trace, empty_matrices: int) -> TraceFacts:
 
 
 def dataset_facts(dataset: Dataset) -> DatasetFacts:
-    facts = trace_facts(dataset.trace, dataset.manifest.empty_matrices)
+    facts = replace(trace_facts(dataset.trace, dataset.manifest.empty_matrices), read=kept_readings(dataset))
     return DatasetFacts(**vars(facts), dataset=dataset.name, version=dataset.version, fingerprint=dataset.fingerprint)
 
 

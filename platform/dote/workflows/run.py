@@ -10,6 +10,7 @@ from dote.config.run import RunConfig
 from dote.config.train import TrainConfig
 from dote.core.settings import narrowed
 from dote.evaluation.results import TestTimes
+from dote.formats.reading import log_readings
 from dote.pipeline.scenarios import asked_outages
 from dote.pipeline.schemes import BaselineSelection
 from dote.pipeline.settings import AS_TRAINED
@@ -57,7 +58,9 @@ def _check_evaluation(config: RunConfig, workspace: Workspace, dataset: str) -> 
 
 def _dataset(config: RunConfig) -> str:
     if config.topology:
-        return ingest(narrowed(config, IngestConfig)).dataset
+        facts = ingest(narrowed(config, IngestConfig))
+        log_readings(facts.read)
+        return facts.dataset
     if config.dataset:
         return config.dataset
     return synth(example_config(config)).dataset
