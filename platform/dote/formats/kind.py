@@ -120,6 +120,7 @@ _BUILT_IN = {
     "zhang_pairs": "zhang",
     "zhang_topology": "zhang",
     "repetita": "repetita",
+    "repetita_demands": "repetita",
     "gml": "gml",
     "json": "table_files",
     "dote_tunnels": "dote_layout",

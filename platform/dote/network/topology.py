@@ -36,6 +36,7 @@ class Topology:
         lengths: Each link's `latency` (one-way, in ms), IGP `metric` and `distance` (in km), by those names. A link
             that lacks one has NaN, and a length that all lack is left out.
         length_notes: By the same names, why a length is missing, or what was assumed in reading it.
+        numbered_nodes: The names in their file's order, if its format refers to nodes by position. It is not stored.
     """
 
     nodes: tuple[str, ...]
@@ -43,6 +44,7 @@ class Topology:
     capacity_bps: Floats  # links
     lengths: Mapping[str, Floats] = field(default_factory=dict)
     length_notes: Mapping[str, str] = field(default_factory=dict)
+    numbered_nodes: tuple[str, ...] = ()
 
     @classmethod
     def from_links(cls, capacity_bps: Mapping[Link, float], nodes: Iterable[str] = ()) -> Topology:

@@ -7,7 +7,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from dote.core.errors import InputError, first_few
 from dote.formats.assembly.link_lengths import with_lengths_of
@@ -59,6 +59,7 @@ class Graph:
     edges: list[Edge] = field(default_factory=list)
     node_attributes: dict[str, Mapping[str, str]] = field(default_factory=dict)  # by id
     length_context: LengthContext = field(default_factory=LengthContext)
+    numbers_nodes: bool = False  # whether the format's demands refer to nodes by their position in this file
 
     def add_node(
         self, place: str, id: str | None, label: str | None = None, attributes: Mapping[str, str] | None = None
@@ -143,7 +144,8 @@ class Graph:
             log.warning(
                 "%s: these are read as different nodes, though they look alike: %s", self.file, first_few(alike)
             )
-        return with_lengths_of(self, names, Topology.from_links(capacities, names.values()))
+        topology = with_lengths_of(self, names, Topology.from_links(capacities, names.values()))
+        return replace(topology, numbered_nodes=tuple(names.values())) if self.numbers_nodes else topology
 
     def names(self) -> dict[str, str]:
         """Return each id's name. A label that several nodes share gets the id added."""

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import logging
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 
+from dote.core.errors import InputError
 from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.graph import Graph
 from dote.formats.assembly.stated_lengths import LengthContext
@@ -13,11 +17,13 @@ from dote.formats.files.signatures import has_xml_root, starts_with
 from dote.formats.files.sources import Source
 from dote.formats.files.text import lines_of, shown
 from dote.formats.kind import FileFormat
+from dote.formats.reading import note
 from dote.formats.recognise import built_in_format
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.times import parse_time
 from dote.formats.tabular.units import duration_s, rate_option, unit_bps
 
+log = logging.getLogger(__name__)
 _MBIT_BPS = 1e6
 _ENDS = r"[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)\s*"
 _LINES = {
@@ -26,6 +32,7 @@ _LINES = {
     "LINKS": (re.compile(_ENDS + r"([^\s()]+)(?:\s+[^\s()]+){3}\s*\([^()]*\)"), "ID ( A B ) CAPACITY 0 0 0 ( )"),
     "DEMANDS": (re.compile(_ENDS + r"\S+\s+(\S+)\s+\S+"), "ID ( A B ) 1 VALUE UNLIMITED"),
 }
+_RANGE_MARK = re.compile(r" ?(?:--?|[\u2013/_]|\.\.|to) ?")
 _HAS_NO_LINKS = re.compile(rb"LINKS\s*\(\s*\)|<links\s*(?:/>|>\s*</links>)")
 
 
@@ -66,12 +73,42 @@ def read_part(source: Source, context: ReadContext) -> FileDemands:
     if unit and not stated_bps and not context.option_bps:
         raise source.error("unit", f"{shown(unit)} is not a unit of rate. Set unit= to what it means")
     bare_bps = context.bare_bps(source.name, stated_bps) if stated_bps or context.option_bps else _MBIT_BPS
-    if time and re.fullmatch(r"[0-9]{4}([0-9]{2})?", time):  # a year or a month
-        time += "0101"[len(time) - 4 :]
-    time_s = parse_time(time, context.options, source.name, "time") if time else None
+    time_s = _time_s(source, time, context.options, is_alone=bool(instance.links)) if time else None
     part = context.one_matrix(source.name, instance.demands or [], bare_bps, time_s)
     interval_s = duration_s(instance.meta.get("granularity", ""))
     return replace(part, interval_s=interval_s, is_beside_links=bool(instance.links))
+
+
+def _time_s(source: Source, text: str, options: ReadSettings, is_alone: bool) -> int | None:
+    """Read the time, which is free text. A network's one matrix can do without it, and so can any with `start`."""
+    start = _start_of(text)
+    try:
+        time_s = parse_time(start, options, source.name, "time")
+    except InputError as error:
+        if not (is_alone or options.start):
+            raise InputError(f"{error}. With start=, such times are not read") from None
+        log.warning("%s. The matrix is read as one without a time", error)
+        return None
+    if start != text:
+        note(source.name, "its time is a period, which is taken at its start")
+    return time_s
+
+
+def _start_of(period: str) -> str:
+    """Spell the start of a year, a month, or a range whose two ends are written alike. Other text stays as it is."""
+    for mark in _RANGE_MARK.finditer(period[:100]):
+        first, last = period[: mark.start()], period[mark.end() :]
+        if re.search(r"[0-9]{4}", first) and _shape(first) == _shape(last):
+            period = first
+            break
+    for form in "%Y", "%Y%m", "%Y-%m", "%m-%Y", "%b-%Y", "%B-%Y":
+        with suppress(ValueError):
+            return datetime.strptime(re.sub(r"[./ ]+", "-", period), form).date().isoformat()
+    return period
+
+
+def _shape(time: str) -> str:
+    return re.sub(r"[0-9]{1,2}|[A-Za-z]+", "0", time)
 
 
 def _parse(source: Source, options: ReadSettings) -> _Instance:

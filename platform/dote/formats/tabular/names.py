@@ -19,6 +19,7 @@ from dote.network.topology import Link, Topology
 ARROWS = "->", ">", "→"
 _PAIR_MARKS = ">", "->", "→", "=>", " to ", "_to_", "_", "-", ":", "|", ",", "/", " ", "\u2013"
 _PATH_MARKS = "=>", ",", ";", "|", "/", "-", "\u2013", "_", " "
+_WHOLE_FLOAT = re.compile(r"(0|-?[1-9][0-9]*)\.0+")
 
 
 def clean_name(text: str) -> str:
@@ -27,7 +28,12 @@ def clean_name(text: str) -> str:
 
 
 def loose_name(text: str) -> str:
-    return clean_name(unicodedata.normalize("NFKC", text)).casefold()
+    return as_integer(clean_name(unicodedata.normalize("NFKC", text))).casefold()
+
+
+def as_integer(name: str) -> str:
+    """Spell 7.0 as 7, since a column of ids easily becomes one of floats. 007, 7.10 and 1e3 stay as they are."""
+    return match[1] if (match := _WHOLE_FLOAT.fullmatch(name)) else name
 
 
 @contextmanager
