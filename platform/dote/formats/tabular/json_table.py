@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from dote.formats.files import limits
 from dote.formats.files.sources import Source
 from dote.formats.tabular.headers import has
+from dote.formats.tabular.json_cells import columns_of
 from dote.formats.tabular.table import Layout, Table
 
 
 def json_table(source: Source, content: Any, layout: Layout) -> Table:
-    columns = _json_columns(content)
+    columns = _json_columns(source.name, content)
     if columns is None:
         raise source.other(f"is JSON, but not a list of objects with {layout.description}")
     if not layout.fits(list(columns)):
@@ -24,7 +24,7 @@ def json_table(source: Source, content: Any, layout: Layout) -> Table:
     return Table(source.name, list(columns), texts, np.arange(1, len(texts[0]) + 1))
 
 
-def _json_columns(content: Any) -> dict[str, list[Any]] | None:
+def _json_columns(file: str, content: Any) -> dict[str, list[Any]] | None:
     """Find the columns in a list of objects (which an object may wrap), an object of lists, or one flat object."""
     if isinstance(content, dict) and content and all(isinstance(column, dict) for column in content.values()):
         index = dict.fromkeys(key for column in content.values() for key in column)
@@ -37,13 +37,14 @@ def _json_columns(content: Any) -> dict[str, list[Any]] | None:
         wrapped = [rows for rows in lists.values() if rows and isinstance(rows[0], dict)]
         if not wrapped and len(lists) == len(content) and len({len(cells) for cells in lists.values()}) == 1:
             return lists
-        content = wrapped[0] if len(wrapped) == 1 else [content]
+        content = (
+            wrapped[0]
+            if len(wrapped) == 1
+            else [{key: None if key in lists and wrapped else value for key, value in content.items()}]
+        )
     if not isinstance(content, list) or not content or not all(isinstance(row, dict) for row in content):
         return None
-    keys = dict.fromkeys(key for row in content for key in row)
-    if len(keys) * len(content) > limits.MAX_VALUES // 10:
-        return None
-    columns = {key: [row.get(key) for row in content] for key in keys}
+    keys = columns = columns_of(file, content)
     # A wrapping object may state the unit of all rows, or the time of one matrix.
     for role in ("unit", "time") if has(list(keys), "demand") else ("unit",):
         stated = [key for key, value in outer.items() if isinstance(value, str) and has([key], role)]
