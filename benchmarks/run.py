@@ -7,6 +7,7 @@ from pathlib import Path
 from benchmarks import installable, operable, quality, size, speed
 from benchmarks.capacities import capacities
 from benchmarks.decisions import decisions
+from benchmarks.reading import reading
 from benchmarks.replay import monthly_replay
 from benchmarks.scaling import scaling_out
 from benchmarks.screening import screening
@@ -25,6 +26,7 @@ PARTS = {
     "decisions": decisions,
     "speed": speed.speed,
     "learning-speed": speed.learning_speed,
+    "reading": reading,
     "large-network": size.large_network,
     "long-trace": size.long_trace,
     "scaling": scaling_out,
@@ -42,7 +44,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     asked = parser.parse_args()
     if not Path(asked.data, "geant", "links.csv").is_file():
-        parser.error(f"DATA={asked.data} has no geant/links.csv; see docs/results/benchmarks.md for its layout")
+        parser.error(f"DATA={asked.data} has no geant/links.csv; `make bench-data` fills it (datasets/README.md)")
     with tempfile.TemporaryDirectory() as scratch:
         bench = Workbench(Path(asked.data).resolve(), (asked.workspace or Path(scratch)).resolve())
         for name in asked.only:
