@@ -3,7 +3,7 @@ DATA ?= $(DOTE_DATA)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install run test test-cluster lint docs bench reproduce wheel
+.PHONY: install run test test-cluster lint docs bench-data bench reproduce wheel
 
 install: $(INSTALLED)
 
@@ -29,6 +29,9 @@ lint: install
 
 docs: install
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+bench-data: install
+	$(BIN)/python -m benchmarks.prepare --downloads "$(DOWNLOADS)" --data "$(DATA)"
 
 bench: install
 	$(BIN)/python -m benchmarks.run --data "$(DATA)" $(OPTIONS)
