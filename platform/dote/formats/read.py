@@ -16,10 +16,12 @@ from dote.formats.files.search import read_all, read_one
 from dote.formats.files.sources import OtherContent, Source
 from dote.formats.files.text import lines_of
 from dote.formats.readers.tunnel_list import read_tunnel_file
+from dote.formats.reading import note_left_out
 from dote.formats.recognise import format_of
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.names import NodeNames, located
 from dote.formats.tabular.records import Records, read_records
+from dote.formats.tabular.row_filter import NoRowsKept
 from dote.network.topology import Link, Topology
 from dote.network.tunnels import Tunnels
 from dote.traffic.trace import Matrices
@@ -70,7 +72,9 @@ def read_demands(path: str, topology: Topology, options: ReadSettings) -> Matric
 
 def read_matrices(path: str, context: ReadContext) -> Matrices:
     """Like `read_demands`, with a context that the caller has made."""
-    parts = list(read_all(path, "demands", lambda source: _part(source, context)).values())
+    found = list(read_all(path, "demands", lambda source: _part(source, context)).values())
+    if not (parts := [part for part in found if isinstance(part, FileDemands)]):
+        raise InputError(str(found[0]))
     if any(part.is_by_position for part in parts):
         order = node_order(path, context)
         if context.graph_order == [context.topology.nodes[node] for node in order] != list(context.topology.nodes):
@@ -88,8 +92,13 @@ def _graph(source: Source, options: ReadSettings) -> Graph:
     return format_of(source, options).topology_in(source, options)
 
 
-def _part(source: Source, context: ReadContext) -> FileDemands:
-    return format_of(source, context.options).demands_in(source, context)
+def _part(source: Source, context: ReadContext) -> FileDemands | str:
+    """Read a file's demands, or else say why the keys leave none of its rows."""
+    try:
+        return format_of(source, context.options).demands_in(source, context)
+    except NoRowsKept as error:
+        note_left_out(source.name, "all its rows")
+        return str(error)
 
 
 def node_order(path: str, context: ReadContext) -> Ints:

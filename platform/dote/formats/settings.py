@@ -1,8 +1,11 @@
 """The keys that say how input is read."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Annotated, Literal, cast
 
-from dote.core.settings import key, settings
+from pydantic import BeforeValidator
+
+from dote.core.settings import key, narrowed, settings
 
 
 @settings
@@ -24,8 +27,36 @@ class ColumnSettings:
 COLUMN_KEYS = tuple(ColumnSettings.__annotations__)
 
 
+def _flat_filters(given: object, prefix: str = "") -> object:
+    """Give `where` dotted keys and lists of texts. The command line makes a tree of where.status.value=active."""
+    if not isinstance(given, Mapping):
+        return given
+    flat: dict[str, object] = {}
+    for name, value in given.items():
+        if isinstance(value, Mapping):
+            flat |= cast(dict[str, object], _flat_filters(value, f"{prefix}{name}."))
+        elif value is not None:
+            values = value if isinstance(value, list | tuple | set | frozenset) else [value]
+            flat[f"{prefix}{name}"] = [str(each) if isinstance(each, int | float) else each for each in values]
+    return flat
+
+
 @settings
-class ReadSettings:
+class TableSettings:
+    """The keys that apply to every table, side files included."""
+
+    columns: ColumnSettings = key("", default_factory=ColumnSettings)
+    decimal: Literal["point", "comma"] | None = key("the decimal mark, where 1,234 leaves it open", default=None)
+    encoding: str | None = key("encoding of text that is not Unicode, such as cp1251", default=None)
+    table: str | None = key("which table or sheet to read, by name or number, in a file of several", default=None)
+    where: Annotated[dict[str, tuple[str, ...]], BeforeValidator(_flat_filters)] = key(
+        "keep only the rows whose column KEY has this value, or one of [A,B]", default_factory=dict
+    )
+    node_map: str | None = key("a table of addresses, prefixes or interface names, and their nodes", default=None)
+
+
+@settings
+class ReadSettings(TableSettings):
     """Units, defaults and choices that the input does not state. An error about ambiguous input names its key."""
 
     unit: str | None = key("unit of bare demand numbers, such as Mbit/s or bytes/5min; default bit/s", default=None)
@@ -33,7 +64,6 @@ class ReadSettings:
     capacity_unit: str | None = key("unit of a file's bare capacities, such as Gbit/s; default bit/s", default=None)
     latency_unit: str | None = key("unit of a file's bare latencies, such as us; default ms", default=None)
     distance_unit: str | None = key("unit of a file's bare distances, such as miles; default km", default=None)
-    columns: ColumnSettings = key("", default_factory=ColumnSettings)
     interval: str | None = key("time between matrices, such as 5min; default: as the files show", default=None)
     resample: Literal["mean", "max", "p95"] | None = key(
         "how finer rows become one matrix of interval=; an absent row is zero", default=None
@@ -44,8 +74,6 @@ class ReadSettings:
     start: str | None = key("time of the first matrix, for files without times", default=None)
     timezone: str | None = key("zone of times that state none, such as Europe/Paris; default UTC", default=None)
     date_order: Literal["dmy", "mdy"] | None = key("whether 01/02/2024 has the day or the month first", default=None)
-    decimal: Literal["point", "comma"] | None = key("the decimal mark, where 1,234 leaves it open", default=None)
-    encoding: str | None = key("encoding of text that is not Unicode, such as cp1251", default=None)
     empty_cells: Literal["zero", "gap"] | None = key(
         "whether an empty or NaN demand is zero, or makes its whole matrix a gap", default=None
     )
@@ -56,10 +84,14 @@ class ReadSettings:
     directed: bool | None = key(
         "whether a link goes one way, or is a circuit that adds to both; default: as the file says", default=None
     )
-    table: str | None = key("which table or sheet to read, by name or number, in a file of several", default=None)
     node_names: Literal["label", "id"] | None = key(
         "what names a graph file's nodes; default: labels where the ids are mere numbers", default=None
     )
     node_order: str | None = key(
         "for matrices without node names: 'sorted', or a topology file or list of names in their order", default=None
     )
+
+
+def read_settings(options: TableSettings | None) -> ReadSettings:
+    """Return the settings for reading a side file, from those of any command."""
+    return options if isinstance(options, ReadSettings) else narrowed(options, ReadSettings)

@@ -13,6 +13,7 @@ from dote.core.errors import InputError
 from dote.formats.files.text import shown
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.names import NodeNames
+from dote.formats.tabular.node_map import node_names
 from dote.formats.tabular.numbers import parse_number
 from dote.formats.tabular.units import rate_option
 from dote.network.topology import Topology
@@ -51,7 +52,7 @@ class ReadContext:
     graph_order: list[str] | None = None  # of the nodes, where the topology came as a NetworkX graph
 
     def __post_init__(self) -> None:
-        self.names = NodeNames(self.topology)
+        self.names = node_names(self.topology, self.options)
         self.option_bps = rate_option("unit", self.options.unit)
 
     def bare_bps(self, file: str, stated_bps: float | None) -> float:

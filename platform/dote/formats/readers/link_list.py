@@ -15,6 +15,7 @@ from dote.formats.files import limits
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.headers import columns_for, has, stated_unit_bps
 from dote.formats.tabular.length_names import length_name, squashed
+from dote.formats.tabular.node_map import with_mapped_ends
 from dote.formats.tabular.numbers import Numbers, column_of_units, title_unit_bps, with_units
 from dote.formats.tabular.table import Layout, Table
 from dote.formats.tabular.units import rate_option
@@ -34,6 +35,7 @@ LAYOUT = Layout("the columns source, target and capacity", _is_link_list, kind="
 
 def graph_of(table: Table, options: ReadSettings) -> Graph:
     limits.check_count(table.file, len(table), limits.MAX_LINKS, "links")
+    table = with_mapped_ends(table, options)
     source, target, capacity = table.require("source"), table.require("target"), table.find("capacity")
     unit = column_of_units(table)
     lengths, attributes = _length_columns(table, options)

@@ -107,17 +107,22 @@ def parse_header(text: str) -> Header:
     return Header(text, "")
 
 
+Filter = tuple[list[int], Sequence[str]]
+
+
 class Headers(list[str]):
     """A table's column names, with what the keys have settled about them.
 
     Attributes:
         chosen: The columns that a key names, by role. A role that is set to `none` has none.
-        filters: The columns that `where` has used.
+        filters: The columns of each `where` key that the table has, and the values to keep.
     """
 
-    def __init__(self, names: Iterable[str], chosen: Mapping[str, list[int]], filters: Collection[int] = ()) -> None:
+    def __init__(
+        self, names: Iterable[str], chosen: Mapping[str, list[int]], filters: Mapping[str, Filter] | None = None
+    ) -> None:
         super().__init__(names)
-        self.chosen, self.filters = chosen, filters
+        self.chosen, self.filters = chosen, filters or {}
 
 
 def is_chosen(headers: Sequence[str], role: str) -> bool:

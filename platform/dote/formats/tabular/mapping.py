@@ -1,4 +1,4 @@
-"""Applying `columns.*` to a table of any format.
+"""Applying `columns.*` and `where.*` to a table of any format.
 
 A source of tables knows nothing of these keys. It is given a layout that sees each header through them.
 """
@@ -11,7 +11,9 @@ from dataclasses import replace
 from dote.core.errors import InputError, first_few
 from dote.formats.files.text import shown
 from dote.formats.settings import ReadSettings
+from dote.formats.tabular import key_use
 from dote.formats.tabular.headers import Headers, columns_for, columns_named
+from dote.formats.tabular.row_filter import filtered, where_columns
 from dote.formats.tabular.table import Layout, Table, lacking
 
 _ENDS = "source", "target"
@@ -45,7 +47,13 @@ def read_mapped(read: Callable[[Layout], Table], layout: Layout, options: ReadSe
         if role in _DEMANDS_ONLY:
             cause = f"has no column for columns.{role}={name}. Its columns are {first_few(map(shown, headers), 12)}"
             raise InputError.at(table.file, None, cause)
-    return replace(table, headers=headers)
+    key_use.offered(table.file, headers)
+    for role in _OWN_ROLES.get(layout.kind, _ENDS):
+        if role in headers.chosen:
+            key_use.used(f"columns.{role}")
+    for key in headers.filters:
+        key_use.used(f"where.{key}")
+    return filtered(replace(table, headers=headers), headers.filters)
 
 
 def mapped_headers(names: Sequence[str], kind: str, options: ReadSettings) -> Headers:
@@ -60,12 +68,15 @@ def mapped_headers(names: Sequence[str], kind: str, options: ReadSettings) -> He
     """
     own, asked = _OWN_ROLES.get(kind, _ENDS), _asked(options)
     found = {role: columns for role in asked if (columns := _columns(names, role, asked[role])) is not None}
-    headers = Headers(names, {role: columns for role, columns in found.items() if role in own})
+    filters = {
+        key: (columns, values) for key, values in options.where.items() if (columns := where_columns(names, key))
+    }
+    headers = Headers(names, {role: columns for role, columns in found.items() if role in own}, filters)
     # The keys of other tables tell those from this one in a folder, but take none of this one's columns.
     if others := {role: columns for role, columns in found.items() if role not in own and columns and kind}:
         needed = {column for role in own for column in columns_for(headers, role)}
         others = {role: columns for role, columns in others.items() if needed.isdisjoint(columns)}
-        return Headers(names, {**headers.chosen, **others})
+        return Headers(names, {**headers.chosen, **others}, filters)
     return headers
 
 

@@ -105,7 +105,8 @@ class Table:
                 note_column(self.file, role, self.headers[column])
 
     def report_unused(self, used: Collection[int | None]) -> None:
-        used = {*used, *(self.headers.filters if isinstance(self.headers, Headers) else ())}
+        filters = self.headers.filters.values() if isinstance(self.headers, Headers) else ()
+        used = {*used, *(column for columns, _ in filters for column in columns)}
         if unused := [shown(header) for i, header in enumerate(self.headers) if i not in used and header]:
             note_left_out(self.file, f"the columns {first_few(unused, 12)}")
             log.warning("%s: these columns are not read: %s", self.file, first_few(unused))
