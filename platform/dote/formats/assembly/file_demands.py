@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -14,11 +14,9 @@ from dote.formats.files.text import shown
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.names import NodeNames
 from dote.formats.tabular.node_map import node_names
-from dote.formats.tabular.numbers import parse_number
-from dote.formats.tabular.units import rate_option
+from dote.formats.tabular.stated_units import Units
+from dote.formats.tabular.units import Unit
 from dote.network.topology import Topology
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +31,8 @@ class FileDemands:
     interval_s: int | None = None
     is_by_position: bool = False  # `ends` count the rows and columns of a matrix, whose nodes have no names
     is_beside_links: bool = False  # from a topology's file; left out where other files hold demands
+    stamped: Literal["start", "end"] | None = None  # which end of its interval a time marks, where the format says
+    series: Ints | None = None  # columns or entries: values for one pair and time add up where these differ
 
     @property
     def is_wide(self) -> bool:
@@ -46,31 +46,30 @@ class ReadContext:
     topology: Topology
     options: ReadSettings
     names: NodeNames = field(init=False)
+    units: Units = field(init=False)
     option_bps: float | None = field(init=False)
     listed_order: list[str] | None = None  # of the nodes in matrices, where a file beside them lists it
-    _has_warned: bool = False
     graph_order: list[str] | None = None  # of the nodes, where the topology came as a NetworkX graph
 
     def __post_init__(self) -> None:
         self.names = node_names(self.topology, self.options)
-        self.option_bps = rate_option("unit", self.options.unit)
+        self.units = Units("demand", self.options)
+        self.option_bps = self.units.option.scale if self.units.option else None
 
     def bare_bps(self, file: str, stated_bps: float | None) -> float:
-        """The unit of a file's bare numbers: its own, or else that of the option."""
-        if stated_bps and self.option_bps not in (None, stated_bps) and not self._has_warned:
-            self._has_warned = True
-            log.warning("%s: states its own unit, so unit=%s does not apply to it", file, self.options.unit)
-        return stated_bps or self.option_bps or 1.0
+        """What a file's bare numbers are multiplied by: its format's own unit, or else that of the option."""
+        return self.units.settle(file, *([Unit.of_bps(stated_bps)] if stated_bps else [])).scale
 
     def one_matrix(
-        self, file: str, demands: Sequence[tuple[str, str, str]], unit_bps: float, time_s: int | None
+        self, file: str, demands: Sequence[tuple[str, str, str]], unit_bps: float | Unit, time_s: int | None
     ) -> FileDemands:
         """Make one matrix from each demand's source, target and value, given as text."""
         ends, values = [], []
+        unit = unit_bps if isinstance(unit_bps, Unit) else self.units.volumes.get(file) or Unit.of_bps(unit_bps)
         for source, target, text in demands:
             try:
                 ends.append((self.names.node(source), self.names.node(target)))
-                values.append(_value_bps(text, unit_bps))
+                values.append(self._value_bps(file, text, unit))
             except InputError as error:
                 raise InputError.at(file, f"demand {shown(f'{source}>{target}')}", str(error)) from None
         # A zero on the diagonal keeps the time of a matrix that has no demands.
@@ -85,14 +84,13 @@ class ReadContext:
             lambda i, _: "demand " + ">".join(nodes[n] for n in pairs[i]),
         )
 
-
-def _value_bps(text: str, unit_bps: float) -> float:
-    try:
-        return float(text) * unit_bps
-    except ValueError:
-        if (value_bps := parse_number(text, ".", unit_bps)) is None:
-            raise InputError(f"{shown(text)} is not a number") from None
-        return value_bps
+    def _value_bps(self, file: str, text: str, unit: Unit) -> float:
+        try:
+            return float(text) * unit.scale
+        except ValueError:
+            if (value_bps := self.units.value(file, text, unit)) is None:
+                raise InputError(f"{shown(text)} is not a number") from None
+            return value_bps
 
 
 def square_matrices(file: str, demand_bps: Floats, nodes: int, place: Callable[[int], str]) -> FileDemands:

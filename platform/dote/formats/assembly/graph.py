@@ -15,10 +15,10 @@ from dote.formats.assembly.stated_lengths import LengthContext
 from dote.formats.files import limits
 from dote.formats.files.text import shown
 from dote.formats.settings import ReadSettings
-from dote.formats.tabular.headers import columns_for, stated_unit_bps
-from dote.formats.tabular.names import clean_name, loose_name
-from dote.formats.tabular.numbers import parse_number
-from dote.formats.tabular.units import rate_option, unit_bps
+from dote.formats.tabular.headers import columns_for, parse_header
+from dote.formats.tabular.names import clean_name, located, loose_name
+from dote.formats.tabular.stated_units import IN_NAME, Stated, Units
+from dote.formats.tabular.units import Unit, rate_option, unit_bps
 from dote.network.topology import Link, Topology
 
 log = logging.getLogger(__name__)
@@ -60,6 +60,11 @@ class Graph:
     node_attributes: dict[str, Mapping[str, str]] = field(default_factory=dict)  # by id
     length_context: LengthContext = field(default_factory=LengthContext)
     numbers_nodes: bool = False  # whether the format's demands refer to nodes by their position in this file
+    file_units: list[Stated] = field(default_factory=list)  # of capacities, as the file states it for all links
+
+    def __post_init__(self) -> None:
+        self.units = Units("capacity", self.options)
+        self._settled: dict[tuple[Stated | Unit, ...], Unit] = {}
 
     def add_node(
         self, place: str, id: str | None, label: str | None = None, attributes: Mapping[str, str] | None = None
@@ -94,10 +99,11 @@ class Graph:
         if len(self.edges) > limits.MAX_LINKS:
             raise InputError.at(self.file, place, f"there are more links than the limit of {limits.MAX_LINKS:,}")
 
-    def rate_bps(self, place: str, text: str | None, bare_bps: float | None = None) -> float | None:
-        """A capacity as written, or None where there is none. `bare_bps` is the unit that the file states."""
-        bare_bps = bare_bps or rate_option("capacity_unit", self.options.capacity_unit) or 1.0
-        rate_bps = parse_number(text or "", ".", bare_bps)
+    def rate_bps(self, place: str, text: str | None, bare_bps: float | Unit | None = None) -> float | None:
+        """A capacity as written, or None where there is none. `bare_bps` is the unit that the format gives it."""
+        unit = bare_bps if isinstance(bare_bps, Unit) else self.unit_of(*([Unit.of_bps(bare_bps)] if bare_bps else []))
+        with located(self.file, place):
+            rate_bps = self.units.value(self.file, text or "", unit)
         if rate_bps is None:
             raise InputError.at(self.file, place, f"the capacity {shown(text)} is not a number or a rate such as 10G")
         return None if math.isnan(rate_bps) else rate_bps
@@ -115,13 +121,19 @@ class Graph:
             return self.rate_bps(place, values[name], 1.0)
         if name == "LinkSpeed" and "LinkSpeedUnits" in values:
             is_range = re.fullmatch(r"[<>].*|.*[0-9] ?-.*", values[name]) or not unit_bps(values["LinkSpeedUnits"])
-            return None if is_range else self.rate_bps(place, values[name] + values["LinkSpeedUnits"])
-        option_bps = rate_option("capacity_unit", self.options.capacity_unit)
-        units_bps = [unit_bps(values[names[i]]) for i in columns_for(names, "unit")]
-        stated_bps = next(filter(None, units_bps), None) or stated_unit_bps(
-            self.file, name, "capacity_unit", option_bps
-        )
-        return self.rate_bps(place, values[name], stated_bps)
+            return None if is_range else self.rate_bps(place, values[name] + values["LinkSpeedUnits"], 1.0)
+        own = [values[names[i]] for i in columns_for(names, "unit") if unit_bps(values[names[i]])]
+        stated = [Stated(text, "the link's unit") for text in own[:1]]
+        named = Stated(parse_header(name).note, IN_NAME, f"column {name!r}")
+        return self.rate_bps(place, values[name], self.unit_of(*stated, named))
+
+    def unit_of(self, *stated: Stated | Unit) -> Unit:
+        """The unit of bare capacities, given what a link states. Then come `file_units`, the key and the title."""
+        if stated not in self._settled:
+            self._settled[stated] = self.units.settle(
+                self.file, *stated, *self.file_units, title=self.length_context.title
+            )
+        return self._settled[stated]
 
     def topology(self) -> Topology:
         if zero := next((edge for edge in self.edges if edge.capacity_bps == 0 and edge.source != edge.target), None):

@@ -15,9 +15,9 @@ from dote.formats.files.sources import Source
 from dote.formats.files.text import shown
 from dote.formats.readers.link_list import LAYOUT as LINK_LIST
 from dote.formats.readers.node_link import is_node_link
-from dote.formats.tabular.headers import has, is_chosen, parse_header, stated_unit_bps
+from dote.formats.tabular.headers import has, is_chosen, parse_header
 from dote.formats.tabular.names import ARROWS, NodeNames, located
-from dote.formats.tabular.numbers import Numbers, column_of_units, title_unit_bps, with_units
+from dote.formats.tabular.numbers import column_of_units
 from dote.formats.tabular.table import Layout, Table
 from dote.formats.tabular.tables import read_table
 from dote.formats.tabular.times import table_times
@@ -40,7 +40,8 @@ def layout_for(context: ReadContext) -> Layout:
 def demands_of(table: Table, context: ReadContext) -> FileDemands:
     if not len(table):
         raise InputError.at(table.file, None, "has a header and no rows")
-    return _long(table, context) if _is_long(table.headers) else _wide(table, context)
+    part = _long(table, context) if _is_long(table.headers) else _wide(table, context)
+    return replace(part, stamped=table.stamped)
 
 
 def _is_of_network(headers: Sequence[str]) -> bool:
@@ -99,12 +100,8 @@ def _long(table: Table, context: ReadContext) -> FileDemands:
     pairs = ends[:, 0].astype(np.int32) * len(context.topology.nodes) + ends[:, 1]
     if time is not None and not has(table.headers, "time") and _numbers_the_rows(table, time, pairs):
         time = None
-    if unit is not None and not _is_settled_by_option(table, unit, context):
-        table = with_units(table, [demand], unit)
     table.report_unused({*named, demand, unit, time, date})
-    stated_bps = stated_unit_bps(table.file, table.headers[demand], "unit", context.option_bps)
-    [bare_bps] = _bare_bps(table, [stated_bps], context)
-    demand_bps = Numbers(table, [demand], context.options).rates_bps(demand, bare_bps)
+    demand_bps = context.units.of_table(table, [demand], unit)(demand)
     times_s = None if time is None else table_times(table, time, context.options, date, pairs)
     places = replace(table, columns=[])
     return FileDemands(table.file, demand_bps, ends, times_s, lambda row, _: places.place(row, demand))
@@ -121,45 +118,26 @@ def _looked_up(table: Table, column: int, find: Callable[[str], int | tuple[int,
     return np.array(found, dtype=np.int16)[codes]
 
 
-def _is_settled_by_option(table: Table, unit: int, context: ReadContext) -> bool:
-    """Whether all rows state one unit that is no rate, such as bytes, for which the option gives the meaning."""
-    units = [text for text in table.distinct(unit)[0] if text]
-    if len(units) != 1 or unit_bps(units[0]):
-        return False
-    if context.option_bps is None:
-        cause = f"{shown(units[0])} is not a unit of rate. Set unit= to what it means, such as Mbit/s or MB/5min"
-        raise InputError.at(table.file, f"column {shown(table.headers[unit])}", cause)
-    return True
-
-
 def _numbers_the_rows(table: Table, column: int, pairs: Ints) -> bool:
     """Whether the table is one matrix with an index, as pandas writes it."""
     texts, _ = table.distinct(column)
     return len(texts) == len(table) == len(np.unique(pairs)) and all(text.isdigit() and len(text) < 8 for text in texts)
 
 
-def _bare_bps(table: Table, stated_bps: Sequence[float | None], context: ReadContext) -> list[float]:
-    """Return each column's unit: the one in its name, or else the option's, or else the one in the title."""
-    titled_bps = None if context.option_bps or all(stated_bps) else title_unit_bps(table, "unit")
-    return [context.bare_bps(table.file, bps or titled_bps) for bps in stated_bps]
-
-
 def _wide(table: Table, context: ReadContext) -> FileDemands:
     columns = _pair_columns(table, context.names)
-    if (unit := column_of_units(table)) is not None:
-        table = with_units(table, columns, unit)
+    unit = column_of_units(table)
     time, date = _time_columns(table, [*columns, unit])
     table.report_unused({*columns, time, date, unit})
-    ends, stated_bps = zip(*(_pair_and_unit(table, column, context) for column in columns), strict=True)
-    units_bps = _bare_bps(table, stated_bps, context)
+    ends, notes = zip(*(_pair_and_unit(table, column, context) for column in columns), strict=True)
+    read = context.units.of_table(table, columns, unit, notes)
     times_s = None if time is None else table_times(table, time, context.options, date)
-    numbers = Numbers(table, columns, context.options)
     is_narrow = all(table.columns[column].type == pa.float32() for column in columns)
     demand_bps = np.empty((len(table), len(columns)), dtype=np.float32 if is_narrow else np.float64)
     # A few columns at a time, since writing single ones across the rows misses the processor's cache.
     for start in range(0, len(columns), _COLUMNS_PER_COPY):
         some = slice(start, start + _COLUMNS_PER_COPY)
-        demand_bps[:, some] = np.stack(list(map(numbers.rates_bps, columns[some], units_bps[some]))).T
+        demand_bps[:, some] = np.stack(list(map(read, columns[some]))).T
     places = replace(table, columns=[])
     return FileDemands(table.file, demand_bps, np.array(ends), times_s, lambda row, i: places.place(row, columns[i]))
 
@@ -175,12 +153,12 @@ def _pair_columns(table: Table, names: NodeNames) -> list[int]:
     return columns
 
 
-def _pair_and_unit(table: Table, column: int, context: ReadContext) -> tuple[tuple[int, int], float | None]:
+def _pair_and_unit(table: Table, column: int, context: ReadContext) -> tuple[tuple[int, int], str]:
     header = table.headers[column]
     is_bare = bool(context.names.pair_readings(header))
     with located(table.file, f"column {shown(header)}"):
         ends = context.names.pair(header if is_bare else parse_header(header).name)
-    return ends, None if is_bare else stated_unit_bps(table.file, header, "unit", context.option_bps)
+    return ends, "" if is_bare else parse_header(header).note
 
 
 def _time_columns(table: Table, taken: Sequence[int | None]) -> tuple[int | None, int | None]:

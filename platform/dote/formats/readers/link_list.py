@@ -13,12 +13,11 @@ from dote.formats.assembly.graph import Graph
 from dote.formats.assembly.stated_lengths import LengthContext, chosen_names, gives_unit_of
 from dote.formats.files import limits
 from dote.formats.settings import ReadSettings
-from dote.formats.tabular.headers import columns_for, has, stated_unit_bps
+from dote.formats.tabular.headers import columns_for, has
 from dote.formats.tabular.length_names import length_name, squashed
 from dote.formats.tabular.node_map import with_mapped_ends
-from dote.formats.tabular.numbers import Numbers, column_of_units, title_unit_bps, with_units
+from dote.formats.tabular.numbers import Numbers, column_of_units
 from dote.formats.tabular.table import Layout, Table
-from dote.formats.tabular.units import rate_option
 from dote.network.lengths import COLUMNS
 
 
@@ -41,14 +40,10 @@ def graph_of(table: Table, options: ReadSettings) -> Graph:
     lengths, attributes = _length_columns(table, options)
     table.report_unused({source, target, capacity, unit, *lengths.values()})
     context = _length_context(table, lengths, capacity, options)
+    graph = Graph(table.file, options, lists_nodes=False, length_context=context)
     capacities_bps = [math.nan] * len(table)
     if capacity is not None:
-        option_bps = rate_option("capacity_unit", options.capacity_unit)
-        bare_bps = stated_unit_bps(table.file, table.headers[capacity], "capacity_unit", option_bps) or option_bps
-        bare_bps = bare_bps or title_unit_bps(table, "capacity_unit")
-        table = table if unit is None else with_units(table, [capacity], unit)
-        capacities_bps = Numbers(table, [capacity], options).rates_bps(capacity, bare_bps or 1.0).tolist()
-    graph = Graph(table.file, options, lists_nodes=False, length_context=context)
+        capacities_bps = graph.units.of_table(table, [capacity], unit)(capacity).tolist()
     rows = zip(table.text(source).to_pylist(), table.text(target).to_pylist(), capacities_bps, strict=True)
     for row, (start, end, bps) in enumerate(rows):
         own = {name: texts[row] for name, texts in attributes.items()}

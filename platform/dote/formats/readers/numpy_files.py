@@ -7,6 +7,7 @@ import logging
 import math
 import tokenize
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,10 +19,12 @@ from dote.core.errors import first_few
 from dote.formats.assembly.file_demands import FileDemands, ReadContext, square_matrices
 from dote.formats.files.sources import Source, array_files
 from dote.formats.kind import FileFormat
+from dote.formats.reading import note_left_out
 from dote.formats.recognise import PICKLE_ADVICE
 from dote.formats.tabular.names import located
+from dote.formats.tabular.stated_units import Stated
 from dote.formats.tabular.times import parse_times
-from dote.formats.tabular.units import unit_bps
+from dote.formats.tabular.units import Unit
 
 log = logging.getLogger(__name__)
 _DEMAND_KEYS = "demands", "demand", "demand_bps", "matrices", "tms", "tm", "traffic"
@@ -38,15 +41,17 @@ def read_npz(source: Source, context: ReadContext) -> FileDemands:
     tables = [key for key in _DEMAND_KEYS if key in arrays][:1] or [key for key in arrays if arrays[key].ndim > 1]
     if len(tables) != 1:
         raise source.error(None, f"holds the arrays {sorted(arrays)[:8]}. Name the one with the matrices 'demands'")
-    stated_bps = unit_bps(" ".join(_texts(arrays["unit"]))) if "unit" in arrays and arrays["unit"].size == 1 else None
-    part = array_demands(source, arrays.pop(tables[0]), context, stated_bps)
+    units = [key for key in ("unit", "units") if key in arrays and arrays[key].size == 1]
+    stated = [Stated(_texts(arrays.pop(key))[0], f"the array {key!r}", f"array {key!r}") for key in units]
+    part = array_demands(source, arrays.pop(tables[0]), context, stated=stated)
     if key := next((key for key in _TIME_KEYS if key in arrays), None):
         part = replace(part, times_s=_times_s(source, key, arrays.pop(key), len(part.demand_bps), context))
     if key := next((key for key in _NODE_KEYS if key in arrays), None):
         with located(source.name, f"array {key!r}"):
             order = context.names.permutation(_texts(arrays.pop(key)))
         part = replace(part, ends=order[part.ends], is_by_position=False)
-    if unread := [repr(key) for key in arrays if key != "unit" or not stated_bps]:
+    if unread := [repr(key) for key in arrays]:
+        note_left_out(source.name, f"the arrays {first_few(unread)}")
         log.warning("%s: these arrays are not read: %s", source.name, first_few(unread))
     return part
 
@@ -67,7 +72,11 @@ def _array(source: Source) -> NDArray[Any]:
 
 
 def array_demands(
-    source: Source, array: NDArray[Any], context: ReadContext, stated_bps: float | None = None
+    source: Source,
+    array: NDArray[Any],
+    context: ReadContext,
+    stated_bps: float | None = None,
+    stated: Sequence[Stated] = (),
 ) -> FileDemands:
     """Read an array of matrices that name no nodes. The array may be changed in place."""
     nodes = len(context.topology.nodes)
@@ -81,7 +90,9 @@ def array_demands(
         raise source.no_data(f"has the shape {shape}, and T matrices of the topology have {shapes}")
     with np.errstate(over="ignore", invalid="ignore"):
         demand_bps: Floats = np.ascontiguousarray(array, "float32" if array.dtype == np.float32 else "float64")
-        demand_bps *= context.bare_bps(source.name, stated_bps)
+        demand_bps *= context.units.settle(
+            source.name, *stated, *([Unit.of_bps(stated_bps)] if stated_bps else [])
+        ).scale
     return square_matrices(source.name, demand_bps, nodes, lambda row: f"index {row}")
 
 

@@ -16,10 +16,11 @@ from dote.formats.files.sources import Source
 from dote.formats.files.text import lines_of, shown
 from dote.formats.kind import FileFormat
 from dote.formats.settings import ReadSettings
+from dote.formats.tabular.units import Unit
 
 VALUES_PER_PAIR = 5  # the measurement, then four estimates of it
 _INTERVAL_S = 300
-_UNIT_BPS = 100 * 8 / _INTERVAL_S
+_UNIT = Unit("100 bytes/5min", 100 * 8 / _INTERVAL_S)  # always a rate, as the rows are known to be 5min apart
 # The files hold no times. These are the weeks' first days, as their publisher lists them.
 _WEEK_STARTS = [
     *np.array(["2004-03-01", "2004-03-08", "2004-04-02", "2004-04-10", "2004-04-22"], dtype="datetime64[s]"),
@@ -62,7 +63,7 @@ def read_node_order(source: Source, options: ReadSettings) -> list[str]:
 
 def week_part(source: Source, places: list[str], values: Floats, context: ReadContext) -> FileDemands:
     with np.errstate(over="ignore"):
-        demand_bps = values[:, ::VALUES_PER_PAIR] * context.bare_bps(source.name, _UNIT_BPS)
+        demand_bps = values[:, ::VALUES_PER_PAIR] * context.units.settle(source.name, _UNIT).scale
     part = square_matrices(source.name, demand_bps, len(context.topology.nodes), places.__getitem__)
     # The published order is that of the names.
     context.listed_order = context.listed_order or list(context.topology.nodes)

@@ -8,7 +8,6 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from dote.core.errors import InputError
 from dote.formats.tabular.units import unit_bps
 
 _NODE_WORDS = "", "node", "router", "site", "pop", "name", "id"
@@ -196,16 +195,3 @@ def _keys(headers: tuple[str, ...]) -> list[str]:
 
 def has(headers: Sequence[str], *roles: str) -> bool:
     return all(columns_for(headers, role) for role in roles)
-
-
-def stated_unit_bps(file: str, header: str, option: str, option_bps: float | None) -> float | None:
-    """The unit that a column's name states. One that is no rate, such as "bytes", must be settled by the option."""
-    note = parse_header(header).note
-    stated_bps = unit_bps(note) if note else None
-    # In a name like "traffic_gb", letter case cannot be trusted to tell bits from bytes.
-    if note and (stated_bps is None or _VOLUME.fullmatch(note)):
-        if option_bps is None:
-            cause = f"{note!r} is not a unit of rate. Set {option}= to what it means, such as Mbit/s or MB/5min"
-            raise InputError.at(file, f"column {header!r}", cause)
-        return None
-    return stated_bps

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-import logging
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,13 +14,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dote.core.arrays import Floats
+from dote.core.errors import InputError
 from dote.formats.files.text import shown
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.headers import columns_for, parse_header
 from dote.formats.tabular.table import Table
-from dote.formats.tabular.units import unit_bps
+from dote.formats.tabular.units import Unit, parse_unit
 
-log = logging.getLogger(__name__)
 _NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 _OTHER_MARK = {".": ",", ",": "."}
 _EITHER_WAY = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}(\s*[A-DF-Za-df-zµμ].*)?$"
@@ -29,13 +28,12 @@ _GROUPS = r"^[-+]?[1-9][0-9]{0,2}(\%s[0-9]{3}){2}"
 _CELL = {
     mark: re.compile(
         rf"([-+]?(?:[1-9][0-9]{{0,2}}(?:[{other} '\u2019][0-9]{{3}})+|[0-9]*)(?:[{mark}][0-9]*)?(?:[eE][-+]?[0-9]+)?)"
-        r"\s*([A-Za-z].*|%)?"
+        r"\s*([A-Za-z\u03bc].*|%)?"
     )
     for mark, other in _OTHER_MARK.items()
 }
 _BUNDLE = re.compile(r"([1-9][0-9]{0,2}) ?[xX*\u00d7] ?([0-9].*[A-Za-z])")  # 4x100G
-# A number before it makes it a rate, as in "the 100 Gbit/s backbone".
-_UNIT_IN_TITLE = re.compile(r"(?<![\w/])(?<![0-9][ -])(?:[kKMGT](?:bits?|b|B)|bits?|b)(?:/s(?:ec)?|ps)\b")
+BARE = r"[0-9][.,]?( ?[kKMGT]i?)?$"  # the end of a cell that needs a unit from elsewhere
 
 
 class Numbers:
@@ -46,27 +44,32 @@ class Numbers:
 
     def plain(self, column: int) -> Floats:
         """Read numbers that have no unit. 25% is 0.25, as is 25 in a column named like "share (%)"."""
+        values = self.read(column, 1.0, lambda text: parse_number(text, self.mark), "a number")
         if parse_header(self._table.headers[column]).note.lower() not in ("%", "percent"):
-            return self._read(column, None)
-        return self._read(column, None) / np.where(pc.ends_with(self._table.text(column), "%").to_numpy(), 1, 100)
+            return values
+        return values / np.where(pc.ends_with(self._table.text(column), "%").to_numpy(), 1, 100)
 
     def rates_bps(self, column: int, bare_bps: float) -> Floats:
-        """Read rates in bit/s. `bare_bps` is the unit of the cells that state none. A float32 column stays float32."""
-        return self._read(column, bare_bps)
+        """Read rates in bit/s. `bare_bps` is the unit of the cells that state none."""
+        return self.read(column, bare_bps, lambda text: parse_number(text, self.mark, bare_bps), "a number or a rate")
 
-    def _read(self, column: int, bare_bps: float | None) -> Floats:
+    def read(self, column: int, scale: float, parse: Callable[[str], float | None], kind: str) -> Floats:
+        """Multiply a column of bare numbers by `scale`, or else `parse` each cell. A float32 column stays float32."""
         values = self._without_units(column)
         if values is not None:
             with np.errstate(over="ignore", invalid="ignore"):
-                return values if bare_bps in (None, 1) else values * float(bare_bps or 1)
+                return values if scale == 1 else values * float(scale)
         texts, codes = self._table.distinct(column)
-        parsed = [parse_number(text, self.mark, bare_bps) for text in texts]
-        if None in parsed:
-            bad = parsed.index(None)
-            mark = "comma" if self.mark == "," else "point"
-            hint = f" in a table whose decimal mark is a {mark}" if _OTHER_MARK[self.mark] in texts[bad] else ""
-            kind = "a number" if bare_bps is None else "a number or a rate"
-            raise self._table.error(int((codes == bad).argmax()), column, f"{shown(texts[bad])} is not {kind}{hint}")
+        parsed = []
+        for code, text in enumerate(texts):
+            try:
+                parsed.append(parse(text))
+                if parsed[-1] is None:
+                    mark = "comma" if self.mark == "," else "point"
+                    hint = f" in a table whose decimal mark is a {mark}" if _OTHER_MARK[self.mark] in text else ""
+                    raise InputError(f"{shown(text)} is not {kind}{hint}")
+            except InputError as error:
+                raise self._table.error(int((codes == code).argmax()), column, str(error)) from None
         return np.array(parsed, dtype=np.float64)[codes]
 
     def _without_units(self, column: int) -> Floats | None:
@@ -110,49 +113,48 @@ class Numbers:
 
 def parse_number(text: str, mark: str = ".", bare_bps: float | None = None) -> float | None:
     """Parse a number, or return None. A unit is allowed only with `bare_bps`, and a percentage only without."""
+    if (split := number_and_unit(text, mark)) is None:
+        return None
+    number, written = split
+    if bare_bps is None:
+        return {"": number, "%": number * 0.01}.get(written)
+    unit = parse_unit(written)
+    if unit is None or not unit.has_rate:
+        return None
+    return number * (Unit.of_bps(bare_bps).times(unit) if unit.is_prefix else unit).scale
+
+
+def number_and_unit(text: str, mark: str = ".") -> tuple[float, str] | None:
+    """Split a cell into its number, which is NaN where there is no value, and what follows. None if it has neither."""
     text = unicodedata.normalize("NFKC", text).replace("−", "-").strip()
     if text.lower() in _NO_VALUE:
-        return np.nan
+        return np.nan, ""
     bundle = _BUNDLE.fullmatch(text)
-    match = _CELL[mark].fullmatch(bundle[2] if bundle else text)
-    if not match or (match[2] and (match[2] == "%") != (bare_bps is None)):
+    if not (match := _CELL[mark].fullmatch(bundle[2] if bundle else text)):
         return None
-    factor = 0.01 if match[2] == "%" else unit_bps(match[2]) if match[2] else bare_bps or 1.0
     try:
         number = float(re.sub(f"[{_OTHER_MARK[mark]} '\u2019]", "", match[1]).replace(",", "."))
     except ValueError:
         return None
-    return None if factor is None else number * factor * (int(bundle[1]) if bundle else 1)
+    return number * (int(bundle[1]) if bundle else 1), match[2] or ""
 
 
 def with_units(table: Table, columns: Sequence[int], unit: int) -> Table:
-    """The table with each row's unit written after those of its numbers that have none."""
+    """The table with each row's unit written after those of its numbers that have none, or only a prefix."""
     cells, units = list(table.columns), table.text(unit)
     for column in columns:
         values = table.text(column)
-        is_bare = pc.match_substring_regex(values, r"[0-9][.,]?$")
+        is_bare = pc.match_substring_regex(values, BARE)
         cells[column] = pc.if_else(is_bare, pc.binary_join_element_wise(values, units, " "), values)
     return replace(table, columns=cells)
 
 
 def column_of_units(table: Table) -> int | None:
-    """A column `unit` that holds units of rate, and not those of a router's interface or of a company."""
+    """A column `unit` that holds units of rate or volume, and not those of a router's interface or of a company."""
     found = columns_for(table.headers, "unit")
     return next(
-        (column for column in found if any(text and unit_bps(text) for text in table.distinct(column)[0])), None
+        (column for column in found if any(text and parse_unit(text) for text in table.distinct(column)[0])), None
     )
-
-
-def title_unit_bps(table: Table, option: str) -> float | None:
-    """The one unit that the lines above the header name, for numbers that have no other."""
-    named = {unit_bps(unit): unit for unit in _UNIT_IN_TITLE.findall(table.title)}
-    if len(named) != 1:
-        return None
-    [(stated_bps, unit)] = named.items()
-    log.warning(
-        "%s: bare numbers are read in %s, as its title says. If they are not, set %s=", table.file, unit, option
-    )
-    return stated_bps
 
 
 def _decimal_mark(text: str) -> str:
