@@ -65,7 +65,10 @@ def _array(source: Source) -> NDArray[Any]:
             shape, _, dtype = read_header(stream)
             is_whole = 0 <= math.prod(shape) * max(dtype.itemsize, 1) <= len(source.data) - stream.tell()
             if is_whole and not dtype.hasobject:
-                return np.asarray(np.load(io.BytesIO(source.data), allow_pickle=False))
+                array = np.asarray(np.load(io.BytesIO(source.data), allow_pickle=False))
+                if dtype.kind == "U":  # NumPy would make a broken string of a code that is no character
+                    array.astype(dtype.newbyteorder("<")).tobytes().decode("utf-32-le")
+                return array
     except (ValueError, TypeError, SyntaxError, OverflowError, EOFError, tokenize.TokenError) as error:
         raise source.error(None, f"is a damaged NumPy file ({str(error)[:100]})") from None
     raise source.error(None, PICKLE_ADVICE if dtype.hasobject else f"is too short for an array of shape {shape}")
