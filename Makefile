@@ -3,7 +3,7 @@ DATA ?= $(DOTE_DATA)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install run test test-cluster lint docs bench-data bench reproduce wheel
+.PHONY: install run test test-cluster fuzz lint docs bench-data bench reproduce wheel
 
 install: $(INSTALLED)
 
@@ -20,6 +20,9 @@ test: install
 
 test-cluster: install
 	$(BIN)/pytest -m cluster
+
+fuzz: install
+	PYTHONPATH=tests $(BIN)/python -m fuzzing $(OPTIONS)
 
 lint: install
 	$(BIN)/ruff check .

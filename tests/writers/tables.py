@@ -1,0 +1,119 @@
+"""Traffic and links as tables, in any of the containers."""
+
+from writers.cells import Clock, Rates
+from writers.containers import Grid
+
+ARROWS = [">", "->", " -> ", " to "]
+
+
+def ends(export):
+    source = export.name("source", ["source", "SRC", "from", "Ingress Router"], "talker")
+    return [source, export.name("target", ["target", "dst", "To", "destination"], "listener")]
+
+
+def _rates(export, container, traffic, *places):
+    return Rates(export, "unit", ["cell", *places, *["title"] * container.is_sheet], traffic.interval_s)
+
+
+def _clock(export, container, traffic):
+    """The name of the column of times, and its cell for each matrix."""
+    times = traffic.times
+    if export.pick([False, False, True]):
+        export.keys |= {"stamped": "end", "interval": f"{traffic.interval_s}s"}
+        times = [time + (times[1] - times[0]) for time in times]
+    clock = Clock(export, times, container.has_dates)
+    return export.name("time", ["time", "Timestamp", "datetime"], "seen") + clock.note, list(map(clock.cell, times))
+
+
+def _grid(export, rates, header, rows, first_rate):
+    """The table with its unit stated. The columns from `first_rate` on hold rates."""
+    rows = rows[:: export.pick([1, -1])]
+    header = [*header[:first_rate], *map(rates.header, header[first_rate:])]
+    if rates.place == "column":
+        header, rows = [*header, "unit"], [[*row, rates.unit] for row in rows]
+    elif rates.place == "row":
+        rows = [[""] * first_rate + [rates.unit] * (len(header) - first_rate), *rows]
+    return Grid(header, rows, f"unit: {rates.unit}" * (rates.place == "title"))
+
+
+def _demand(export):
+    return export.name("demand", ["demand", "Traffic", "value"], "carried")
+
+
+def long(export, container, traffic):
+    rates = _rates(export, container, traffic, "name", "column", *["row"] * container.is_sheet)
+    time, stamps = _clock(export, container, traffic)
+    header, keeps_zeros = [time, *ends(export), _demand(export)], export.maybe()
+    rows = [
+        [stamp, *pair, rates.cell(bps)]
+        for stamp, matrix in zip(stamps, traffic.matrices, strict=True)
+        for pair, bps in matrix.items()
+        if bps or keeps_zeros
+    ]
+    export.files["demands"] = container.choose(export, traffic.nodes)(_grid(export, rates, header, rows, 3))
+
+
+def pair_column(export, container, traffic):
+    rates, arrow = _rates(export, container, traffic, "name", "column"), export.pick(ARROWS)
+    time, stamps = _clock(export, container, traffic)
+    header = [export.name("pair", ["pair", "Series"], "lane"), time, _demand(export)]
+    rows = [
+        [arrow.join(pair), stamp, rates.cell(matrix[pair])]
+        for pair in traffic.pairs
+        for stamp, matrix in zip(stamps, traffic.matrices, strict=True)
+    ]
+    export.files["demands"] = container.choose(export, traffic.nodes)(_grid(export, rates, header, rows, 2))
+
+
+def wide(export, container, traffic):
+    rates, arrow = _rates(export, container, traffic, "name", *["row"] * container.is_sheet), export.pick(ARROWS)
+    time, stamps = _clock(export, container, traffic)
+    rows = [[stamp, *map(rates.cell, matrix.values())] for stamp, matrix in zip(stamps, traffic.matrices, strict=True)]
+    grid = _grid(export, rates, [time, *map(arrow.join, traffic.pairs)], rows, 1)
+    export.files["demands"] = container.choose(export, traffic.nodes)(grid)
+
+
+def square(export, container, traffic):
+    """A file for each matrix, with its time in the name."""
+    rates, write = _rates(export, container, traffic), container.choose(export, traffic.nodes)
+    corner = export.pick(["source", "from/to", *[""] * container.is_sheet])
+    targets = traffic.nodes[:: export.pick([1, -1])]
+    for time, matrix in zip(traffic.times, traffic.matrices, strict=True):
+        rows = [[a, *(rates.cell(matrix.get((a, b), 0)) for b in targets)] for a in traffic.nodes]
+        export.files[f"demands/{time:%Y%m%d-%H%M}"] = write(_grid(export, rates, [corner, *targets], rows, 1))
+
+
+def flows(export, container, traffic):
+    """Sampled bytes between addresses, at odd times, among rows that a filter leaves out."""
+    header = ["time", *ends(export), "state", "sampling_rate", "bytes"]
+    prefix = {node: f"198.51.{number}" for number, node in enumerate(traffic.nodes)}
+    rows = [
+        [
+            int(time.timestamp()) + late_s,
+            f"{prefix[a]}.{host}",
+            f"{prefix[b]}.9",
+            state,
+            50,
+            bps * traffic.interval_s / 800,
+        ]
+        for time, matrix in zip(traffic.times, traffic.matrices, strict=True)
+        for (a, b), bps in matrix.items()
+        for late_s, host, state in [(7, 1, "sent"), (20, 1, "dropped"), (export.pick([7, 59]), 2, "sent")]
+    ]
+    write = container.choose(export, traffic.nodes)
+    export.files["demands"] = write(Grid(header, rows))
+    export.files["node_map"] = write(Grid(["address", "node"], [[f"{at}.0/24", node] for node, at in prefix.items()]))
+    export.keys |= {"node_map": "node_map", "where": {"state": "sent"}, "unit": "bytes/interval", "resample": "mean"}
+    export.keys["interval"] = f"{traffic.interval_s}s"
+
+
+def link_list(export, container, network):
+    rates = Rates(export, "capacity_unit", ["cell", "name", "column", *["title", "row"] * container.is_sheet])
+    header = [*ends(export), export.name("capacity", ["capacity", "Bandwidth", "speed"], "size")]
+    keys = export.pick([{}, {"mirror": True}, {"directed": False}])
+    rows = [[*link, rates.cell(bps)] for link, bps in (network.circuits if keys else network.links).items()]
+    export.keys |= keys
+    export.files["topology"] = container.choose(export, network.nodes)(_grid(export, rates, header, rows, 2))
+
+
+DEMAND_TABLES = [long, pair_column, wide, square, flows]
