@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -47,5 +48,20 @@ def trace_at():
         ]
         assert (matrices.times[1:] > matrices.times[:-1]).all()
         return dict(zip(map(str, matrices.times), rows, strict=True))
+
+    return read
+
+
+@pytest.fixture
+def abc(saved):
+    return read_topology(saved("source,target,capacity\nA,B,1k\nB,C,1k", "abc.csv"), ReadSettings(mirror=True))
+
+
+@pytest.fixture
+def json_trace(abc, saved, trace_at):
+    """Reads demands between A, B and C from JSON text, or from what is to be written as JSON."""
+
+    def read(content, **options):
+        return trace_at(saved(content if isinstance(content, str) else json.dumps(content)), abc, **options)
 
     return read

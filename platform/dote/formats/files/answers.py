@@ -48,7 +48,9 @@ def check_answer(file: str, pages: Sequence[Wrapper], path: Sequence[str] = (), 
     """
     stated = [list(_statements(page, path)) for page in pages]
     said: dict[str, None] = {}
-    for name, key, value in (statement for page in stated for statement in page):
+    # InfluxDB marks each chunk but the last as partial.
+    before = [statement for page in stated[:-1] for statement in page if statement[1] != "partial"]
+    for name, key, value in [*before, *(stated[-1] if stated else [])]:
         if key == "exception" or _is_failure(key, value):
             refuse_failure(file, pages)
         if key in _ERRORS | _WARNINGS and (reason := _reason(value)):

@@ -10,6 +10,7 @@ from pathlib import PurePosixPath
 from typing import TypeVar
 
 from dote.core.errors import InputError, first_few
+from dote.formats.files.pages import with_pages_joined
 from dote.formats.files.sources import NoData, OtherContent, Source, Unrecognised, sources
 
 log = logging.getLogger(__name__)
@@ -21,7 +22,7 @@ def read_all(path: str, what: str, read: Callable[[Source], T]) -> dict[str, T]:
     found: dict[str, T] = {}
     passed_over: dict[str, OtherContent] = {}
     with closing(sources(path)) as files:
-        for source in files:
+        for source in with_pages_joined(files):
             if source.name in found:
                 raise source.error(None, "is in its archive twice")
             try:

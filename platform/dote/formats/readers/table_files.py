@@ -24,7 +24,7 @@ def _json_graph(source: Source, options: ReadSettings) -> Graph:
     content = parse_json(source, options)
     if node_link.is_node_link(content):
         return node_link.graph_of(source, content, options)
-    table = read_mapped(lambda layout: json_table(source, content, layout), link_list.LAYOUT, options)
+    table = read_mapped(lambda layout: json_table(source, content, layout, options), link_list.LAYOUT, options)
     return link_list.graph_of(table, options)
 
 

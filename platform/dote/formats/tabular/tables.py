@@ -27,7 +27,7 @@ def _plain_table(source: Source, layout: Layout, options: ReadSettings) -> Table
         case "csv":
             return read_csv(source, layout, options)
         case "json":
-            return json_table(source, parse_json(source, options), layout)
+            return json_table(source, parse_json(source, options), layout, options)
         case "parquet":
             return _read_parquet(source, layout)
         case _:

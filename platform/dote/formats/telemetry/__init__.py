@@ -1,0 +1,1 @@
+"""Answers of monitoring servers, as tables. Nothing here opens a file or a connection."""
