@@ -47,7 +47,7 @@ COMMANDS = {
             "ingest",
             IngestConfig,
             "Store a topology and its demand matrices as a dataset",
-            "topology demands dataset append unit capacity capacity_unit interval timezone workspace",
+            "topology demands dataset append preset unit capacity capacity_unit interval timezone workspace",
         ),
         Command(
             "synth",
@@ -59,7 +59,7 @@ COMMANDS = {
             "inspect",
             InspectConfig,
             "Describe a dataset or a topology",
-            "dataset topology demands unit capacity interval workspace",
+            "dataset topology demands preset unit capacity interval workspace",
         ),
         Command(
             "oracle",

@@ -53,6 +53,9 @@ def compose(
     tree, typed = composition.tree({}), composition.typed()
     if "sweep.space" in keys and (space_words or "sweep" in tree):
         tree = with_space(tree, space_words, typed, composition.tree)
+    if isinstance(presets := tree.get("preset"), str | list):
+        names = [presets] if isinstance(presets, str) else presets
+        tree["preset"] = [vocabulary.preset_file(name) or name for name in names]
     if hasattr(command.config, "given"):
         tree["given"] = composition.given(tree)
     unused = {name.partition(".")[0] for name in SHARED_KEYS} - {name.partition(".")[0] for name in keys} - set(values)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from dote.cli.commands import Command
 from dote.cli.keys import Key, keys_of
 from dote.config.train import LearningConfig
 from dote.core.errors import InputError, did_you_mean
+from dote.formats.settings import PRESETS
 from dote.models.kind import MODELS
 from dote.tracking.errors import without_password
 
@@ -73,7 +75,13 @@ class Vocabulary:
         return sorted({*files, *(MODELS.names() if group == "model" else ())})
 
     def is_group(self, name: str) -> bool:
-        return name in GROUPS or (name not in self.keys and "." not in name and bool(self.options(name)))
+        is_key = name in self.keys or name == "preset"  # presets have a folder, but the readers apply them
+        return name in GROUPS or (not is_key and "." not in name and bool(self.options(name)))
+
+    def preset_file(self, name: object) -> str | None:
+        """Return the path of a preset in one of the user's folders, unless dote ships one of that name."""
+        files = (folder / "preset" / f"{name}.yaml" for folder in self.folders[1:])
+        return None if name in tuple(PRESETS) else next(map(str, filter(os.path.isfile, files)), None)
 
     def is_inside_open_key(self, name: str) -> bool:
         return any(key.is_open and name.startswith(f"{key.name}.") for key in self.keys.values())

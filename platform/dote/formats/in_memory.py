@@ -10,6 +10,7 @@ from dote.core.errors import InputError
 from dote.formats.assembly.assemble import assemble
 from dote.formats.assembly.file_demands import ReadContext
 from dote.formats.objects import arrays, frames, graphs
+from dote.formats.presets import using_preset
 from dote.formats.read import read_matrices, read_topology
 from dote.formats.settings import ReadSettings
 from dote.network.topology import Topology
@@ -64,7 +65,9 @@ def read_inputs(
     elif _is_path(demands):
         return network, read_matrices(os.fsdecode(demands), context)
     else:
-        part = frames.demands_of("demands", demands, context)
+        with using_preset(options, "demands") as filled:
+            context = replace(context, options=filled)
+            return network, assemble("demands", [frames.demands_of("demands", demands, context)], context)
     return network, assemble("demands", [part], context)
 
 
@@ -74,7 +77,8 @@ def _topology(given: Any, options: ReadSettings) -> tuple[Topology, list[str] | 
         graph = graphs.graph_of("topology", given, options)
         return graph.topology(), list(graph.names().values())
     if frames.is_frame(given):
-        return frames.graph_of("topology", given, options).topology(), None
+        with using_preset(options, "links") as filled:
+            return frames.graph_of("topology", given, filled).topology(), None
     if _is_path(given):
         return read_topology(os.fsdecode(given), options), None
     if isinstance(given, Topology):

@@ -15,6 +15,7 @@ from dote.formats.assembly.link_lengths import merged_lengths
 from dote.formats.files.search import read_all, read_one
 from dote.formats.files.sources import OtherContent, Source
 from dote.formats.files.text import lines_of
+from dote.formats.presets import require_table, using_preset
 from dote.formats.readers.tunnel_list import read_tunnel_file
 from dote.formats.reading import note_left_out
 from dote.formats.recognise import format_of
@@ -45,7 +46,7 @@ def read_topology(path: str, options: ReadSettings) -> Topology:
 
 def read_capacities(path: str, topology: Topology, options: ReadSettings) -> dict[Link, float]:
     """Read the capacities in bit/s of those links of the topology that the file lists. A link that is down has 0."""
-    graph = read_one(path, "links", lambda source: _graph(source, options))
+    graph = read_one(path, "links", lambda source: _side_graph(source, options))
     known, names = NodeNames(topology), graph.names()
     for edge in graph.edges:
         if edge.source != edge.target and edge.source in names and edge.target in names:
@@ -72,6 +73,11 @@ def read_demands(path: str, topology: Topology, options: ReadSettings) -> Matric
 
 def read_matrices(path: str, context: ReadContext) -> Matrices:
     """Like `read_demands`, with a context that the caller has made."""
+    with using_preset(context.options, "demands") as options:
+        return _matrices(path, context if options is context.options else replace(context, options=options))
+
+
+def _matrices(path: str, context: ReadContext) -> Matrices:
     found = list(read_all(path, "demands", lambda source: _part(source, context)).values())
     if not (parts := [part for part in found if isinstance(part, FileDemands)]):
         raise InputError(str(found[0]))
@@ -89,16 +95,31 @@ def read_tunnels(path: str, topology: Topology, options: ReadSettings | None = N
 
 
 def _graph(source: Source, options: ReadSettings) -> Graph:
-    return format_of(source, options).topology_in(source, options)
+    with using_preset(options, "links") as filled:
+        graph = format_of(source, filled).topology_in(source, filled)
+        require_table(source.name)
+    return graph
+
+
+def _side_graph(source: Source, options: ReadSettings) -> Graph:
+    """Read links beside the topology's. Such a file is often written by hand, so it need not fit a preset."""
+    try:
+        return _graph(source, options)
+    except OtherContent as error:
+        if not options.preset or isinstance(error, NoRowsKept):
+            raise
+        return _graph(source, replace(options, preset=()))
 
 
 def _part(source: Source, context: ReadContext) -> FileDemands | str:
     """Read a file's demands, or else say why the keys leave none of its rows."""
     try:
-        return format_of(source, context.options).demands_in(source, context)
+        part = format_of(source, context.options).demands_in(source, context)
     except NoRowsKept as error:
         note_left_out(source.name, "all its rows")
         return str(error)
+    require_table(source.name)
+    return part
 
 
 def node_order(path: str, context: ReadContext) -> Ints:
@@ -125,6 +146,6 @@ def node_order(path: str, context: ReadContext) -> Ints:
 def _listed_nodes(source: Source, options: ReadSettings) -> list[str]:
     """Read the nodes of a topology file in its own order, or else a list with one name a line."""
     try:
-        return list(_graph(source, options).names().values())
+        return list(_side_graph(source, options).names().values())
     except OtherContent:
         return [line for _, line in lines_of(source, options)]

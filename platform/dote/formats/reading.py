@@ -128,6 +128,13 @@ def note_unit(file: str, quantity: str, unit: str, origin: str) -> None:
     _reading(file).units[quantity] = f"{unit}, from {origin}"
 
 
+def rename_origin(file: str, old: str, new: str) -> None:
+    """Say that what was noted as coming from a key, such as "unit=", came from elsewhere."""
+    reading = _reading(file)
+    reading.units = {quantity: text.replace(f"from {old}", f"from {new}") for quantity, text in reading.units.items()}
+    reading.timezone = reading.timezone and reading.timezone.replace(f"from {old}", f"from {new}")
+
+
 def note_timezone(file: str, zone: str, origin: str) -> None:
     _reading(file).timezone = f"{zone}, from {origin}"
 

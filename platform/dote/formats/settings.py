@@ -6,6 +6,9 @@ from typing import Annotated, Literal, cast
 from pydantic import BeforeValidator
 
 from dote.core.settings import key, narrowed, settings
+from dote.core.shipped import shipped
+
+PRESETS = {file.stem: file for file in sorted(shipped("conf/preset").glob("*.yaml"))}
 
 
 @settings
@@ -41,6 +44,10 @@ def _flat_filters(given: object, prefix: str = "") -> object:
     return flat
 
 
+def _listed(given: object) -> object:
+    return () if given is None else (given,) if isinstance(given, str) else given
+
+
 @settings
 class TableSettings:
     """The keys that apply to every table, side files included."""
@@ -59,6 +66,9 @@ class TableSettings:
 class ReadSettings(TableSettings):
     """Units, defaults and choices that the input does not state. An error about ambiguous input names its key."""
 
+    preset: Annotated[tuple[str, ...], BeforeValidator(_listed)] = key(
+        f"the tools that exported the files ({', '.join(PRESETS)}), or your own YAML files", default=()
+    )
     unit: str | None = key("unit of bare demand numbers, such as Mbit/s or bytes/5min; default bit/s", default=None)
     capacity: str | None = key("capacity of the links that state none, such as 10G", default=None)
     capacity_unit: str | None = key("unit of a file's bare capacities, such as Gbit/s; default bit/s", default=None)

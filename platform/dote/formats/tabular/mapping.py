@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from dote.core.errors import InputError, first_few
 from dote.formats.files.text import shown
+from dote.formats.presets import apply_preset, for_headers, preset_lacks
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular import key_use
 from dote.formats.tabular.headers import Headers, columns_for, columns_named
@@ -30,7 +31,8 @@ def read_mapped(read: Callable[[Layout], Table], layout: Layout, options: ReadSe
 
     def lacks(names: Sequence[str]) -> str:
         headers = seen(names)
-        absent = layout.lacks(headers) or (lacking(headers, *_ENDS) if layout.kind == "links" else "")
+        absent = preset_lacks(options, names, layout.kind) or layout.lacks(headers)
+        absent = absent or (lacking(headers, *_ENDS) if layout.kind == "links" else "")
         unmet = [f"columns.{role}={name}" for role, name in _unmet(headers, layout.kind, options).items()]
         return ". ".join(filter(None, [absent, f"None is named by {' or '.join(unmet)}" if unmet else ""]))
 
@@ -42,6 +44,7 @@ def read_mapped(read: Callable[[Layout], Table], layout: Layout, options: ReadSe
             lacks=lacks,
         )
     )
+    apply_preset(table.file, options, table.headers, layout.kind)
     headers = seen(table.headers)
     for role, name in _unmet(headers, layout.kind, options).items():
         if role in _DEMANDS_ONLY:
@@ -49,7 +52,7 @@ def read_mapped(read: Callable[[Layout], Table], layout: Layout, options: ReadSe
             raise InputError.at(table.file, None, cause)
     key_use.offered(table.file, headers)
     for role in _OWN_ROLES.get(layout.kind, _ENDS):
-        if role in headers.chosen:
+        if _columns(headers, role, getattr(options.columns, role) or "") is not None:  # and not just a preset's
             key_use.used(f"columns.{role}")
     for key in headers.filters:
         key_use.used(f"where.{key}")
@@ -66,6 +69,7 @@ def mapped_headers(names: Sequence[str], kind: str, options: ReadSettings) -> He
         >>> [columns_for(mapped_headers(names, "links", options), "source") for names in (["src", "exporter"], ["src"])]
         [[1], [0]]
     """
+    options = for_headers(options, names, kind)
     own, asked = _OWN_ROLES.get(kind, _ENDS), _asked(options)
     found = {role: columns for role in asked if (columns := _columns(names, role, asked[role])) is not None}
     filters = {
