@@ -64,6 +64,17 @@ SHAPES = {
         {"src": a, "dst": b, "samples": [{"ts": T0, "bps": x}, {"ts": T1, "bps": y}]} for a, b, (x, y) in PAIRS
     ],
     "shared times": {"timestamps": [T0, T1], "series": [{"from": a, "to": b, "values": v} for a, b, v in PAIRS]},
+    "points under each pair": {f"{a}>{b}": [[T0, x], [T1, y]] for a, b, (x, y) in PAIRS},
+    "rows under each time": {
+        "data": {time: [{"src": a, "dst": b, "bps": v} for t, a, b, v in CELLS if t == time] for time in TRACE}
+    },
+    "square matrices": [
+        {"time": time, "nodes": ["C", "A", "B"], "matrix": [[0, 0, 0], [0, 0, m["A>B"]], [m["B>C"], 0, 0]]}
+        for time, m in TRACE.items()
+    ],
+    "series with a status": [
+        {"src": a, "dst": b, "status": "failed", "points": [[T0, x], [T1, y]]} for a, b, (x, y) in PAIRS
+    ],
     "wide and nested": [{"time": time, "demands": matrix} for time, matrix in TRACE.items()],
 }
 
@@ -88,6 +99,19 @@ def test_rows_are_found_in(shape, json_trace, caplog):
 )
 def test_a_unit_beside_the_rows_applies(wrapper, json_trace):
     assert json_trace(wrapper | {"data": renamed("bps", "demand")}) == scaled(1000)
+
+
+def test_a_value_may_be_an_object_with_its_unit(json_trace, links_in):
+    rows = [row | {"demand": {"value": row["demand"], "unit": "kbit/s"}} for row in renamed("bps", "demand")]
+    assert json_trace(rows) == json_trace(rows, columns={"demand": "demand.value"}) == scaled(1000)
+    links = [LINKS[0] | {"capacity": {"value": 2, "unit": "Gbps"}}, LINKS[1]]
+    assert links_in(json.dumps(links)) == {("A", "B"): 2e9, ("B", "A"): 5}
+
+
+def test_totals_beside_the_rows_give_no_column(json_trace, caplog):
+    rows = renamed("bps", "xps")
+    assert json_trace({"data": rows, "totals": rows[0] | {"xps": 100}}, columns={"demand": "xps"}) == TRACE
+    assert "totals" not in caplog.text
 
 
 def test_the_zone_in_a_clickhouse_type_applies(json_trace):
@@ -125,6 +149,8 @@ def test_series_without_times_follow_the_keys(json_trace):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
+        ({"results": [{"statement_id": 0}]}, "the query matched nothing"),
+        ({"results": {"A": {"frames": []}}}, "the query matched nothing"),
         ({"meta": META, "data": [], "rows": 0}, "its list 'data' is empty"),
         ({"meta": META, "data": [CELLS[0], CELLS[1][:3]]}, "row 2: has 3 values, and its header has 4 names"),
         ({"meta": META, "data": renamed("dst", "peer")}, "columns are 'time', 'src', 'peer', 'bps'"),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 from typing import Any
 
 from dote.core.errors import InputError
@@ -24,7 +25,7 @@ _OF_LINKS = "link", "links", "edges", "circuits", "capacities", "topology"
 _OF_DEMANDS = "demands", "values", "flows", "matrix"
 _ZONE = re.compile(r"DateTime(?:64)?\((?:\d, *)?'([\w/+-]+)'\)")
 _AMOUNTS = "demand", "rate"
-_RIVALS = ("source", "pair"), ("target", "pair"), ("time",), ("capacity",), _AMOUNTS
+_RIVALS = ("source", "pair"), ("target", "pair"), ("time",), ("capacity",), ("sampling_rate",), _AMOUNTS
 
 
 def asked_for(names: Sequence[str], options: ReadSettings) -> set[str]:
@@ -42,7 +43,22 @@ def ungrouped(columns: Columns, options: ReadSettings) -> Columns:
         short = name[group.end() :] if (group := _GROUP.match(name)) else name
         is_free = short == name or not (name in asked or short in columns or _is_rival(short, plain))
         shortened[unused_name(short if is_free else name, shortened)] = cells
-    return shortened
+    return _with_quantities(shortened, asked)
+
+
+def _with_quantities(columns: Columns, asked: set[str]) -> Columns:
+    """Read an object such as {"value": 10, "unit": "Gbit/s"} as one cell."""
+    columns = dict(columns)
+    for name in [name for name in columns if name.endswith((".unit", ".units", ".Unit"))]:
+        owner, _, key = name.rpartition(".")
+        if (value := f"{owner}.{'Value' if key == 'Unit' else 'value'}") in columns:
+            pairs = zip(columns.pop(value), columns.pop(name), strict=True)
+            cells = [f"{number} {unit}" if number and unit else number for number, unit in pairs]
+            if value in asked:
+                columns[value] = cells
+            else:  # other rows may have a bare number there
+                columns[owner] = [cell or bare for cell, bare in zip_longest(cells, columns.get(owner, []))]
+    return columns
 
 
 def with_context(rows: Rows, own: Columns, kind: str, options: ReadSettings) -> Columns:
@@ -52,7 +68,7 @@ def with_context(rows: Rows, own: Columns, kind: str, options: ReadSettings) -> 
         # The fields of a wrapper or a page describe the answer. Those of other parents describe their rows.
         is_wrapper = is_page(parents.objects[0], inner.keys) or not (parents.parents or len(parents.objects) > 1)
         names, values = list(columns), parents.single_values
-        asked = asked_for(list(values), options)
+        asked = asked_for([*names, *values], options)
         for name, cells in values.items():
             short = _beside(name, inner.keys)[1]
             if short in names or _is_rival(short, names):

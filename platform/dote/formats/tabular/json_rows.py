@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain, product
 from typing import Any
 
 from dote.core.errors import InputError
@@ -17,6 +18,7 @@ Keys = tuple[str, ...]
 _HEADERS = "columns", "meta", "fields", "header", "headers", "column_names", "columnNames", "cols", "names"
 _BODIES = "data", "values", "rows", "results", "records"
 _POINTS = "values", "points", "samples", "data", "series", "datapoints"
+_MATRICES = "matrix", "demands", "demand", "traffic", "traffic_matrix", "tm"
 _CLICKHOUSE_TYPE = re.compile(r"(U?Int|Float|Decimal|Date|(Fixed)?String|IPv|Enum|Nullable|LowCard|Array|Bool|UUID).*")
 _MOST_PLACES = 200  # more are the members of a mapping, not tables
 SLOT = "slot"  # the column that numbers the values of a series without times
@@ -103,6 +105,8 @@ def lists_in(file: str, parent: Object, keys: Keys = ()) -> Iterator[tuple[Keys,
 def compact_rows(file: str, parent: Object) -> tuple[Keys, list[Object]] | None:
     """Read rows that do not repeat their names: lists under a header, points of a series, or a list for each column."""
     lists = {key: value for key, value in parent.items() if isinstance(value, list) and value}
+    if cells := _matrix(lists):
+        return cells
     names = next(filter(None, (_names(lists.get(key)) for key in _HEADERS)), None)
     if names and (body := next((key for key in _BODIES if _all(lists.get(key), list)), None)):
         objects = _named(file, names, lists[body])
@@ -127,6 +131,16 @@ def is_series(member: tuple[str, Any]) -> bool:
     key, value = member
     is_list = isinstance(value, list) and bool(value) and not isinstance(value[0], dict | list)
     return is_list and (key == "values" or has([key], "demand") or has([key], "rate"))
+
+
+def _matrix(lists: dict[str, list[Any]]) -> tuple[Keys, list[Object]] | None:
+    """Read a square matrix beside the names of its nodes. A row is a source."""
+    nodes = lists.get("nodes", lists.get("labels", []))
+    for key in _MATRICES if _all(nodes, str) else ():
+        if _all(rows := lists.get(key, []), list) and {len(rows), *map(len, rows)} == {len(nodes)}:
+            cells = zip(product(nodes, nodes), chain.from_iterable(rows), strict=True)
+            return (key,), [{"source": a, "target": b, "demand": value} for (a, b), value in cells]
+    return None
 
 
 def _are_points(rows: list[Any]) -> bool:

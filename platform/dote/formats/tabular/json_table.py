@@ -20,6 +20,7 @@ from dote.formats.settings import ReadSettings
 from dote.formats.tabular.headers import has
 from dote.formats.tabular.json_cells import Columns, columns_of
 from dote.formats.tabular.json_context import asked_for, title_of, ungrouped, with_context
+from dote.formats.tabular.json_keyed import with_keys_as_fields
 from dote.formats.tabular.json_roadef import with_roadef_names
 from dote.formats.tabular.json_rows import SLOT, Rows, compact_rows, is_series, outermost
 from dote.formats.tabular.table import Layout, Table
@@ -47,7 +48,7 @@ def json_table(source: Source, content: Any, layout: Layout, options: ReadSettin
         if server.is_answer(content):
             return cast(Table, server.answer_table(file, content, layout, options))
     content = grafana.with_plain_frames(with_roadef_names(source, content, layout.kind, options))
-    if not (found := outermost(file, content)):
+    if not (found := outermost(file, with_keys_as_fields(content))):
         raise source.other(f"is JSON, but not a list of objects with {layout.description}")
     top, is_list = found
     if is_list and len(top.objects[-1]) == 1:  # a stream that broke off
@@ -55,6 +56,7 @@ def json_table(source: Source, content: Any, layout: Layout, options: ReadSettin
     candidates = list(_candidates([top] if is_list else top.inner(), layout, options))
     if not is_list and not any(each.fits for each in candidates):
         others = [_candidate(rows, layout, options) for rows in [*top.keyed(), top]]
+        _refuse_both_ways(file, [each for each in others[:-1] if each.fits])
         candidates += [each for each in others if each.fits][:1] or [others[0], others[-1]]
     if not (fitting := [each for each in candidates if each.fits]):
         raise _refusal(source, content, candidates, layout)
@@ -102,6 +104,12 @@ def _is_graph(wrapper: dict[str, Any]) -> bool:
     )
 
 
+def _refuse_both_ways(file: str, fitting: list[_Candidate]) -> None:
+    if len(fitting) > 1 and fitting[0].name == fitting[1].name:
+        cause = "its outer keys may be the sources or, as pandas writes them, the targets"
+        raise InputError.at(file, None, f"{cause}. Write a list of objects with source, target and demand")
+
+
 def _chosen(file: str, fitting: list[_Candidate], options: ReadSettings) -> _Candidate:
     if len(fitting) == 1:
         return fitting[0]
@@ -126,8 +134,13 @@ def _check(chosen: _Candidate) -> None:
         raise InputError.at(rows.file, None, cause)
     while rows.parents:
         is_counted = rows.parents.parents is None and not _has_slots(rows)
-        check_answer(rows.file, rows.parents.objects, rows.keys, len(rows.objects) if is_counted else None)
+        if not _names_pair(list(rows.parents.objects[0])):  # whose status is that of the pair
+            check_answer(rows.file, rows.parents.objects, rows.keys, len(rows.objects) if is_counted else None)
         rows = rows.parents
+
+
+def _names_pair(names: list[str]) -> bool:
+    return has(names, "source", "target") or has(names, "pair")
 
 
 def _has_slots(rows: Rows) -> bool:
@@ -151,4 +164,6 @@ def _refusal(source: Source, content: Any, candidates: list[_Candidate], layout:
         refuse_message(source.name, content)
         if isinstance(content, dict) and (empty := [key for key in content if content[key] == []]):
             return source.other(f"has no rows: its list {shown(empty[0])} is empty")
+        if {name.rpartition(".")[2] for name in best.columns} & {"statement_id", "frames"}:
+            return source.other("holds no series: the query matched nothing")
     return layout.refusal(source.name, list(best.columns))

@@ -12,6 +12,7 @@ from dote.formats.files.answers import check_answer
 from dote.formats.files.text import shown
 from dote.formats.reading import note_format
 from dote.formats.settings import ReadSettings
+from dote.formats.tabular.headers import has
 from dote.formats.tabular.table import Layout, Table
 from dote.formats.telemetry.series import Series, series_table
 
@@ -45,7 +46,7 @@ def _data(part: Any) -> dict[str, Any] | None:
 
 
 def _is_series(part: Any) -> bool:
-    if not isinstance(part, dict) or not isinstance(part.get("metric"), dict):
+    if not isinstance(part, dict) or not isinstance(part.get("metric"), dict) or has(list(part), "source"):
         return False
     return any(isinstance(part.get(key), list) for key in ("values", "value", "histograms", "histogram"))
 
