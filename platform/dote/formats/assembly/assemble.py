@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import logging
 import re
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
-from dote.core.arrays import Bools, Ints, fingerprint, iso, starts_of
+from dote.core.arrays import Bools, fingerprint, iso, starts_of
 from dote.core.errors import InputError, first_few
-from dote.formats.assembly.clock import snap_to_interval
 from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.fill import Placed, filled
+from dote.formats.assembly.periods import adds_finer_volumes, row_for_row
+from dote.formats.assembly.resample import resampled, resampling
 from dote.formats.files import limits
 from dote.formats.files.sources import Source
 from dote.formats.settings import ReadSettings
@@ -31,8 +33,18 @@ def assemble(path: str, parts: list[FileDemands], context: ReadContext) -> Matri
     interval_s = duration_option("interval", options.interval) or _stated_interval_s(parts)
     parts = _timed_by_name(path, parts, interval_s, options)
     if any(part.times_s is None for part in parts):
+        if options.resample and not all(part.file in context.units.volumes for part in parts):
+            log.warning("%s: has no times, so resample= does not apply to it", path)
         parts, interval_s = _timed(path, _without_copies(parts), interval_s, options), interval_s or DEFAULT_INTERVAL_S
-    times_s, rows = _rows_of(path, parts, interval_s, forced=options.interval is not None)
+        context = copy(context)  # these times are the starts of whole intervals, whatever the keys say
+        context.options = options = replace(options, resample=None, stamped="start")
+    plan = None
+    if options.resample or adds_finer_volumes(path, parts, interval_s, context):
+        plan = resampling(path, parts, interval_s, context)
+        interval_s, times_s = plan.interval_s, np.unique(plan.starts_s(np.concatenate(plan.parts_s)))
+        rows = [np.searchsorted(times_s, plan.starts_s(part_s)) for part_s in plan.parts_s]
+    else:
+        parts, interval_s, times_s, rows = row_for_row(path, parts, interval_s, context)
     limits.check_count(path, len(times_s) * len(topology.pairs), limits.MAX_VALUES, "values (matrices × pairs)")
     placed = [
         Placed(part, part_rows, topology.pair_index[part.ends[:, 0], part.ends[:, 1]])
@@ -43,11 +55,17 @@ def assemble(path: str, parts: list[FileDemands], context: ReadContext) -> Matri
     _report_diagonal(path, parts)
     times = times_s.astype("datetime64[s]")
 
+    def pair_name(column: int) -> str:
+        return ">".join(topology.named(topology.pairs[[column]])[0])
+
     def cell_name(cell: int) -> str:
         row, column = divmod(cell, len(topology.pairs))
-        return f"{'>'.join(topology.named(topology.pairs[[column]])[0])} at {iso(times[row])}"
+        return f"{pair_name(column)} at {iso(times[row])}"
 
-    demand_bps = filled(path, placed, (len(times), len(topology.pairs)), options, cell_name)
+    if plan:
+        demand_bps = resampled(path, placed, times_s, plan, context, pair_name)
+    else:
+        demand_bps = filled(path, placed, (len(times), len(topology.pairs)), options, cell_name)
     if is_gap.any():
         log.warning("%s: %d matrices have empty cells, and become gaps", path, is_gap.sum())
         demand_bps[is_gap] = 0
@@ -124,27 +142,6 @@ def _timed(path: str, parts: list[FileDemands], interval_s: int | None, options:
         replace(part, times_s=first_s + step_s * (first + np.arange(len(part.demand_bps)) * part.is_wide))
         for part, first in zip(parts, firsts[:-1], strict=True)
     ]
-
-
-def _rows_of(path: str, parts: list[FileDemands], interval_s: int | None, forced: bool) -> tuple[Ints, list[Ints]]:
-    """The trace's times, and for each part the row of each of its times."""
-    written = [part.times_s for part in parts if part.times_s is not None]
-    distinct_s = np.unique(np.concatenate([np.unique(times_s) for times_s in written]))
-    one_series_s = distinct_s if interval_s else _one_series_s(parts, written)
-    regular_s = snap_to_interval(path, distinct_s, one_series_s, interval_s, forced)
-    times_s, row_of_distinct = np.unique(regular_s, return_inverse=True)
-    if interval_s and len(times_s) > 2 and (step_s := np.diff(times_s).min()) > interval_s:
-        log.warning("%s: its times are %d s apart or more, and the interval is %d s", path, step_s, interval_s)
-    return times_s, [row_of_distinct[np.searchsorted(distinct_s, times_s)] for times_s in written]
-
-
-def _one_series_s(parts: list[FileDemands], written: list[Ints]) -> Ints:
-    """The times of the pair that has the most values."""
-    keys = [None if part.is_wide else part.ends.astype(np.int32) @ [limits.MAX_NODES, 1] for part in parts]
-    long_keys = [key for key in keys if key is not None]
-    busiest = np.bincount(np.concatenate(long_keys)).argmax() if long_keys else None
-    series = [times_s if key is None else times_s[key == busiest] for times_s, key in zip(written, keys, strict=True)]
-    return np.unique(np.concatenate(series))
 
 
 def _checked(item: Placed, topology: Topology, options: ReadSettings, is_gap: Bools) -> Placed:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dote.core.arrays import Floats, Ints, starts_of
+from dote.core.arrays import Bools, Floats, Ints, starts_of
 from dote.core.errors import InputError
 from dote.formats.assembly.file_demands import FileDemands
 from dote.formats.settings import ReadSettings
@@ -25,6 +27,16 @@ class Placed:
     columns: Ints  # -1 for the diagonal, and for pairs with no path
 
 
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """Single values, each with its cell in rows × pairs."""
+
+    cells: Ints
+    values: Floats
+    series: Ints | None  # values of one cell are duplicates only where these are equal
+    origin: Callable[[int], str]  # an entry's file and place
+
+
 def filled(
     path: str, placed: list[Placed], shape: tuple[int, int], options: ReadSettings, cell_name: Callable[[int], str]
 ) -> Floats:
@@ -36,21 +48,43 @@ def filled(
             return first.part.demand_bps
     demand_bps = np.zeros(shape, dtype=np.result_type(*{item.part.demand_bps.dtype for item in placed}))
     claims = np.bincount(np.concatenate([item.rows for item in placed]), minlength=shape[0])
-    cells, values, origins = [], [], []
+    shared: list[Ints | None] = []
     for item in placed:
-        kept = np.flatnonzero(item.columns >= 0)
-        columns, source = item.columns[kept], item.part.demand_bps
         if item.part.is_wide:
-            is_own = (claims[item.rows] == 1) & (len(np.unique(columns)) == len(columns))
-            own, shared = np.flatnonzero(is_own), np.flatnonzero(~is_own)
-            demand_bps[np.ix_(item.rows[own], columns)] = source[np.ix_(own, kept)]
-            cells.append((item.rows[shared, None] * shape[1] + columns).ravel())
-            values.append(source[np.ix_(shared, kept)].ravel())
-            origins.append((item.part, shared, kept))
+            kept = np.flatnonzero(item.columns >= 0)
+            is_own = (claims[item.rows] == 1) & (len(np.unique(item.columns[kept])) == len(kept))
+            own = np.flatnonzero(is_own)
+            demand_bps[np.ix_(item.rows[own], item.columns[kept])] = item.part.demand_bps[np.ix_(own, kept)]
+        shared.append(np.flatnonzero(~is_own) if item.part.is_wide else None)
+    entries, target = entries_of(placed, shape[1], shared), demand_bps.reshape(-1)
+    is_taken = np.zeros(len(target), dtype=bool)
+    is_taken[entries.cells] = True
+    if len(entries.cells) == np.count_nonzero(is_taken):
+        target[entries.cells] = entries.values
+        return demand_bps
+    cells, _, values = merged(path, entries, options.duplicates, cell_name)
+    put_sums(path, target, cells, values)
+    return demand_bps
+
+
+def entries_of(placed: list[Placed], width: int, wide_rows: list[Ints | None] | None = None) -> Entries:
+    """List the values that have a pair. `wide_rows` are the rows to take from each wide part; by default all."""
+    cells, values, series, origins = [], [], [], []
+    has_series = any(item.part.series is not None for item in placed)
+    for item, rows in zip(placed, wide_rows or [None] * len(placed), strict=True):
+        part, kept = item.part, np.flatnonzero(item.columns >= 0)
+        if part.is_wide:
+            rows = np.arange(len(item.rows)) if rows is None else rows
+            cells.append((item.rows[rows, None] * width + item.columns[kept]).ravel())
+            values.append(part.demand_bps[np.ix_(rows, kept)].ravel())
         else:
-            cells.append(item.rows[kept] * shape[1] + columns)
-            values.append(source[kept])
-            origins.append((item.part, kept, kept))
+            rows = kept
+            cells.append(item.rows[kept] * width + item.columns[kept])
+            values.append(part.demand_bps[kept])
+        if has_series:
+            own = np.zeros(len(kept), np.int64) if part.series is None else part.series[kept]
+            series.append(np.tile(own, len(rows)) if part.is_wide else own)
+        origins.append((part, rows, kept))
     starts = starts_of(np.array([len(some) for some in cells]))
 
     def origin(entry: int) -> str:
@@ -59,46 +93,52 @@ def filled(
         row, column = divmod(offset, len(columns)) if part.is_wide else (offset, offset)
         return f"{part.file}, {part.place(int(rows[row]), int(columns[column]))}"
 
-    def clash(one: int, other: int, cell: int) -> InputError:
-        advice = "Set duplicates= to sum, mean, max, first or last"
-        return InputError(f"{origin(other)}: {cell_name(cell)} has another value already, in {origin(one)}. {advice}")
-
-    _put(path, demand_bps.reshape(-1), np.concatenate(cells), np.concatenate(values), options, clash)
-    return demand_bps
+    return Entries(np.concatenate(cells), np.concatenate(values), np.concatenate(series) if series else None, origin)
 
 
-def _put(
-    path: str,
-    target: Floats,
-    cells: Ints,
-    values: Floats,
-    options: ReadSettings,
-    clash: Callable[[int, int, int], InputError],
-) -> None:
-    """Write the values, and merge those that share a cell."""
-    is_taken = np.zeros(len(target), dtype=bool)
-    is_taken[cells] = True
-    if not (repeats := len(cells) - np.count_nonzero(is_taken)):
-        target[cells] = values
-        return
-    order = np.argsort(cells, kind="stable")
-    cells, values = cells[order], values[order].astype(np.float64)
-    is_repeat = np.concatenate([[False], cells[1:] == cells[:-1]])
-    if options.duplicates is None and (differs := is_repeat[1:] & (values[1:] != values[:-1])).any():
+def merged(path: str, entries: Entries, how: str | None, cell_name: Callable[[int], str]) -> tuple[Ints, Ints, Floats]:
+    """Merge duplicates as `how` says. Return the cells in order, with their series and values."""
+    if entries.series is None:
+        order, series = np.argsort(entries.cells, kind="stable"), np.zeros(len(entries.cells), np.int64)
+    else:
+        order = np.lexsort((entries.series, entries.cells))
+        series = entries.series[order]
+    cells, values = entries.cells[order], entries.values[order].astype(np.float64)
+    is_first = firsts_of(cells, series)
+    if is_first.all():
+        return cells, series, values
+    if how is None and (differs := ~is_first[1:] & (values[1:] != values[:-1])).any():
         at = int(differs.argmax())
-        raise clash(int(order[at]), int(order[at + 1]), int(cells[at]))
-    firsts = np.flatnonzero(~is_repeat)
+        one, other = (entries.origin(int(entry)) for entry in order[at : at + 2])
+        advice = "Set duplicates= to sum, mean, max, first or last, or resample= for rows that are finer than interval="
+        raise InputError(f"{other}: {cell_name(int(cells[at]))} has another value already, in {one}. {advice}")
+    firsts = np.flatnonzero(is_first)
     counts = np.diff(firsts, append=len(cells))
     with np.errstate(over="ignore"):
-        match options.duplicates:
+        match how:
             case "sum" | "mean":
-                merged = np.add.reduceat(values, firsts) / (counts if options.duplicates == "mean" else 1)
+                values = np.add.reduceat(values, firsts) / (counts if how == "mean" else 1)
             case "max":
-                merged = np.maximum.reduceat(values, firsts)
+                values = np.maximum.reduceat(values, firsts)
             case _:
-                merged = values[firsts + (counts - 1 if options.duplicates == "last" else 0)]
-    if merged.max() > np.finfo(target.dtype).max:
+                values = values[firsts + (counts - 1 if how == "last" else 0)]
+    outcome = f"duplicates={how} merges them" if how else "as they are equal, they count once"
+    log.warning("%s: %d values repeat a pair and a time; %s", path, len(cells) - len(firsts), outcome)
+    return cells[firsts], series[firsts], values
+
+
+def put_sums(path: str, target: Floats, cells: Ints, values: Floats) -> None:
+    """Write the sum of each cell's values. The cells are in order."""
+    firsts = np.flatnonzero(firsts_of(cells))
+    with np.errstate(over="ignore"):
+        sums = np.add.reduceat(values, firsts)
+    if not sums.max(initial=0) <= np.finfo(target.dtype).max:
         raise InputError.at(path, None, "repeated demands add up to an infinite one")
-    target[cells[firsts]] = merged
-    how = f"duplicates={options.duplicates} merges them" if options.duplicates else "as they are equal, they count once"
-    log.warning("%s: %d values repeat a pair and a time; %s", path, repeats, how)
+    target[cells[firsts]] = sums
+
+
+def firsts_of(*keys: NDArray[Any]) -> Bools:
+    """Mark where each run of equal keys starts."""
+    is_first = np.ones(len(keys[0]), dtype=bool)
+    is_first[1:] = np.logical_or.reduce([key[1:] != key[:-1] for key in keys])
+    return is_first

@@ -50,7 +50,12 @@ class Units:
         self._key = "unit" if quantity == "demand" else "capacity_unit"
         self.option = unit_option(self._key, getattr(options, self._key))
         self.volumes: dict[str, Unit] = {}  # by file, where its numbers are counted over a period
+        self._periods: dict[str, set[int]] = {}  # by file: those of its numbers, with 1 for a rate
         self._warned: set[str] = set()
+
+    def has_several_periods(self, file: str) -> bool:
+        """Whether the file has both rates and volumes, or volumes over different times."""
+        return len(self._periods.get(file, ())) > 1
 
     def settle(self, file: str, *stated: Stated | Unit, title: str = "", default: Unit = BIT_PER_S) -> Unit:
         """Return the unit of a file's bare numbers. `stated` has the best first; a `Unit` is the format's own."""
@@ -163,6 +168,7 @@ class Units:
             raise InputError.at(file, "header", f"has both rates and volumes per interval: {texts}")
         note_unit(file, self._quantity, texts, " and ".join(dict.fromkeys(origin for _, origin in settled)))
         self.volumes.pop(file, None)
+        self._periods[file] = {_period_s(unit) for unit, _ in settled} if len(settled) > 1 else set()
         if volume := next((unit for unit, _ in settled if unit.is_volume), None):
             self.volumes[file] = volume
 
@@ -217,24 +223,31 @@ class Units:
 
     def _scale(self, file: str, cell: str, written: str, unit: Unit) -> float | None:
         """What a cell's number is multiplied by, given the text after it and its column's unit."""
+        if not (own := self._of_cell(file, cell, written, unit)):
+            return None
+        if re.search("[1-9]", cell):  # a zero or an empty cell needs no unit
+            self._periods.setdefault(file, set()).add(_period_s(own))
+        return own.scale
+
+    def _of_cell(self, file: str, cell: str, written: str, unit: Unit) -> Unit | None:
         if not written:
-            return unit.scale
+            return unit
         first, _, rest = written.partition(" ")
         own, prefix = parse_unit(written), parse_unit(first)
         if own is None and prefix and prefix.is_prefix and (whole := parse_unit(rest)):  # 10k, and a column of units
             own = self._with_prefix(file, cell, prefix, whole)
         elif own is None or own.is_prefix:
-            return own and self._with_prefix(file, cell, own, unit).scale
+            return own and self._with_prefix(file, cell, own, unit)
         if own.period_s is None and unit.is_volume:
             is_meant_as_bytes = unit.is_bytes and own.text.islower() and _SHORT_VOLUME.fullmatch(own.text)
-            return replace(unit, bits=own.bits * (8 if is_meant_as_bytes else 1)).scale
+            return replace(unit, bits=own.bits * (8 if is_meant_as_bytes else 1))
         if (own.period_s == PER_INTERVAL) != (unit.period_s == PER_INTERVAL):
             raise InputError(f"{shown(cell)} has a unit that does not go with {unit.text}. Check {self._key}=")
         if not (own.has_rate or own.is_volume):
             raise InputError(f"{shown(cell)} is not a number or a rate, but a volume. {self._advice(parse_unit('B'))}")
         if own.is_volume:
             self.volumes.setdefault(file, own)
-        return own.scale
+        return own
 
     def _with_prefix(self, file: str, cell: str, prefix: Unit, unit: Unit) -> Unit:
         product = unit.times(prefix)
@@ -249,6 +262,10 @@ class Units:
         if kind not in self._warned:
             self._warned.add(kind)
             log.warning("%s: %s", file, message)
+
+
+def _period_s(unit: Unit) -> int:
+    return 1 if unit.period_s is None else unit.period_s
 
 
 def _is_amount(stated: Stated, own: Unit, unit: Unit) -> bool:
