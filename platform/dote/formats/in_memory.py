@@ -13,6 +13,7 @@ from dote.formats.objects import arrays, frames, graphs
 from dote.formats.presets import using_preset
 from dote.formats.read import read_matrices, read_topology
 from dote.formats.settings import ReadSettings
+from dote.formats.tabular.key_use import keys_checked
 from dote.network.topology import Topology
 from dote.traffic.trace import Matrices
 
@@ -48,6 +49,13 @@ def read_inputs(
         >>> topology.named(topology.pairs), matrices.demand_bps.tolist()
         ([('A', 'B'), ('B', 'A')], [[7.0, 5.0]])
     """
+    with keys_checked(options):
+        return _inputs(topology, demands, options, times, known)
+
+
+def _inputs(
+    topology: Any, demands: Any, options: ReadSettings, times: Any, known: Topology | None
+) -> tuple[Topology, Matrices | None]:
     given = known if topology is None else topology
     network, graph_order = _topology(given, options)
     context = ReadContext(network, options, graph_order=graph_order)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import logging
 import re
+from collections.abc import Sequence
+from contextlib import closing, suppress
 from dataclasses import replace
 
 from dote.core.arrays import Ints
@@ -13,16 +15,21 @@ from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.graph import Graph
 from dote.formats.assembly.link_lengths import merged_lengths
 from dote.formats.files.search import read_all, read_one
-from dote.formats.files.sources import OtherContent, Source
+from dote.formats.files.sources import OtherContent, Source, sources
 from dote.formats.files.text import lines_of
 from dote.formats.presets import require_table, using_preset
 from dote.formats.readers.tunnel_list import read_tunnel_file
 from dote.formats.reading import note_left_out
 from dote.formats.recognise import format_of
-from dote.formats.settings import ReadSettings
-from dote.formats.tabular.names import NodeNames, located
+from dote.formats.settings import ReadSettings, TableSettings, read_settings
+from dote.formats.tabular import key_use
+from dote.formats.tabular.headers import Headers
+from dote.formats.tabular.names import located
+from dote.formats.tabular.node_map import node_names
 from dote.formats.tabular.records import Records, read_records
 from dote.formats.tabular.row_filter import NoRowsKept
+from dote.formats.tabular.table import Layout
+from dote.formats.tabular.tables import read_table
 from dote.network.topology import Link, Topology
 from dote.network.tunnels import Tunnels
 from dote.traffic.trace import Matrices
@@ -47,7 +54,7 @@ def read_topology(path: str, options: ReadSettings) -> Topology:
 def read_capacities(path: str, topology: Topology, options: ReadSettings) -> dict[Link, float]:
     """Read the capacities in bit/s of those links of the topology that the file lists. A link that is down has 0."""
     graph = read_one(path, "links", lambda source: _side_graph(source, options))
-    known, names = NodeNames(topology), graph.names()
+    known, names = node_names(topology, options), graph.names()
     for edge in graph.edges:
         if edge.source != edge.target and edge.source in names and edge.target in names:
             with located(graph.file, edge.place):
@@ -90,8 +97,25 @@ def _matrices(path: str, context: ReadContext) -> Matrices:
     return assemble(path, parts, context)
 
 
-def read_tunnels(path: str, topology: Topology, options: ReadSettings | None = None) -> Tunnels:
-    return read_one(path, "tunnels", lambda source: read_tunnel_file(source, topology, options or ReadSettings()))
+def read_tunnels(path: str, topology: Topology, options: TableSettings | None = None) -> Tunnels:
+    return read_one(path, "tunnels", lambda source: read_tunnel_file(source, topology, read_settings(options)))
+
+
+def try_keys(path: str, options: TableSettings) -> None:
+    """Record which `columns.*` and `where.*` keys the side tables at this path match."""
+
+    def has_keyed_column(names: Sequence[str]) -> bool:
+        return isinstance(names, Headers) and bool(names.chosen or names.filters)
+
+    def tell_columns(names: Sequence[str]) -> str:
+        key_use.offered(path, names)
+        return ""
+
+    layout = Layout("a column that a key names", has_keyed_column, lacks=tell_columns)
+    with closing(sources(path)) as files:
+        for source in files:
+            with suppress(OtherContent):
+                read_table(source, layout, read_settings(options))
 
 
 def _graph(source: Source, options: ReadSettings) -> Graph:

@@ -105,3 +105,8 @@ class ReadSettings(TableSettings):
 def read_settings(options: TableSettings | None) -> ReadSettings:
     """Return the settings for reading a side file, from those of any command."""
     return options if isinstance(options, ReadSettings) else narrowed(options, ReadSettings)
+
+
+def changed_table_keys(options: TableSettings) -> list[str]:
+    """List the keys of `TableSettings` that are off their defaults."""
+    return [name for name, usual in vars(TableSettings()).items() if getattr(options, name) != usual]

@@ -28,6 +28,7 @@ from dote.pipeline.runtime import Runtime
 from dote.pipeline.scenarios import asked_outages, run_scenarios, tradeoff_of
 from dote.pipeline.schemes import BaselineSelection, policy_scheme, repairing, restricted_schemes, window_screen
 from dote.pipeline.settings import EvaluationSettings
+from dote.pipeline.side_files import check_keys
 from dote.pipeline.tunnels import tunnels_for
 from dote.policy.policy import Policy
 from dote.routing.objective import Objective
@@ -72,13 +73,14 @@ class EvaluationSetup:
 
         `previous` is the routing that closed loops start from, or the file that holds it.
         """
+        check_keys(settings, previous)
         decision = settings.decision(policy.decision if policy else DecisionSettings())
         if policy:
             policy = replace(policy, decision=decision)
             problem = _problem_of_policy(settings, dataset, policy, policy_name, runtime.cache)
         else:
             options, length = settings.tunnels or TunnelSettings(), settings.length or "hops"
-            tunnels = tunnels_for(dataset.trace, options, runtime.cache, length=length)
+            tunnels = tunnels_for(dataset.trace, options, runtime.cache, length=length, reading=settings)
             objective, scale = settings.objective or Objective.MLU, settings.scale or 1
             problem = TraceProblem.of(dataset, tunnels, objective, scale, solver=settings.solver)
         history = settings.history or (policy.history if policy else _USUAL_HISTORY)
@@ -93,7 +95,7 @@ class EvaluationSetup:
         schemes = [policy_scheme(policy)] if policy and settings.wants_policy else []
         if schemes and not decision.operable.is_set:
             schemes += restricted_schemes(schemes[0], problem.routing_problem, settings)
-        start = _starting_routing(previous, problem.tunnels)
+        start = _starting_routing(previous, problem.tunnels, settings)
         has_plugin = not set(baselines.names) <= set(BASELINES.built_in)
         if start and not (decision.operable.reads_previous or settings.max_churn is not None or has_plugin):
             raise InputError(_UNUSED_START)
@@ -228,11 +230,12 @@ def _has_own_loop(named: NamedScheme) -> bool:
     return named.reads_previous and not isinstance(named.scheme, RestrictedScheme)
 
 
-def _starting_routing(previous: Routing | str | None, tunnels: Tunnels) -> Routing | None:
+def _starting_routing(previous: Routing | str | None, tunnels: Tunnels, settings: EvaluationSettings) -> Routing | None:
     if previous is None:
         return None
-    read = read_previous if isinstance(previous, str) else checked_previous
-    return on_own_tunnels(read(previous, tunnels))
+    if isinstance(previous, str):
+        return on_own_tunnels(read_previous(previous, tunnels, settings))
+    return on_own_tunnels(checked_previous(previous, tunnels))
 
 
 def _problem_of_policy(
@@ -246,7 +249,11 @@ def _problem_of_policy(
     length = policy.tunnels.length
     if settings.length not in (None, length):
         raise InputError.at(policy_name, None, f"was trained for length={length}, not {settings.length}")
-    asked = tunnels_for(trace, settings.tunnels, cache, length=length) if settings.tunnels else policy.tunnels
+    asked = (
+        tunnels_for(trace, settings.tunnels, cache, length=length, reading=settings)
+        if settings.tunnels
+        else policy.tunnels
+    )
     if asked.fingerprint != policy.tunnels.fingerprint:
         raise InputError.at(policy_name, None, "carries other tunnels than those asked for; leave tunnels= out")
     policy.warn_of_other_interval(trace.interval_s, trace.name)

@@ -9,6 +9,7 @@ import numpy as np
 from dote.cluster.optima import Optima, solve_optima
 from dote.core.arrays import Floats, Ints, fingerprint
 from dote.core.cache import Cache
+from dote.formats.settings import TableSettings
 from dote.network.tunnels import Tunnels
 from dote.pipeline.runtime import Runtime
 from dote.pipeline.settings import ProblemSettings
@@ -49,8 +50,8 @@ class TraceProblem(HasObjective):
         cls, settings: ProblemSettings, dataset: BaseDataset, cache: Cache, stop: int | None = None
     ) -> TraceProblem:
         """Find the tunnels. Learned ones come from the matrices before `stop`."""
-        tunnels = tunnels_for(dataset.trace, settings.tunnels, cache, stop, settings.length)
-        pinned_share = pinned_shares(tunnels, settings.pinned)
+        tunnels = tunnels_for(dataset.trace, settings.tunnels, cache, stop, settings.length, settings)
+        pinned_share = pinned_shares(tunnels, settings.pinned, settings)
         return cls.of(dataset, tunnels, settings.objective, settings.scale, pinned_share, settings.solver)
 
     @property
@@ -88,9 +89,9 @@ class TraceProblem(HasObjective):
         }
 
 
-def pinned_shares(tunnels: Tunnels, options: PinnedSettings) -> Floats | None:
+def pinned_shares(tunnels: Tunnels, options: PinnedSettings, reading: TableSettings | None = None) -> Floats | None:
     if options.path:
         from dote.formats.readers.routing_table import read_shares
 
-        return read_shares(options.path, tunnels, options.share)
+        return read_shares(options.path, tunnels, options.share, reading)
     return np.full(len(tunnels.pairs), options.share) if options.share else None

@@ -30,7 +30,9 @@ from dote.traffic.trace import Trace
 def asked_outages(settings: ScoringSettings, topology: Topology) -> list[Outage]:
     """Return the failure cases to run. Call it before slow work, since it refuses unknown names and bad files."""
     return (
-        outages_of(topology, settings.failures or FailureSettings(), settings.seed) if settings.runs("failures") else []
+        outages_of(topology, settings.failures or FailureSettings(), settings.seed, settings)
+        if settings.runs("failures")
+        else []
     )
 
 

@@ -18,6 +18,7 @@ from dote.evaluation.settings import (
     StressSettings,
     TradeoffSettings,
 )
+from dote.formats.settings import TableSettings
 from dote.models.kind import DEFAULT_MODEL, MODELS, AnyModelSettings
 from dote.network.settings import Length, TunnelSettings
 from dote.routing.objective import Objective
@@ -42,7 +43,7 @@ class SharedSettings:
 
 
 @settings
-class ProblemSettings(SharedSettings):
+class ProblemSettings(TableSettings, SharedSettings):
     """The routings that are allowed for a trace, and how they are scored."""
 
     tunnels: TunnelSettings = key("", default_factory=TunnelSettings)
@@ -75,7 +76,7 @@ class LearningSettings(DecisionSettings, ProblemSettings):
 
 
 @settings
-class ScoringSettings(RouterLimits, SharedSettings):
+class ScoringSettings(RouterLimits, TableSettings, SharedSettings):
     """Which schemes are scored, at which times, and in which scenarios."""
 
     schemes: tuple[SchemeName, ...] = key(

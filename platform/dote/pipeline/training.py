@@ -16,11 +16,13 @@ from dote.core.identity import identity_text
 from dote.core.progress import progress
 from dote.core.settings import dotted, narrowed
 from dote.evaluation.scoring import ratios
+from dote.formats.settings import changed_table_keys
 from dote.models.factory import footprint
 from dote.models.kind import MODELS, Footprint
 from dote.pipeline.problem import TraceProblem
 from dote.pipeline.runtime import NoTracker, Runtime, Tracker
 from dote.pipeline.settings import LearningSettings
+from dote.pipeline.side_files import check_keys, side_files
 from dote.policy.policy import Lineage, Policy
 from dote.routing.closed_loop import run_closed_loop
 from dote.routing.settings import DecisionSettings
@@ -58,6 +60,7 @@ class TrainingSetup:
     ) -> TrainingSetup:
         """Plan a training on the dataset's standard split. Whatever can be refused is refused before slow work."""
         require_workers(runtime)
+        check_keys(settings)
         split = TimeSplit.of(dataset.trace, settings.history, settings.training.validation_share, delay=settings.delay)
         if not settings.tunnels.path:
             pairs = len(dataset.trace.pairs)
@@ -204,7 +207,8 @@ def _affordable_footprint(settings: LearningSettings, pairs: int, tunnels: int) 
 def _recipe(settings: LearningSettings) -> dict[str, Any]:
     """Return the settings that would train the policy again, without addresses, which may hold credentials."""
     whole = dataclasses.asdict(settings)
-    return {name: whole[name] for name in ("tunnels", "pinned", "training", "seed")}
+    reading = changed_table_keys(settings) if side_files(settings) else []
+    return {name: whole[name] for name in ("tunnels", "pinned", "training", "seed", *reading)}
 
 
 def _parameters_of(init: Policy, settings: LearningSettings, problem: TraceProblem) -> Weights:

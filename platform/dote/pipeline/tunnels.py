@@ -12,6 +12,7 @@ from dote.core.arrays import fingerprint
 from dote.core.cache import Arrays, Cache
 from dote.core.errors import InputError
 from dote.core.storage import from_ipc, to_ipc
+from dote.formats.settings import TableSettings
 from dote.network.settings import Length, TunnelSettings
 from dote.network.topology import Topology
 from dote.network.tunnels import Tunnels, measure
@@ -22,7 +23,12 @@ _LEARNED_COUNT, _LEARNING_HISTORY = 3, 12
 
 
 def tunnels_for(
-    trace: Trace, options: TunnelSettings, cache: Cache, stop: int | None = None, length: Length = "hops"
+    trace: Trace,
+    options: TunnelSettings,
+    cache: Cache,
+    stop: int | None = None,
+    length: Length = "hops",
+    reading: TableSettings | None = None,
 ) -> Tunnels:
     """Read, search or learn the tunnels. Learning uses the matrices before `stop`, by default the test set's start."""
     topology = trace.topology
@@ -30,7 +36,9 @@ def tunnels_for(
     if options.path:
         from dote.formats.read import read_tunnels
 
-        tunnels = replace(read_tunnels(options.path, topology), length=length).within_stretch(options.max_stretch)
+        tunnels = replace(read_tunnels(options.path, topology, reading), length=length).within_stretch(
+            options.max_stretch
+        )
         return tunnels.first(options.k) if options.k else tunnels
     if options.kind == "learned":
         return _learned(trace, options, length, cache, first_test_index(trace) if stop is None else stop)

@@ -17,6 +17,7 @@ from dote.core.errors import InputError
 from dote.core.identity import identity_text
 from dote.core.settings import dotted, narrowed
 from dote.core.storage import Location
+from dote.formats.settings import TableSettings, changed_table_keys
 from dote.models.kind import MODELS
 from dote.network.tunnels import Tunnels
 from dote.pipeline.problem import pinned_shares
@@ -68,6 +69,8 @@ def inherited(config: RetrainConfig, champion: Policy | None) -> RetrainConfig:
             theirs[group][inner] = ours[group][inner]
         elif group in theirs:
             theirs[group] = ours[group]
+    if not changed_table_keys(config) and not {"tunnels.path", "pinned.path"} & set(given):
+        theirs |= {name: recipe[name] for name in vars(TableSettings()) if name in recipe}  # how its files are read
     if "tunnels.kind" in given:
         theirs["tunnels"] = ours["tunnels"]
     sweeps_models = config.sweep and {"model", "experiment"} & set(config.sweep.space)
@@ -84,6 +87,7 @@ def request(config: RetrainConfig) -> str:
     """Return the user's own keys as stable text, which stays the same when the champion changes."""
     tree = dataclasses.asdict(config)
     names = sorted(name for name in _given(config) if name.partition(".")[0] not in _OPERATIONAL_KEYS)
+    names = list(dict.fromkeys("where" if name.startswith("where.") else name for name in names))
     return identity_text([(name, reduce(dict.get, name.split("."), tree)) for name in names])  # type: ignore[arg-type]
 
 
@@ -105,7 +109,7 @@ def challenger_tunnels(
             return kept
         if config.tunnels.path:
             return kept.within_stretch(config.tunnels.max_stretch)
-    return tunnels_for(trace, config.tunnels, runtime.cache, stop, config.length)
+    return tunnels_for(trace, config.tunnels, runtime.cache, stop, config.length, config)
 
 
 def challenger_pinned_share(config: RetrainConfig, champion: Policy | None, tunnels: Tunnels) -> Floats | None:
@@ -115,7 +119,7 @@ def challenger_pinned_share(config: RetrainConfig, champion: Policy | None, tunn
     if champion and is_gone and champion.pairs == tunnels.topology.named(tunnels.pairs):
         log.warning("%s is not here, so the challenger keeps the champion's pinned shares", path)
         return champion.pinned_share
-    return pinned_shares(tunnels, config.pinned)
+    return pinned_shares(tunnels, config.pinned, config)
 
 
 def can_start_from(champion: Policy, config: RetrainConfig, tunnels: Tunnels) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from dote.core.arrays import Floats, checked_array
 from dote.core.errors import InputError
+from dote.formats.settings import TableSettings
 from dote.network.tunnels import Tunnels
 from dote.routing.limits import churn, rewritten
 from dote.routing.routing import ExtraPath, Routing
@@ -41,11 +42,11 @@ def checked_previous(previous: object, tunnels: Tunnels) -> Routing:
     return routing
 
 
-def read_previous(source: Any, tunnels: Tunnels) -> Routing:
+def read_previous(source: Any, tunnels: Tunnels, options: TableSettings | None = None) -> Routing:
     """Read a routing from a file or a frame. Its paths that are not among the tunnels become extra paths."""
     from dote.formats.readers.routing_table import read_routing
 
-    split, others = read_routing(source, tunnels)
+    split, others = read_routing(source, tunnels, options)
     return Routing(tunnels, split, extra=tuple(ExtraPath(*item) for item in others.items()) or None)
 
 

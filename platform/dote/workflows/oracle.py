@@ -11,6 +11,7 @@ from dote.config.data import OracleConfig
 from dote.core.storage import Location
 from dote.formats.write import check_table_path, write_table
 from dote.pipeline.problem import TraceProblem
+from dote.pipeline.side_files import check_keys
 from dote.traffic.shards import TIME_TYPE
 from dote.workspace.workspace import Workspace
 
@@ -27,6 +28,7 @@ class OracleResult:
 
 def oracle(config: OracleConfig) -> OracleResult:
     check_table_path(config.out, [config.tunnels.path, config.pinned.path])
+    check_keys(config)
     workspace = Workspace.of(config)
     problem = TraceProblem.from_settings(config, workspace.dataset(config.dataset), workspace.runtime.cache)
     indices = np.arange(0, len(problem.trace), config.every)

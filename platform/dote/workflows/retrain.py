@@ -12,7 +12,9 @@ from dote.core.display import Displayed
 from dote.core.errors import InputError
 from dote.core.storage import Location
 from dote.evaluation.scoring import Summary
+from dote.formats.settings import changed_table_keys
 from dote.pipeline.replay import RoutingFigures
+from dote.pipeline.side_files import check_keys
 from dote.policy.policy import Policy
 from dote.policy.store import save_policy
 from dote.retraining.challenger import ChallengerSource
@@ -105,6 +107,8 @@ class _Retraining:
         number = snapshot.state.champion
         champion = _champion(registry, number) if number else None
         config = inherited(asked, champion)
+        if changed_table_keys(asked):
+            check_keys(config)
         dataset = workspace.dataset(config.dataset or snapshot.dataset())
         gate_result = snapshot.gate_result(number) if number else None
         champion_status = ChampionStatus.of(

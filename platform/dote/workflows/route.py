@@ -13,6 +13,7 @@ from dote.core.errors import InputError, first_few
 from dote.core.settings import narrowed
 from dote.core.storage import Location
 from dote.formats.read import read_capacities, read_demands, read_topology
+from dote.formats.tabular.key_use import keys_checked
 from dote.formats.tabular.names import NodeNames, located
 from dote.formats.tabular.times import DEFAULT_START
 from dote.formats.write import check_table_path, write_table
@@ -54,13 +55,14 @@ class RouteResult:
 def route(config: RouteConfig) -> RouteResult:
     check_table_path(config.out, [config.demands, config.topology, config.capacities])
     policy = _overridden(open_policy(config.policy, config), config)
-    if config.topology:
-        policy.require_network(read_topology(config.topology, config), config.topology)
-    matrices = read_demands(config.demands, policy.topology, config)
-    with located("failed=", None):
-        failed = list(map(NodeNames(policy.topology).link, config.failed))
-    capacities = read_capacities(config.capacities, policy.topology, config) if config.capacities else None
-    previous = read_previous(config.previous, policy.tunnels) if config.previous else None
+    with keys_checked(config):
+        if config.topology:
+            policy.require_network(read_topology(config.topology, config), config.topology)
+        matrices = read_demands(config.demands, policy.topology, config)
+        with located("failed=", None):
+            failed = list(map(NodeNames(policy.topology).link, config.failed))
+        capacities = read_capacities(config.capacities, policy.topology, config) if config.capacities else None
+        previous = read_previous(config.previous, policy.tunnels, config) if config.previous else None
     window_bps = _latest_window(policy, matrices, config)
     if previous is None and policy.reads_previous:
         log.warning("this policy weighs the routing in service. With no previous=FILE, any traffic may move")

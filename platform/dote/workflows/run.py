@@ -14,6 +14,7 @@ from dote.formats.reading import log_readings
 from dote.pipeline.scenarios import asked_outages
 from dote.pipeline.schemes import BaselineSelection
 from dote.pipeline.settings import AS_TRAINED
+from dote.pipeline.side_files import counting_side_files, side_files
 from dote.pipeline.tunnels import tunnels_for
 from dote.routing.overrides import OperableOverrides
 from dote.workflows.evaluate import EvaluateResult, evaluate
@@ -33,6 +34,11 @@ class RunResult(EvaluateResult):
 
 
 def run(config: RunConfig) -> RunResult:
+    with counting_side_files(config, side_files(config)):
+        return _run(config)
+
+
+def _run(config: RunConfig) -> RunResult:
     workspace = Workspace.of(config)
     out = workspace.results_folder(config.out, "run")
     dataset = _dataset(config)
@@ -52,7 +58,7 @@ def _check_evaluation(config: RunConfig, workspace: Workspace, dataset: str) -> 
     TestTimes.of(trace, config.history, delay=config.delay)
     asked_outages(config, trace.topology)
     if not set(config.schemes) <= {"policy", "last", "equal", "all", "auto"}:
-        tunnels = tunnels_for(trace, config.tunnels, workspace.runtime.cache, length=config.length)
+        tunnels = tunnels_for(trace, config.tunnels, workspace.runtime.cache, length=config.length, reading=config)
         BaselineSelection.asked(config, tunnels, config.objective, config.history)
 
 

@@ -14,10 +14,12 @@ from dote.core.storage import Location
 from dote.evaluation.reporting.charts import svg
 from dote.evaluation.results import TestTimes
 from dote.evaluation.scoring import Summary
+from dote.formats.tabular.key_use import recording_use
 from dote.formats.write import write_table
 from dote.pipeline.scenarios import asked_outages
 from dote.pipeline.schemes import BaselineSelection
 from dote.pipeline.settings import AS_TRAINED
+from dote.pipeline.side_files import check_keys
 from dote.policy.store import save_policy
 from dote.sweeps.leaderboard import leaderboard, score_chart
 from dote.sweeps.ranking import RankingCosts
@@ -100,6 +102,12 @@ class SweepResult(Displayed):
 
 
 def sweep(config: SweepConfig) -> SweepResult:
+    with recording_use():  # so that the winner's test accepts a key that only training's files match
+        check_keys(config)
+        return _sweep(config)
+
+
+def _sweep(config: SweepConfig) -> SweepResult:
     workspace = Workspace.of(config)
     out = workspace.results_folder(config.out, "sweep")
     dataset = workspace.dataset(config.dataset)

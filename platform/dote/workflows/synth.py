@@ -14,6 +14,7 @@ from dote.core.progress import progress
 from dote.core.settings import narrowed
 from dote.core.shipped import shipped
 from dote.formats.read import read_topology
+from dote.formats.tabular.key_use import keys_checked
 from dote.formats.tabular.units import parse_duration
 from dote.traffic.base_dataset import MemoryDataset
 from dote.traffic.ingestion import create_dataset
@@ -27,7 +28,8 @@ from dote.workspace.workspace import Workspace
 
 def synth(config: SynthConfig) -> DatasetFacts:
     workspace = Workspace.of(config)
-    topology = read_topology(config.topology, config)
+    with keys_checked(config):
+        topology = read_topology(config.topology, config)
     recipe = _recipe(config)
     name = config.dataset or name_for(config.topology, fingerprint(topology.fingerprint, identity_text(recipe)))
     folder = workspace.dataset_folder(name)

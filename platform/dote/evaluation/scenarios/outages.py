@@ -10,7 +10,9 @@ import numpy as np
 from dote.core.arrays import Bools, Floats
 from dote.core.errors import InputError
 from dote.evaluation.settings import FailureSettings
+from dote.formats.settings import TableSettings
 from dote.formats.tabular.names import NodeNames, located
+from dote.formats.tabular.node_map import node_names
 from dote.formats.tabular.records import read_records
 from dote.network.failures import link_capacities
 from dote.network.topology import Link, Topology
@@ -31,7 +33,9 @@ class Outage:
         return self.kind.startswith("random")
 
 
-def outages_of(topology: Topology, options: FailureSettings, seed: int) -> list[Outage]:
+def outages_of(
+    topology: Topology, options: FailureSettings, seed: int, reading: TableSettings | None = None
+) -> list[Outage]:
     names, outages = NodeNames(topology), []
     with located("failures.links=", None):
         links = list(map(names.link, options.links))
@@ -47,7 +51,7 @@ def outages_of(topology: Topology, options: FailureSettings, seed: int) -> list[
         touches = (topology.links == topology.node(node)).any(axis=1)
         outages.append(Outage("nodes", node, np.where(touches, 0, topology.capacity_bps)))
     if options.groups:
-        outages += _groups(topology, names, options.groups)
+        outages += _groups(topology, options.groups, reading)
     return outages
 
 
@@ -98,8 +102,9 @@ def _is_reachable(topology: Topology, alive: Bools, source: int, target: int) ->
     return True
 
 
-def _groups(topology: Topology, names: NodeNames, path: str) -> list[Outage]:
-    records = read_records(path, {"group": str, "source": str, "target": str})
+def _groups(topology: Topology, path: str, reading: TableSettings | None) -> list[Outage]:
+    records = read_records(path, {"group": str, "source": str, "target": str}, options=reading)
+    names = node_names(topology, reading)
     states: dict[str, Floats] = {}
     for row, group in enumerate(records["group"]):
         with located(records.file, records.place(row)):

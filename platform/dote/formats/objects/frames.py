@@ -17,7 +17,7 @@ from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.graph import Graph
 from dote.formats.objects.graphs import node_name
 from dote.formats.readers import demand_table, link_list
-from dote.formats.settings import ReadSettings
+from dote.formats.settings import ReadSettings, TableSettings, read_settings
 from dote.formats.tabular.headers import has
 from dote.formats.tabular.mapping import read_mapped
 from dote.formats.tabular.records import Records, layout_of, records_of
@@ -53,12 +53,10 @@ def records_in(
     frame: Any,
     columns: Mapping[str, type],
     optional: Mapping[str, type],
-    options: ReadSettings | None = None,
+    options: TableSettings | None = None,
 ) -> Records:
     """Read a side table with these typed columns."""
-    return records_of(
-        _table(argument, frame, layout_of(columns), options or ReadSettings()), columns, optional, options
-    )
+    return records_of(_table(argument, frame, layout_of(columns), read_settings(options)), columns, optional, options)
 
 
 def _is_pandas(value: object) -> bool:

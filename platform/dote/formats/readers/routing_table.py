@@ -9,8 +9,9 @@ import numpy as np
 
 from dote.core.arrays import Floats
 from dote.core.errors import InputError, first_few
-from dote.formats.settings import ReadSettings
+from dote.formats.settings import TableSettings
 from dote.formats.tabular.names import NodeNames, located
+from dote.formats.tabular.node_map import node_names
 from dote.formats.tabular.records import Records, read_records
 from dote.network.tunnels import Tunnels, links_of_path
 
@@ -22,27 +23,29 @@ _MARKS = {"fallback": str}
 OtherPaths = dict[tuple[str, ...], float]  # each path's nodes, and its split
 
 
-def read_splits(path: str, tunnels: Tunnels, options: ReadSettings | None = None) -> Floats:
+def read_splits(path: str, tunnels: Tunnels, options: TableSettings | None = None) -> Floats:
     """Read each tunnel's split from the columns path and split, as `route` writes them. An unlisted tunnel has 0."""
-    return _routing(read_records(path, _COLUMNS, options=options), tunnels, takes_others=False)[0]
+    return _routing(read_records(path, _COLUMNS, options=options), tunnels, options, takes_others=False)[0]
 
 
-def read_routing(source: Any, tunnels: Tunnels) -> tuple[Floats, OtherPaths]:
+def read_routing(source: Any, tunnels: Tunnels, options: TableSettings | None = None) -> tuple[Floats, OtherPaths]:
     """Like `read_splits`, from a file or a frame, and also return the splits of other paths through the network.
 
     Those are fallback paths, or the tunnels of the policy that was in service before this one.
     """
     if isinstance(source, str):
-        return _routing(read_records(source, _COLUMNS, _MARKS), tunnels, takes_others=True)
+        return _routing(read_records(source, _COLUMNS, _MARKS, options), tunnels, options, takes_others=True)
     from dote.formats.objects.frames import records_in
 
-    return _routing(records_in("previous", source, _COLUMNS, _MARKS), tunnels, takes_others=True)
+    return _routing(records_in("previous", source, _COLUMNS, _MARKS, options), tunnels, options, takes_others=True)
 
 
-def _routing(records: Records, tunnels: Tunnels, takes_others: bool) -> tuple[Floats, OtherPaths]:
+def _routing(
+    records: Records, tunnels: Tunnels, options: TableSettings | None, takes_others: bool
+) -> tuple[Floats, OtherPaths]:
     place_of = {name: place for place, name in enumerate(tunnels.labels["path"].to_pylist())}
     pair_of = {pair: place for place, pair in enumerate(tunnels.topology.named(tunnels.pairs))}
-    split, names = np.zeros(len(tunnels)), NodeNames(tunnels.topology)
+    split, names = np.zeros(len(tunnels)), node_names(tunnels.topology, options)
     listed: dict[str, int] = {}
     others: OtherPaths = {}
     for row, (written, value) in enumerate(zip(records["path"], records["split"], strict=True)):
@@ -97,12 +100,12 @@ def _respelled(path: str, names: NodeNames) -> str:
         return path
 
 
-def read_shares(path: str, tunnels: Tunnels, default: float) -> Floats:
+def read_shares(path: str, tunnels: Tunnels, default: float, options: TableSettings | None = None) -> Floats:
     """Read each pair's share from the columns source, target and share. An unlisted pair has the default."""
-    records = read_records(path, {"source": str, "target": str, "share": float})
+    records = read_records(path, {"source": str, "target": str, "share": float}, options=options)
     place_of = {pair: place for place, pair in enumerate(tunnels.topology.named(tunnels.pairs))}
     shares = np.full(len(place_of), default, dtype=np.float64)
-    names = NodeNames(tunnels.topology)
+    names = node_names(tunnels.topology, options)
     listed: dict[tuple[str, str], int] = {}
     for row, share in enumerate(records["share"]):
         with located(records.file, records.place(row)):

@@ -16,7 +16,8 @@ from dote.formats.recognise import built_in_format
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.headers import has
 from dote.formats.tabular.names import NodeNames
-from dote.formats.tabular.table import Layout, Table
+from dote.formats.tabular.node_map import node_names
+from dote.formats.tabular.table import Layout, Table, lacking
 from dote.formats.tabular.tables import read_table
 from dote.network.topology import Topology
 from dote.network.tunnels import Tunnels, links_of_path
@@ -26,13 +27,14 @@ Row = tuple[str, str | None, str | None, str | list[str]]  # place, source, targ
 _LAYOUT = Layout(
     "the columns source, target and path",
     lambda headers: has(headers, "source", "target", "path") or "path" in map(str.lower, headers),
+    lacks=lambda headers: lacking(headers, "source", "target", "path"),
 )
 
 
 def read_tunnel_file(source: Source, topology: Topology, options: ReadSettings) -> Tunnels:
     is_dote_layout = built_in_format(source) is dote_layout.DOTE_TUNNELS
     rows = dote_layout.tunnel_rows(source, options) if is_dote_layout else _rows(read_table(source, _LAYOUT, options))
-    paths = list(_checked_paths(source, rows, topology))
+    paths = list(_checked_paths(source, rows, topology, node_names(topology, options)))
     if not paths:
         raise source.error(None, "has no tunnels")
     tunnels = Tunnels.from_paths(topology, paths)
@@ -55,8 +57,7 @@ def _cells(table: Table, column: int | None) -> list[Any]:
     return list(table.text(column).to_pylist())
 
 
-def _checked_paths(source: Source, rows: Iterable[Row], topology: Topology) -> Iterator[list[str]]:
-    names = NodeNames(topology)
+def _checked_paths(source: Source, rows: Iterable[Row], topology: Topology, names: NodeNames) -> Iterator[list[str]]:
     for place, start, end, written in rows:
         try:
             is_text = isinstance(written, str)

@@ -49,13 +49,20 @@ def naming_keys(options: TableSettings) -> dict[str, str]:
 
 
 @contextmanager
-def keys_checked(options: TableSettings) -> Iterator[None]:
-    """Refuse a key that has matched nothing by the end of the block, in it or in a block around it."""
+def recording_use() -> Iterator[_Use]:
+    """Keep one record for the block and the blocks inside it."""
     token = _current.set(use := _current.get() or _Use())
     try:
-        yield
+        yield use
     finally:
         _current.reset(token)
+
+
+@contextmanager
+def keys_checked(options: TableSettings) -> Iterator[None]:
+    """Refuse a key that has matched nothing by the end of the block, in it or in a block around it."""
+    with recording_use() as use:
+        yield
     for key, name in naming_keys(options).items():
         if key not in use.keys:
             raise _unmatched(key if key.startswith("where.") else f"{key}={name}", name, use)

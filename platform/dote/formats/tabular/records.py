@@ -9,11 +9,11 @@ from typing import Any
 
 from dote.core.errors import InputError
 from dote.formats.files.search import read_one
-from dote.formats.settings import ReadSettings
+from dote.formats.settings import TableSettings, read_settings
 from dote.formats.tabular.headers import has
 from dote.formats.tabular.names import clean_name
 from dote.formats.tabular.numbers import Numbers
-from dote.formats.tabular.table import Layout, Table
+from dote.formats.tabular.table import Layout, Table, lacking
 from dote.formats.tabular.tables import read_table
 
 
@@ -49,26 +49,30 @@ def read_records(
     path: str,
     columns: Mapping[str, type],
     optional: Mapping[str, type] | None = None,
-    options: ReadSettings | None = None,
+    options: TableSettings | None = None,
 ) -> Records:
     """A CSV, JSON or Parquet table of one row or more. The types are `str`, `int` and `float`, which is finite."""
-    settings, layout = options or ReadSettings(), layout_of(columns)
+    settings, layout = read_settings(options), layout_of(columns)
     table = read_one(path, f"table with {layout.description}", lambda source: read_table(source, layout, settings))
     return records_of(table, columns, optional, settings)
 
 
 def layout_of(columns: Mapping[str, type]) -> Layout:
-    return Layout(f"the columns {', '.join(columns)}", lambda headers: has(headers, *columns))
+    return Layout(
+        f"the columns {', '.join(columns)}",
+        lambda headers: has(headers, *columns),
+        lacks=lambda headers: lacking(headers, *columns),
+    )
 
 
 def records_of(
     table: Table,
     columns: Mapping[str, type],
     optional: Mapping[str, type] | None = None,
-    options: ReadSettings | None = None,
+    options: TableSettings | None = None,
 ) -> Records:
     """Like `read_records`, for a table that fits `layout_of(columns)`."""
-    settings, types = options or ReadSettings(), {**columns, **(optional or {})}
+    settings, types = read_settings(options), {**columns, **(optional or {})}
     if not len(table):
         raise InputError.at(table.file, None, "has a header and no rows")
     found = {name: column for name in types if (column := table.find(name)) is not None}
