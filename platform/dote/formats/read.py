@@ -85,7 +85,7 @@ def read_matrices(path: str, context: ReadContext) -> Matrices:
 
 
 def _matrices(path: str, context: ReadContext) -> Matrices:
-    found = list(read_all(path, "demands", lambda source: _part(source, context)).values())
+    found = _parts(path, context)
     if not (parts := [part for part in found if isinstance(part, FileDemands)]):
         raise InputError(str(found[0]))
     if any(part.is_by_position for part in parts):
@@ -133,6 +133,16 @@ def _side_graph(source: Source, options: ReadSettings) -> Graph:
         if not options.preset or isinstance(error, NoRowsKept):
             raise
         return _graph(source, replace(options, preset=()))
+
+
+def _parts(path: str, context: ReadContext) -> list[FileDemands | str]:
+    """Read each file's demands. Tables that could as well list links count only where there is nothing else."""
+
+    def read_anyway(source: Source) -> FileDemands | str:
+        context.takes_link_lists = True
+        return _part(source, context)
+
+    return list(read_all(path, "demands", lambda source: _part(source, context), read_anyway).values())
 
 
 def _part(source: Source, context: ReadContext) -> FileDemands | str:

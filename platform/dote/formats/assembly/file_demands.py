@@ -50,6 +50,7 @@ class ReadContext:
     option_bps: float | None = field(init=False)
     listed_order: list[str] | None = None  # of the nodes in matrices, where a file beside them lists it
     graph_order: list[str] | None = None  # of the nodes, where the topology came as a NetworkX graph
+    takes_link_lists: bool = False  # whether a table that could be links or one matrix, as with "bps", is a matrix
 
     def __post_init__(self) -> None:
         self.names = node_names(self.topology, self.options)

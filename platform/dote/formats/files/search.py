@@ -17,18 +17,35 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 
-def read_all(path: str, what: str, read: Callable[[Source], T]) -> dict[str, T]:
+class Doubtful(OtherContent):
+    """The file may hold what is looked for, or something else. It counts only if no other file does."""
+
+
+def read_all(
+    path: str, what: str, read: Callable[[Source], T], read_doubtful: Callable[[Source], T] | None = None
+) -> dict[str, T]:
     """Read each file, by name. A file of other content is skipped, unless it is named like those that were read."""
     found: dict[str, T] = {}
     passed_over: dict[str, OtherContent] = {}
+    in_reserve: list[Source] = []
+
+    def attempt(source: Source, read: Callable[[Source], T]) -> None:
+        try:
+            found[source.name] = read(source)
+            passed_over.pop(source.name, None)
+        except OtherContent as error:
+            passed_over[source.name] = type(error)(str(error))  # a traceback would hold on to the file's bytes
+
     with closing(sources(path)) as files:
         for source in with_pages_joined(files):
             if source.name in found:
                 raise source.error(None, "is in its archive twice")
-            try:
-                found[source.name] = read(source)
-            except OtherContent as error:
-                passed_over[source.name] = type(error)(str(error))  # a traceback would hold on to the file's bytes
+            attempt(source, read)
+            if isinstance(passed_over.get(source.name), Doubtful):
+                in_reserve.append(source)
+    if read_doubtful and not found:
+        for source in in_reserve:
+            attempt(source, read_doubtful)
     if not found:
         reasons = [str(error) for error in passed_over.values()]
         listed = "".join(f"\n  {reason}" for reason in reasons[:5])

@@ -21,19 +21,8 @@ def _ends(words: str) -> list[str]:
 _ALIASES = {
     "source": [
         *_ends("source src origin ingress from"),
-        *[
-            "aend",
-            "nodea",
-            "sitea",
-            "node1",
-            "sidea",
-            "aside",
-            "asite",
-            "routera",
-            "devicea",
-            "terminationa",
-            "peeripsrc",
-        ],
+        *["aend", "nodea", "sitea", "node1", "sidea", "aside", "asite", "routera", "devicea", "terminationa"],
+        "peeripsrc",
     ],
     "target": [
         *_ends("target dst dest destination egress to tgt"),
@@ -51,7 +40,7 @@ _ALIASES = {
         *["localtime", "intervalstart", "periodstart", "stampinserted"],
     ],
     "date": ["date", "day"],
-    "pair": ["pair", "odpair"],
+    "pair": ["pair", "odpair", "od", "series", "seriesname", "legend", "metric"],
     "sampling_rate": [
         *["samplingrate", "samplerate", "sampling", "samplinginterval", "samplingratio", "samplingfactor"],
         *["samplerrandominterval", "samplingpacketinterval", "meanskipcount"],
@@ -143,6 +132,19 @@ def columns_for(headers: Sequence[str], role: str) -> list[int]:
     if not found and role in _NESTED_ROLES:
         return _with_best_key(_last_keys(tuple(headers)), role, taken)
     return found
+
+
+def unclaimed(headers: Sequence[str]) -> list[int]:
+    """List the columns that no key has given a role."""
+    chosen = headers.chosen.values() if isinstance(headers, Headers) else ()
+    taken = {column for columns in chosen for column in columns}
+    return [column for column in range(len(headers)) if column not in taken]
+
+
+def named_like(headers: Sequence[str], role: str) -> list[int]:
+    """Find the unclaimed columns that have any of the role's names, and not only the best."""
+    keys, aliases = _keys(tuple(headers)), set(_ALIASES[role])
+    return [column for column in unclaimed(headers) if keys[column] in aliases]
 
 
 def _with_best_key(keys: list[str], role: str, taken: Collection[int]) -> list[int]:

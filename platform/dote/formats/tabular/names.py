@@ -17,7 +17,7 @@ from dote.formats.files.text import shown
 from dote.network.topology import Link, Topology
 
 ARROWS = "->", ">", "→"
-_PAIR_MARKS = ">", "->", "→", "=>", " to ", "_to_", "_", "-", ":", "|", ",", "/", " ", "\u2013"
+PAIR_MARKS = ">", "->", "→", "=>", " to ", "_to_", "_", "-", ":", "|", ",", "/", " ", "\u2013"
 _PATH_MARKS = "=>", ",", ";", "|", "/", "-", "\u2013", "_", " "
 _WHOLE_FLOAT = re.compile(r"(0|-?[1-9][0-9]*)\.0+")
 
@@ -95,7 +95,7 @@ class NodeNames:
 
     def pair_readings(self, text: str) -> list[tuple[int, int]]:
         """Each way to read the text as two nodes, with the first mark that gives any."""
-        for mark in _PAIR_MARKS if len(text) < 1000 else ():
+        for mark in PAIR_MARKS if len(text) < 1000 else ():
             cuts = [found.start() for found in re.finditer(re.escape(mark), text)]
             ends = [(self.find(text[:cut]), self.find(text[cut + len(mark) :])) for cut in cuts]
             if readings := [(source, target) for source, target in ends if source is not None and target is not None]:
@@ -111,8 +111,8 @@ class NodeNames:
             raise InputError(f"the pair may lead {ways}. Use separate source and target columns")
         if readings:
             return readings[0]
-        mark = next((mark for mark in (*ARROWS, "_", "-") if mark in text), ">")
-        cuts = [text.partition(mark)[::2], text.rpartition(mark)[::2]]
+        marks = [mark for mark in ARROWS if mark in text][:1] or [mark for mark in PAIR_MARKS if mark in text] or [">"]
+        cuts = [cut(mark)[::2] for mark in marks for cut in (text.partition, text.rpartition)]
         source, target = max(cuts, key=lambda ends: sum(self.find(end) is not None for end in ends))
         return self.node(source), self.node(target)
 
