@@ -1,4 +1,4 @@
-# A Grafana panel's CSV, with series named SOURCE>TARGET, as columns or as rows.
+# A Grafana panel's CSV, with series as columns or as rows, named SOURCE>TARGET or by their labels.
 holds: demands
 columns:
   time: Time

@@ -3,5 +3,6 @@ holds: demands
 columns:
   time: time
   demand: [mean, median, max, percentile]
-optional: [demand]  # AS gives it any name
+  pair: tags  # CSV has all the tags in one cell
+optional: [demand, pair]  # AS gives the value any name
 stamped: start

@@ -11,9 +11,11 @@ from dataclasses import replace
 from dote.core.errors import InputError, first_few
 from dote.formats.files.text import shown
 from dote.formats.presets import apply_preset, for_headers, preset_lacks
+from dote.formats.reading import note
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular import key_use
 from dote.formats.tabular.headers import Headers, columns_for, columns_named
+from dote.formats.tabular.label_sets import long_headers, long_table, with_split_labels
 from dote.formats.tabular.row_filter import filtered, where_columns
 from dote.formats.tabular.table import Layout, Table, lacking
 
@@ -27,7 +29,7 @@ def read_mapped(read: Callable[[Layout], Table], layout: Layout, options: ReadSe
     """Read a table with `read`, which picks a header that fits the layout it is given, and apply the keys to it."""
 
     def seen(names: Sequence[str]) -> Headers:
-        return mapped_headers(names, layout.kind, options)
+        return mapped_headers(long_headers(names) if layout.kind == "demands" else names, layout.kind, options)
 
     def lacks(names: Sequence[str]) -> str:
         headers = seen(names)
@@ -36,14 +38,17 @@ def read_mapped(read: Callable[[Layout], Table], layout: Layout, options: ReadSe
         unmet = [f"columns.{role}={name}" for role, name in _unmet(headers, layout.kind, options).items()]
         return ". ".join(filter(None, [absent, f"None is named by {' or '.join(unmet)}" if unmet else ""]))
 
-    table = read(
-        replace(
-            layout,
-            fits=lambda names: layout.fits(seen(names)),
-            may_lie_beside=lambda names: layout.may_lie_beside(seen(names)),
-            lacks=lacks,
-        )
+    mapped = replace(
+        layout,
+        fits=lambda names: layout.fits(seen(names)),
+        may_lie_beside=lambda names: layout.may_lie_beside(seen(names)),
+        lacks=lacks,
     )
+    table = plain = read(mapped)
+    if layout.kind == "demands":
+        table, options = _with_label_columns(long_table(plain), options)
+        if table is not plain and not mapped.fits(table.headers):
+            raise mapped.refusal(table.file, table.headers)
     apply_preset(table.file, options, table.headers, layout.kind)
     headers = seen(table.headers)
     for role, name in _unmet(headers, layout.kind, options).items():
@@ -57,6 +62,16 @@ def read_mapped(read: Callable[[Layout], Table], layout: Layout, options: ReadSe
     for key in headers.filters:
         key_use.used(f"where.{key}")
     return filtered(replace(table, headers=headers), headers.filters)
+
+
+def _with_label_columns(table: Table, options: ReadSettings) -> tuple[Table, ReadSettings]:
+    """Split a column of pairs that holds labels. `columns.pair` has then done its work."""
+    pairs = columns_for(mapped_headers(table.headers, "demands", options), "pair")
+    if len(pairs) != 1 or (split := with_split_labels(table, pairs[0])) is table:
+        return table, options
+    note(table.file, f"the labels are those in the column {shown(table.headers[pairs[0]])}")
+    key_use.used("columns.pair")
+    return split, replace(options, columns=replace(options.columns, pair=None))
 
 
 def mapped_headers(names: Sequence[str], kind: str, options: ReadSettings) -> Headers:
