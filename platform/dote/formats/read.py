@@ -14,6 +14,7 @@ from dote.formats.assembly.assemble import assemble
 from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.graph import Graph
 from dote.formats.assembly.link_lengths import merged_lengths
+from dote.formats.assembly.mapped_graph import with_mapped_nodes
 from dote.formats.files.search import read_all, read_one
 from dote.formats.files.sources import OtherContent, Source, sources
 from dote.formats.files.text import lines_of
@@ -122,7 +123,7 @@ def _graph(source: Source, options: ReadSettings) -> Graph:
     with using_preset(options, "links") as filled:
         graph = format_of(source, filled).topology_in(source, filled)
         require_table(source.name)
-    return graph
+    return with_mapped_nodes(graph)
 
 
 def _side_graph(source: Source, options: ReadSettings) -> Graph:

@@ -6,33 +6,27 @@ import logging
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from dote.core.errors import InputError, first_few
+from dote.formats.assembly.link_capacities import capacities_of, lists_both_ways
 from dote.formats.assembly.link_lengths import with_lengths_of
 from dote.formats.assembly.stated_lengths import LengthContext
 from dote.formats.files import limits
 from dote.formats.files.text import shown
+from dote.formats.reading import note
 from dote.formats.settings import ReadSettings
-from dote.formats.tabular.headers import columns_for, parse_header
-from dote.formats.tabular.names import clean_name, located, loose_name
-from dote.formats.tabular.stated_units import IN_NAME, Stated, Units
-from dote.formats.tabular.units import Unit, rate_option, unit_bps
+from dote.formats.tabular.names import as_integer, clean_name, located, loose_name
+from dote.formats.tabular.stated_units import BIT_PER_S, Stated, Units
+from dote.formats.tabular.units import Unit
 from dote.network.topology import Link, Topology
+
+__all__ = ["Edge", "Graph", "lists_both_ways"]
 
 log = logging.getLogger(__name__)
 _MOST_NAME_LENGTH = 200
 _IMPLAUSIBLE_SPREAD = 1e6
-
-
-def lists_both_ways(links: Sequence[tuple[object, object]]) -> bool:
-    return Counter(links) == Counter(link[::-1] for link in links)
-
-
-def _in_both_directions(links: Sequence[Link]) -> list[str]:
-    listed = dict.fromkeys(links)
-    return [":".join(link) for link in listed if link < link[::-1] and link[::-1] in listed]
 
 
 @dataclass(frozen=True)
@@ -60,11 +54,13 @@ class Graph:
     node_attributes: dict[str, Mapping[str, str]] = field(default_factory=dict)  # by id
     length_context: LengthContext = field(default_factory=LengthContext)
     numbers_nodes: bool = False  # whether the format's demands refer to nodes by their position in this file
-    file_units: list[Stated] = field(default_factory=list)  # of capacities, as the file states it for all links
+    is_mapped: bool = False  # whether `node_map` has been applied
+    unread_capacity: str | None = None  # a column or attribute that may hold the capacities that edges lack
 
     def __post_init__(self) -> None:
         self.units = Units("capacity", self.options)
-        self._settled: dict[tuple[Stated | Unit, ...], Unit] = {}
+        self._settled: dict[tuple[object, ...], Unit] = {}
+        self._ids = {as_integer(id): id for id in self.labels}  # 7 and 7.0 are one node, unless both are listed
 
     def add_node(
         self, place: str, id: str | None, label: str | None = None, attributes: Mapping[str, str] | None = None
@@ -75,6 +71,7 @@ class Graph:
             raise InputError.at(self.file, place, f"the node {shown(id)} is listed twice")
         self.labels[id] = self._checked(place, label, "label") if label and clean_name(label) else ""
         self.node_attributes[id] = attributes or {}
+        self._ids.setdefault(as_integer(id), id)
         if len(self.labels) > limits.MAX_NODES:
             raise InputError.at(self.file, place, f"there are more nodes than the limit of {limits.MAX_NODES:,}")
 
@@ -88,10 +85,7 @@ class Graph:
         attributes: Mapping[str, str] | None = None,
     ) -> None:
         """Add an edge. Its `attributes` may hold lengths under their usual names, such as `latency_ms`."""
-        ends = self._checked(place, source or "", "source"), self._checked(place, target or "", "target")
-        for end in ends:
-            if end not in self.labels and not self.lists_nodes:
-                self.add_node(place, end)
+        ends = self._end(place, source, "source"), self._end(place, target, "target")
         if capacity_bps is not None and not 0 <= capacity_bps < math.inf:
             raise InputError.at(self.file, place, f"the capacity {capacity_bps:g} is negative or infinite")
         is_directed = is_directed if self.options.directed is None else self.options.directed
@@ -110,30 +104,21 @@ class Graph:
 
     def capacity_among(self, place: str, attributes: Mapping[str, str]) -> float | None:
         """The capacity in an edge's attributes, under any usual name, Topology Zoo's included."""
-        values = {name: value for name, value in attributes.items() if value.strip()}
-        names = list(values)
-        if not (found := columns_for(names, "capacity")):
-            label = values.get("LinkLabel", "")
-            states_rate = re.fullmatch(r"[0-9.]+ ?[kKMGT](b|bit)(/s|ps)", label.strip())
-            return self.rate_bps(place, label) if states_rate else None
-        name = names[found[0]]
-        if name == "LinkSpeedRaw":
-            return self.rate_bps(place, values[name], 1.0)
-        if name == "LinkSpeed" and "LinkSpeedUnits" in values:
-            is_range = re.fullmatch(r"[<>].*|.*[0-9] ?-.*", values[name]) or not unit_bps(values["LinkSpeedUnits"])
-            return None if is_range else self.rate_bps(place, values[name] + values["LinkSpeedUnits"], 1.0)
-        own = [values[names[i]] for i in columns_for(names, "unit") if unit_bps(values[names[i]])]
-        stated = [Stated(text, "the link's unit") for text in own[:1]]
-        named = Stated(parse_header(name).note, IN_NAME, f"column {name!r}")
-        return self.rate_bps(place, values[name], self.unit_of(*stated, named))
+        from dote.formats.assembly.edge_table import EdgeTable, edge_capacities
 
-    def unit_of(self, *stated: Stated | Unit) -> Unit:
-        """The unit of bare capacities, given what a link states. Then come `file_units`, the key and the title."""
-        if stated not in self._settled:
-            self._settled[stated] = self.units.settle(
-                self.file, *stated, *self.file_units, title=self.length_context.title
-            )
-        return self._settled[stated]
+        [bps] = edge_capacities(self, EdgeTable.of(self.file, [(place, attributes)])).bps.tolist()
+        return None if math.isnan(bps) else bps
+
+    def unit_of(self, *stated: Stated | Unit, is_titled: bool = True, default: Unit = BIT_PER_S) -> Unit:
+        """The unit of bare capacities, given what the file states, the nearest first. Then come the key and title."""
+        if (key := (*stated, is_titled, default)) not in self._settled:
+            title = self.length_context.title if is_titled else ""
+            self._settled[key] = self.units.settle(self.file, *stated, title=title, default=default)
+        return self._settled[key]
+
+    def forget_units(self) -> None:
+        """Settle units anew, so that the record shows that of the attribute which is read next."""
+        self._settled.clear()
 
     def topology(self) -> Topology:
         if zero := next((edge for edge in self.edges if edge.capacity_bps == 0 and edge.source != edge.target), None):
@@ -161,16 +146,22 @@ class Graph:
 
     def names(self) -> dict[str, str]:
         """Return each id's name. A label that several nodes share gets the id added."""
-        are_counters = all(re.fullmatch(r"n?-?[0-9]+", id) for id in self.labels)
+        plain = {id: as_integer(id) for id in self.labels}
+        are_counters = all(re.fullmatch(r"n?-?[0-9]+", id) for id in plain.values())
+        if not are_counters or len(self._ids) < len(plain):  # 2.0 beside 2.1 is a name, not a number
+            plain = {id: id for id in self.labels}
         if (self.options.node_names or ("label" if are_counters else "id")) == "id" or not any(self.labels.values()):
-            return {id: id for id in self.labels}
-        names = {id: label or id for id, label in self.labels.items()}
+            if any(self.labels.values()):
+                note(self.file, "nodes are named by their ids, not their labels (node_names=)")
+            return plain
+        note(self.file, "nodes are named by their labels, not their ids (node_names=)")
+        names = {id: label or plain[id] for id, label in self.labels.items()}
         counts = Counter(names.values())
         if shared := [id for id, name in names.items() if counts[name] > 1]:
             taken = set(counts)
             for id in shared:
                 while names[id] in taken:
-                    names[id] += f"_{id}"
+                    names[id] += f"_{plain[id]}"
                 taken.add(names[id])
             examples = first_few(names[id] for id in shared)
             log.warning("%s: %d nodes share labels, so their ids are added: %s", self.file, len(shared), examples)
@@ -180,62 +171,15 @@ class Graph:
 
     def capacities(self, names: Mapping[str, str]) -> dict[Link, float]:
         """Return the capacity of each directed link. Self-loops are dropped, and parallel links add up."""
-        edges = self._edges_between_nodes(names)
-        default_bps = self._default_bps(edges, names)
-        parts: dict[Link, list[float]] = {}
-        for edge in edges:
-            link = names[edge.source], names[edge.target]
-            for way in [link] if edge.is_directed else [link, link[::-1]]:
-                parts.setdefault(way, []).append(default_bps if edge.capacity_bps is None else edge.capacity_bps)
-        if parallel := [">".join(link) for link, rates in parts.items() if len(rates) > 1]:
-            log.warning("%s: the capacities of parallel links are added up: %s", self.file, first_few(parallel))
-        self._report_opposite_ends(edges, names)
-        capacities = {link: sum(sorted(rates)) for link, rates in parts.items()}
-        if math.inf in capacities.values():
-            raise InputError.at(self.file, None, "parallel links add up to an infinite capacity")
-        if self.options.mirror or (self.mirrors and not self.options.directed):
-            capacities = {(target, source): bps for (source, target), bps in capacities.items()} | capacities
-        return capacities
+        return capacities_of(self, names)
 
-    def _report_opposite_ends(self, edges: list[Edge], names: Mapping[str, str]) -> None:
-        """Warn where A-B beside B-A may be two circuits or the two directions of one, which differ by a factor of 2."""
-        undirected = [(names[edge.source], names[edge.target]) for edge in edges if not edge.is_directed]
-        directed = [(names[edge.source], names[edge.target]) for edge in edges if edge.is_directed]
-        advice = "If each is one direction of a link, set directed=true"
-        if undirected and lists_both_ways(undirected):
-            message = "%s: is undirected, yet lists every link in both directions, so each capacity counts twice. %s"
-            log.warning(message, self.file, advice)
-        elif self.options.directed is None and (both := _in_both_directions(undirected)):
-            message = "%s: is undirected, and lists %s in both directions, so those capacities add up. %s"
-            log.warning(message, self.file, first_few(both), advice)
-        if self.options.mirror and self.options.directed is None and (both := _in_both_directions(directed)):
-            message = (
-                "%s lists %s in both directions, so those rows do not add up. "
-                "If each row is an undirected circuit, set directed=false"
-            )
-            log.warning(message, self.file, first_few(both))
-
-    def _edges_between_nodes(self, names: Mapping[str, str]) -> list[Edge]:
-        for edge in self.edges:
-            if unlisted := [end for end in (edge.source, edge.target) if end not in names]:
-                raise InputError.at(self.file, edge.place, f"the node {shown(unlisted[0])} is not among the nodes")
-        if loops := [names[edge.source] for edge in self.edges if edge.source == edge.target]:
-            log.warning("%s: %d self-loops are dropped, at %s", self.file, len(loops), first_few(loops))
-        if len(loops) == len(self.edges):
-            raise InputError.at(self.file, None, "has no links")
-        return [edge for edge in self.edges if edge.source != edge.target]
-
-    def _default_bps(self, edges: list[Edge], names: Mapping[str, str]) -> float:
-        default_bps = rate_option("capacity", self.options.capacity)
-        bare = [edge for edge in edges if edge.capacity_bps is None]
-        if bare and default_bps is None:
-            examples = first_few((f"{names[edge.source]}>{names[edge.target]}" for edge in bare), 3)
-            cause = f"{len(bare)} of {len(edges)} links state no capacity ({examples}). Set capacity=, such as 10G"
-            raise InputError.at(self.file, bare[0].place, cause)
-        if default_bps and len(bare) < len(edges):
-            message = "%s: capacity=%s applies to the %d of %d links that state none"
-            log.warning(message, self.file, self.options.capacity, len(bare), len(edges))
-        return default_bps or 0.0
+    def _end(self, place: str, text: str | None, role: str) -> str:
+        id = self._checked(place, text or "", role)
+        if id not in self.labels:
+            id = self._ids.get(as_integer(id), id)
+        if id not in self.labels and not self.lists_nodes:
+            self.add_node(place, id)
+        return id
 
     def _checked(self, place: str, text: str, what: str) -> str:
         name = clean_name(text)

@@ -13,6 +13,7 @@ import numpy as np
 from dote.core.errors import first_few
 from dote.formats.assembly.coordinates import great_circle_km, places_of
 from dote.formats.assembly.stated_lengths import StatedLengths, stated_lengths
+from dote.formats.reading import note_column
 from dote.network.lengths import COLUMNS
 from dote.network.topology import Link, Topology
 
@@ -29,6 +30,8 @@ def with_lengths_of(graph: Graph, names: Mapping[str, str], topology: Topology) 
     lengths, notes = {}, {}
     for length in COLUMNS:
         stated = stated_lengths(graph.file, length, written, graph.length_context, graph.options)
+        if stated.names:
+            note_column(graph.file, length, " and ".join(stated.names))
         # Nodes without a place are usual, and concern only those who ask for distances.
         quiet = _add_great_circles(stated, graph, edges, names) if length == "distance" else []
         lengths[length] = _of_links(stated, length, edges, names, topology)

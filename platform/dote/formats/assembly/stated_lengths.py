@@ -40,6 +40,7 @@ class StatedLengths:
     values: list[float | None]  # None where an edge states none, and NaN where what it states cannot be read
     notes: list[str] = field(default_factory=list)
     has_unit: bool = True  # false if the unit had to be assumed
+    names: Sequence[str] = ()  # of the attributes that were read
 
 
 class _UnreadableError(Exception):
@@ -100,7 +101,7 @@ def stated_lengths(
         cause = f"some values of {shown(reader.assumed)} have a unit, and others have none. Set {length}_unit="
         return StatedLengths([math.nan] * len(edges), [cause])
     notes = [fault + f", and {len(faults) - 1:,} more cannot be read" * (len(faults) > 1) for fault in faults[:1]]
-    return StatedLengths(values, notes + list(reader.notes), not reader.assumed)
+    return StatedLengths(values, notes + list(reader.notes), not reader.assumed, list(chosen))
 
 
 def _unit_option(length: str, options: ReadSettings) -> str:

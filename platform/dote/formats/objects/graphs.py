@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
 from typing import Any
 
 from dote.core.errors import InputError
+from dote.formats.assembly.edge_table import add_edges, context_of, dotted, edge_table
 from dote.formats.assembly.graph import Graph
-from dote.formats.assembly.stated_lengths import LengthContext
+from dote.formats.assembly.mapped_graph import with_mapped_nodes
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.names import clean_name
 
@@ -27,7 +27,7 @@ def node_name(node: object) -> str:
 
 def graph_of(argument: str, network: Any, options: ReadSettings) -> Graph:
     """Read a graph of any of the four classes. Nodes are named by their keys, unless `node_names` is "label"."""
-    graph = Graph(argument, options, length_context=LengthContext(_texts(network.graph)))
+    graph = Graph(argument, options, length_context=context_of(dotted(network.graph)))
     named: dict[str, object] = {}
     for node, values in network.nodes(data=True):
         name = clean_name(node_name(node))
@@ -36,14 +36,10 @@ def graph_of(argument: str, network: Any, options: ReadSettings) -> Graph:
             raise InputError.at(argument, None, cause)
         named[name] = node
         label = values.get("label", values.get("name")) if options.node_names == "label" else None
-        graph.add_node(f"node {node!r}", name, None if label is None else node_name(label), _texts(values))
-    for source, target, values in network.edges(data=True):
-        place = f"edge ({source!r}, {target!r})"
-        texts = _texts(values)
-        capacity_bps = graph.capacity_among(place, texts)
-        graph.add_edge(place, node_name(source), node_name(target), capacity_bps, network.is_directed(), texts)
-    return graph
-
-
-def _texts(values: Mapping[Any, Any]) -> dict[str, str]:
-    return {str(key): str(value) for key, value in values.items() if value is not None}
+        graph.add_node(f"node {node!r}", name, None if label is None else node_name(label), dotted(values))
+    edges = [
+        (f"edge ({source!r}, {target!r})", dotted(values) | {"source": node_name(source), "target": node_name(target)})
+        for source, target, values in network.edges(data=True)
+    ]
+    add_edges(graph, edge_table(argument, edges, options), lambda _: network.is_directed())
+    return with_mapped_nodes(graph)

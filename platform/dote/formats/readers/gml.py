@@ -11,8 +11,8 @@ import html
 import re
 from dataclasses import dataclass, field
 
+from dote.formats.assembly.edge_table import add_edges, context_of, edge_table, with_short_names
 from dote.formats.assembly.graph import Graph
-from dote.formats.assembly.stated_lengths import LengthContext
 from dote.formats.files import limits
 from dote.formats.files.signatures import COMMENTS, starts_with
 from dote.formats.files.sources import Source
@@ -30,29 +30,35 @@ class _List:
     values: dict[str, str] = field(default_factory=dict)
     lists: list[_List] = field(default_factory=list)
 
+    def dotted(self, depth: int = 3) -> dict[str, str]:
+        """Return the values, those of inner lists under dotted names."""
+        inner = [item for item in self.lists if depth and item.key not in ("node", "edge")]
+        return self.values | {f"{i.key}.{name}": text for i in inner for name, text in i.dotted(depth - 1).items()}
+
 
 def read_graph(source: Source, options: ReadSettings) -> Graph:
-    graphs = [item for item in _parse(source, text_of(source, options)).lists if item.key == "graph"]
+    outer, comments = _parse(source, text_of(source, options))
+    graphs = [item for item in outer.lists if item.key == "graph"]
     if len(graphs) != 1:
         raise source.error(None, f"has {len(graphs)} graphs, where one is needed")
     is_directed = graphs[0].values.get("directed", "0").lower() in ("1", "true")
-    graph = Graph(source.name, options, length_context=LengthContext(graphs[0].values))
-    for item in graphs[0].lists:
-        values = item.values
-        if item.key == "node":
-            graph.add_node(item.place, values.get("id"), values.get("label") or values.get("name"), values)
-        elif item.key == "edge":
-            capacity_bps = graph.capacity_among(item.place, values)
-            graph.add_edge(item.place, values.get("source"), values.get("target"), capacity_bps, is_directed, values)
+    graph = Graph(source.name, options, length_context=context_of(outer.values | graphs[0].dotted(), comments))
+    for node in (item for item in graphs[0].lists if item.key == "node"):
+        values = with_short_names(node.dotted())
+        graph.add_node(node.place, values.get("id"), values.get("label") or values.get("name"), values)
+    edges = [(item.place, item.dotted()) for item in graphs[0].lists if item.key == "edge"]
+    add_edges(graph, edge_table(source.name, edges, options), lambda _: is_directed)
     return graph
 
 
-def _parse(source: Source, text: str) -> _List:
-    open_lists, key, line = [_List("", "")], None, 1
+def _parse(source: Source, text: str) -> tuple[_List, str]:
+    """Return the outermost list, and the comments."""
+    open_lists, key, line, comments = [_List("", "")], None, 1, []
     for found in _TOKEN.finditer(text):
         token = found[0]
         line += token.count("\n")
         if token == "\n" or token.startswith("#"):
+            comments += [token] * (token != "\n")
             continue
         if key is None and token == "]" and len(open_lists) > 1:
             open_lists.pop()
@@ -71,7 +77,7 @@ def _parse(source: Source, text: str) -> _List:
             key = None
     if key is not None or len(open_lists) > 1:
         raise source.error(f"line {line}", "the file ends inside a list. Is it cut short?")
-    return open_lists[0]
+    return open_lists[0], "\n".join(comments)
 
 
 _is_gml = starts_with(COMMENTS + r'(?:\w+[ \t]+(?:"[^"]*"|[0-9.]+)\s+)*+graph\s*\[')

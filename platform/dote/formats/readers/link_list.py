@@ -8,8 +8,12 @@ from functools import cache
 
 import pyarrow as pa
 
+from dote.core.arrays import Floats
 from dote.core.errors import InputError
+from dote.formats.assembly.capacity_columns import capacities_in
+from dote.formats.assembly.capacity_names import is_plain_unit, unit_in_name, units_of
 from dote.formats.assembly.graph import Graph
+from dote.formats.assembly.in_service import check_in_service
 from dote.formats.assembly.stated_lengths import LengthContext, chosen_names, gives_unit_of
 from dote.formats.files import limits
 from dote.formats.settings import ReadSettings
@@ -35,20 +39,32 @@ LAYOUT = Layout("the columns source, target and capacity", _is_link_list, kind="
 def graph_of(table: Table, options: ReadSettings) -> Graph:
     limits.check_count(table.file, len(table), limits.MAX_LINKS, "links")
     table = with_mapped_ends(table, options)
-    source, target, capacity = table.require("source"), table.require("target"), table.find("capacity")
-    unit = column_of_units(table)
+    source, target = table.require("source"), table.require("target")
+    table.note_columns(source=source, target=target)
+    graph = Graph(table.file, options, lists_nodes=False, is_mapped=True)
+
+    def read(column: int) -> Floats:
+        notes = [unit_in_name(table.headers[column])]
+        return graph.units.of_table(table, [column], _unit_column(table, column), notes)(column)
+
+    stated = capacities_in(table, read, options)
+    check_in_service(table, stated.bps != 0)
     lengths, attributes = _length_columns(table, options)
-    table.report_unused({source, target, capacity, unit, *lengths.values()})
-    context = _length_context(table, lengths, capacity, options)
-    graph = Graph(table.file, options, lists_nodes=False, length_context=context)
-    capacities_bps = [math.nan] * len(table)
-    if capacity is not None:
-        capacities_bps = graph.units.of_table(table, [capacity], unit)(capacity).tolist()
-    rows = zip(table.text(source).to_pylist(), table.text(target).to_pylist(), capacities_bps, strict=True)
+    units = [_unit_column(table, column) for column in stated.columns]
+    table.report_unused({source, target, *stated.columns, *units, *lengths.values()})
+    graph.length_context = _length_context(table, lengths, next(iter(stated.columns), None), options)
+    graph.unread_capacity = stated.unread
+    rows = zip(table.text(source).to_pylist(), table.text(target).to_pylist(), stated.bps.tolist(), strict=True)
     for row, (start, end, bps) in enumerate(rows):
         own = {name: texts[row] for name, texts in attributes.items()}
         graph.add_edge(table.place(row), start, end, None if math.isnan(bps) else bps, is_directed=True, attributes=own)
     return graph
+
+
+def _unit_column(table: Table, column: int) -> int | None:
+    """Find the column with this one's unit, such as speed_unit for speed."""
+    own = [name for name in units_of(table.headers[column], table.headers) if not is_plain_unit(name)]
+    return table.headers.index(own[0]) if own else column_of_units(table)
 
 
 def _length_columns(table: Table, options: ReadSettings) -> tuple[dict[str, int], dict[str, list[str]]]:

@@ -18,7 +18,7 @@ from dote.formats.files.signatures import COMMENTS, starts_with
 from dote.formats.files.sources import Source
 from dote.formats.files.text import lines_of, shown
 from dote.formats.kind import FileFormat
-from dote.formats.reading import note, note_column, note_unit
+from dote.formats.reading import note, note_column
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.numbers import parse_number
 
@@ -33,7 +33,6 @@ def read_graph(source: Source, options: ReadSettings) -> Graph:
     context = LengthContext(format_units={"latency": "us"}, may_be_drawn=True)
     graph = Graph(source.name, options, length_context=context, numbers_nodes=True)
     note_column(source.name, "capacity", "bw")
-    note_unit(source.name, "capacity", "kbit/s", "the format")
     for index, (place, line) in enumerate(_rows(source, lines[:edges_at])):
         label, *coordinates = line.rsplit(maxsplit=2)
         graph.add_node(place, str(index), label, dict(zip(("longitude", "latitude"), coordinates, strict=False)))
@@ -51,7 +50,6 @@ def read_part(source: Source, context: ReadContext) -> FileDemands:
     _settle_order(source, context)
     nodes, bare_bps = len(context.topology.nodes), context.bare_bps(source.name, 1e3)
     note_column(source.name, "demand", "bw")
-    note_unit(source.name, "demand", "kbit/s", "the format")
     # A zero on the diagonal keeps a matrix that has no demands.
     demand_bps, places = {(0, 0): 0.0}, {(0, 0): "line 1"}
     for place, line in rows:

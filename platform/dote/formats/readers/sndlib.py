@@ -12,19 +12,20 @@ from dote.core.errors import InputError
 from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.graph import Graph
 from dote.formats.assembly.stated_lengths import LengthContext
-from dote.formats.files.documents import parse_xml
+from dote.formats.files.documents import parse_xml, xml_comments
 from dote.formats.files.signatures import has_xml_root, starts_with
 from dote.formats.files.sources import Source
-from dote.formats.files.text import lines_of, shown
+from dote.formats.files.text import lines_of, shown, text_of
 from dote.formats.kind import FileFormat
-from dote.formats.reading import note
+from dote.formats.reading import note, note_column, note_left_out
 from dote.formats.recognise import built_in_format
 from dote.formats.settings import ReadSettings
+from dote.formats.tabular.stated_units import Stated
 from dote.formats.tabular.times import parse_time
-from dote.formats.tabular.units import duration_s, rate_option, unit_bps
+from dote.formats.tabular.units import Unit, duration_s, unit_bps
 
 log = logging.getLogger(__name__)
-_MBIT_BPS = 1e6
+_USUAL_UNIT = Unit("Mbit/s", 1e6, prefix=1e6)
 _ENDS = r"[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)\s*"
 _LINES = {
     "META": (re.compile(r"(\w+)\s*=\s*(.*)"), "KEY = VALUE"),
@@ -43,6 +44,7 @@ class _Instance:
     coordinates_type: str = ""  # geographical or pixel, where the file says
     links: list[tuple[str, str, str, str]] = field(default_factory=list)  # place, ends and capacity
     demands: list[tuple[str, str, str]] | None = None  # ends and value
+    comments: str = ""
 
 
 def read_graph(source: Source, options: ReadSettings) -> Graph:
@@ -50,15 +52,21 @@ def read_graph(source: Source, options: ReadSettings) -> Graph:
     instance = _Instance() if _HAS_NO_LINKS.search(source.data) else _parse(source, options)
     if not instance.links:
         raise source.other("is an SNDlib file with no links. The network is in a file of its own")
-    graph = Graph(source.name, options, length_context=LengthContext(may_be_drawn=not instance.coordinates_type))
+    context = LengthContext(title=instance.comments, may_be_drawn=not instance.coordinates_type)
+    graph = Graph(source.name, options, length_context=context)
     axes = ("x", "y") if instance.coordinates_type == "pixel" else ("longitude", "latitude")
     for place, node, coordinates in instance.nodes:
         graph.add_node(place, node, attributes=dict(zip(axes, coordinates, strict=False)))
     # The unit in META is that of the demands, which capacities share unless the option says otherwise.
-    stated_bps = unit_bps(instance.meta.get("unit") or "Mbit/s")
-    bare_bps = rate_option("capacity_unit", options.capacity_unit) or stated_bps or _MBIT_BPS
+    stated = instance.meta.get("unit", "")
+    shared = stated if unit_bps(stated) and not options.capacity_unit else ""
+    unit = _USUAL_UNIT
+    if any(re.search("[1-9]", capacity) for *_, capacity in instance.links):
+        unit = graph.unit_of(Stated(shared, "the file's unit"), default=_USUAL_UNIT)
+        note_column(source.name, "capacity", "the pre-installed capacity")
+    note_left_out(source.name, "costs, and the modules that could be added to links")
     for place, start, end, capacity in instance.links:
-        graph.add_edge(place, start, end, graph.rate_bps(place, capacity, bare_bps) or None, is_directed=False)
+        graph.add_edge(place, start, end, graph.rate_bps(place, capacity, unit) or None, is_directed=False)
     return graph
 
 
@@ -68,13 +76,11 @@ def read_part(source: Source, context: ReadContext) -> FileDemands:
         raise source.error(None, "has neither links nor a section of demands. Is it cut short?")
     if not instance.demands and instance.links:
         raise source.other("is an SNDlib network with no demands")
-    unit, time = instance.meta.get("unit"), instance.meta.get("time")
-    stated_bps = unit_bps(unit) if unit else None
-    if unit and not stated_bps and not context.option_bps:
-        raise source.error("unit", f"{shown(unit)} is not a unit of rate. Set unit= to what it means")
-    bare_bps = context.bare_bps(source.name, stated_bps) if stated_bps or context.option_bps else _MBIT_BPS
+    stated, time = Stated(instance.meta.get("unit", ""), "the file's unit", "unit"), instance.meta.get("time")
+    unit = context.units.settle(source.name, stated, title=instance.comments, default=_USUAL_UNIT)
+    note_column(source.name, "demand", "the demand value")
     time_s = _time_s(source, time, context.options, is_alone=bool(instance.links)) if time else None
-    part = context.one_matrix(source.name, instance.demands or [], bare_bps, time_s)
+    part = context.one_matrix(source.name, instance.demands or [], unit, time_s)
     interval_s = duration_s(instance.meta.get("granularity", ""))
     return replace(part, interval_s=interval_s, is_beside_links=bool(instance.links))
 
@@ -118,6 +124,7 @@ def _parse(source: Source, options: ReadSettings) -> _Instance:
 def _parse_xml(source: Source, options: ReadSettings) -> _Instance:
     root = parse_xml(source, options)
     instance = _Instance({item.tag: (item.text or "").strip() for item in root.findall("meta/*")})
+    instance.comments = xml_comments(source, options) if b"!" in source.data else ""
     for number, node in enumerate(root.findall("networkStructure/nodes/node"), start=1):
         coordinates = [node.findtext(f"coordinates/{axis}", "") for axis in "xy"]
         instance.nodes.append((f"node {number}", node.get("id", ""), coordinates))
@@ -143,6 +150,7 @@ def _parse_native(source: Source, options: ReadSettings) -> _Instance:
         "",
         [(place, start, end, capacity) for place, start, end, capacity in sections.get("LINKS", [])],
         demands if "DEMANDS" in sections else None,
+        "\n".join(re.findall(r"#.*", text_of(source, options))),
     )
 
 

@@ -15,6 +15,7 @@ from dote.formats.files.signatures import COMMENTS, starts_with
 from dote.formats.files.sources import Source
 from dote.formats.files.text import lines_of, shown
 from dote.formats.kind import FileFormat
+from dote.formats.reading import note_column
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.units import Unit
 
@@ -44,6 +45,7 @@ def read_graph(source: Source, options: ReadSettings) -> Graph:
             )
         else:
             raise source.error(place, "a link needs four fields: source, target, capacity in kbit/s and weight")
+    note_column(source.name, "capacity", "the third field of a link")
     return graph
 
 

@@ -17,21 +17,30 @@ def _ends(words: str) -> list[str]:
     return [word + kind for word in words.split() for kind in _NODE_WORDS]
 
 
+def _sides(letters: str, word: str) -> list[str]:
+    """Spell one side of a circuit, as in "Site A" and "A-End Site". Both sides rank their kinds of place alike."""
+    places = "end", "node", "site", "side", "pop", "router", "device", "location", "loc", "termination", "endpoint"
+    forms = "{0}{1}", "{1}{0}", "{0}end{1}", "{0}side{1}", "side{0}{1}", "termination{0}{1}"
+    lettered = [form.format(letter, place) for place in places for letter in letters.split() for form in forms]
+    return lettered + [word + place for place in ("node", "site", "pop", "router", "device")]
+
+
 # The first name that a table has wins. Case, spaces and punctuation do not count.
 _ALIASES = {
     "source": [
         *_ends("source src origin ingress from"),
-        *["aend", "nodea", "sitea", "node1", "sidea", "aside", "asite", "routera", "devicea", "terminationa"],
-        "peeripsrc",
+        *_sides("a", "local"),
+        *["node1", "peeripsrc"],
     ],
     "target": [
         *_ends("target dst dest destination egress to tgt"),
-        *["sink", "zend", "bend", "nodeb", "nodez", "siteb", "sitez", "node2", "sidez", "sideb", "zside", "bside"],
-        *["zsite", "bsite", "devicez", "deviceb", "routerz", "routerb", "terminationz", "terminationb", "peeripdst"],
+        *["sink", *_sides("z b", "remote")],
+        *["node2", "peeripdst"],
     ],
     "capacity": [
         *["capacity", "linkcapacity", "cap", "linkspeedraw", "linkspeed", "speed", "bandwidth", "bw", "rate"],
-        *["totalcapacity", "linkbandwidth", "maxbandwidth", "portspeed", "commitrate"],
+        *["totalcapacity", "linkbandwidth", "maxbandwidth", "circuitcapacity", "circuitspeed", "circuitbandwidth"],
+        *["portspeed", "interfacespeed", "ifhighspeed", "ifspeed", "commitrate", "committedrate", "cir"],
     ],
     "demand": ["demand", "demandvalue", "traffic", "volume", "throughput", "value", "load"],
     "rate": ["rate", "bitrate", "bandwidth", "bw", "bytes", "octets"],
