@@ -11,11 +11,11 @@ from dote.core.errors import InputError
 from dote.formats.read import read_capacities, read_demands, read_records, read_topology, read_tunnels
 from dote.formats.readers.routing_table import read_routing, read_shares
 from dote.formats.reading import recording
-from dote.formats.settings import ColumnSettings, ReadSettings
+from dote.formats.settings import PRESETS, ColumnSettings, ReadSettings
 from dote.network.topology import Topology
 from dote.network.tunnels import Tunnels
 from fuzzing.mutations import NAMES, WORDS, mutated, packed
-from fuzzing.samples import NETWORK, PRESETS, sample
+from fuzzing.samples import NETWORK, sample
 from writers.export import Export
 
 CPU_S = 5  # a case takes about a hundredth of a second
@@ -34,7 +34,11 @@ _TEXT_KEYS = {
     "table": ["0", "1", "2", "Data", "links"],
 }
 # These are never given a mutated word, so that a case opens nothing outside its own folder.
-_FILE_KEYS = {"node_order": ["sorted", "topology", "demands"], "node_map": ["node_map", "demands"], "preset": PRESETS}
+_FILE_KEYS = {
+    "node_order": ["sorted", "topology", "demands"],
+    "node_map": ["node_map", "demands"],
+    "preset": [*PRESETS],
+}
 
 
 def topology(options):

@@ -15,7 +15,6 @@ NETWORK = Network(["Zürich", "Bern", "Genève"], {("Zürich", "Bern"): 10**10, 
 _PAIRS = ("Zürich", "Bern"), ("Bern", "Genève"), ("Genève", "Zürich")
 _MATRICES = [dict(zip(_PAIRS, bps, strict=True)) for bps in [(15e5, 25e4, 0), (2e6, 0, 4e6), (1e3, 125e3, 3e9)]]
 TRAFFIC = Traffic(NETWORK.nodes, datetime(2024, 1, 13, 23, 50, tzinfo=UTC), 300, _MATRICES)
-PRESETS = []
 
 _FIXTURES = Path(__file__).parents[1] / "formats" / "fixtures"
 _SORTED = {"node_order": "sorted"}
