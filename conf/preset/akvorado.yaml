@@ -7,5 +7,4 @@ columns:
   demand: Bytes
   sampling_rate: SamplingRate  # Bytes counts only the sampled packets
 unit: bytes/interval
-duplicates: sum
-resample: mean
+resample: mean  # the rows of an interval add up

@@ -7,5 +7,4 @@ columns:
   demand: bytes
   sampling_rate: sampling_rate  # bytes counts only the sampled packets
 unit: bytes/interval
-duplicates: sum
-resample: mean
+resample: mean  # the rows of an interval add up

@@ -5,6 +5,9 @@ columns:
   target: [termination_z.termination.name, termination_z.site.name, Side Z, Termination Z]
   capacity: [commit_rate, Commit Rate]
 optional: [capacity]
+fallback:  # a provider's network is a node too, as it is from 4.2 and in the CSV
+  termination_a.site.name: termination_a.provider_network.name
+  termination_z.site.name: termination_z.provider_network.name
 capacity_unit: kbit/s
 directed: false
 where:

@@ -5,7 +5,7 @@ columns:
   source: [sa, srcAddr, src4_addr, src6_addr, Src IP Addr, routerIP, Router IP]
   target: [da, dstAddr, dst4_addr, dst6_addr, Dst IP Addr, bgpNextIP, BGP next-hop IP]
   demand: [ibyt, bytes, inBytes, in_bytes, In Byte]
+fallback: {src4_addr: src6_addr, dst4_addr: dst6_addr}
 unit: bytes/interval
 interval: 5min
-duplicates: sum
-resample: mean
+resample: mean  # the rows of an interval add up

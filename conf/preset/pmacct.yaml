@@ -10,5 +10,4 @@ optional: [time, sampling_rate]
 where:
   event_type: purge  # and not the markers around a batch
 unit: bytes/interval
-duplicates: sum  # flows that arrive late add rows to an earlier bin
-resample: mean
+resample: mean  # the rows of an interval add up

@@ -1,4 +1,4 @@
-"""How presets combine with each other and with the user's keys. The guide's examples test each tool's own."""
+"""How presets combine with each other and with the user's keys. Each tool's are in test_tool_exports."""
 
 import pandas as pd
 import pytest

@@ -20,6 +20,7 @@ _MAX_BYTES = 100_000
 class _PresetKeys(ReadSettings):
     holds: Literal["links", "demands"] = key("which files the preset is for")
     optional: tuple[str, ...] = key("the columns that an export may lack", default=())
+    fallback: dict[str, str] = key("for a column, another that fills its empty cells", default_factory=dict)
 
 
 def preset_keys(name: str) -> dict[str, Any]:

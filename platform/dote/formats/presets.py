@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
+import pyarrow.compute as pc
+
 from dote.core.errors import InputError, first_few
 from dote.core.settings import narrowed
 from dote.formats.files.sources import Unrecognised
@@ -17,6 +19,7 @@ from dote.formats.preset_file import preset_keys
 from dote.formats.reading import note, rename_origin
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.headers import columns_named, parse_header
+from dote.formats.tabular.table import Table
 from dote.network.lengths import COLUMNS as LENGTHS
 
 _ENDS = "source", "target", "pair"
@@ -90,6 +93,19 @@ def apply_preset(file: str, options: ReadSettings, headers: Sequence[str], kind:
     preset.tables.add(file)
     keys = " ".join(f"{key}={str(v).lower() if isinstance(v, bool) else v}" for key, v in preset.used.items())
     note(file, f"{preset} applies" + (f", and sets {keys}" if keys else ""))
+
+
+def with_fallbacks(table: Table, kind: str) -> Table:
+    """Fill a column's empty cells from its `fallback`, as where IPv4 and IPv6 addresses have a column each."""
+    preset = _active(kind)
+    for name, other in preset.group("fallback").items() if preset else ():
+        if (first := _first(name, table.headers)) and (second := _first(other, table.headers)):
+            column, columns = table.headers.index(first), list(table.columns)
+            texts = table.text(column)
+            columns[column] = pc.if_else(pc.equal(texts, ""), table.text(table.headers.index(second)), texts)
+            note(table.file, f"{second} is read where {first} is empty")
+            table = replace(table, columns=columns)
+    return table
 
 
 def require_table(file: str) -> None:

@@ -132,6 +132,7 @@ def rename_origin(file: str, old: str, new: str) -> None:
     """Say that what was noted as coming from a key, such as "unit=", came from elsewhere."""
     reading = _reading(file)
     reading.units = {quantity: text.replace(f"from {old}", f"from {new}") for quantity, text in reading.units.items()}
+    reading.notes = [text.replace(f"from {old}", f"from {new}") for text in reading.notes]
     reading.timezone = reading.timezone and reading.timezone.replace(f"from {old}", f"from {new}")
 
 

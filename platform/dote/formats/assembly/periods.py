@@ -45,6 +45,9 @@ def row_for_row(
     if any(marks_end(part, options) for part in parts):
         step_s = step_s or (typical_step_s(times_s) if len(times_s) > 1 else volumes[0].period_s if volumes else None)
         shifts_s = _shifts_to_start_s(path, parts, step_s, options)
+        if step_s and len(times_s) > 2 and (last_s := times_s[-1] - times_s[-2]) < np.diff(times_s[:-1]).min():
+            message = "%s: its last window ends after only %d s, so its times are uneven. End the query on a whole step"
+            log.warning(message, path, last_s)
         starts_s = [times_s[own] - shift_s for own, shift_s in zip(rows, shifts_s, strict=True)]
         times_s = np.unique(np.concatenate(starts_s))
         rows = [np.searchsorted(times_s, own_s) for own_s in starts_s]

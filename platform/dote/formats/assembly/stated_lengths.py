@@ -59,7 +59,7 @@ def chosen_names(length: str, names: Sequence[str], options: ReadSettings) -> di
 @lru_cache(maxsize=4096)
 def gives_unit_of(name: str, other: str) -> bool:
     """Whether an attribute may hold the unit of another, as `delay_unit` and `unit` do for `link_delay`."""
-    stem = re.fullmatch(r"(.*)units?", squashed(name))
+    stem = re.fullmatch(r"(.*)units?", squashed(name.removesuffix(".value")))
     if not stem:
         return False
     ours, theirs = length_name(stem[1]), length_name(other)

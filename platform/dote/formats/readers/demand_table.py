@@ -18,6 +18,7 @@ from dote.formats.readers.link_list import LAYOUT as LINK_LIST
 from dote.formats.readers.node_link import is_node_link
 from dote.formats.reading import note, note_column
 from dote.formats.tabular.demand_column import demand_candidates, demand_column
+from dote.formats.tabular.flow_lengths import warn_of_long_flows
 from dote.formats.tabular.headers import columns_for, has, is_chosen, parse_header
 from dote.formats.tabular.names import NodeNames, located
 from dote.formats.tabular.node_map import LeftOut, MappedNames, note_mapping
@@ -28,7 +29,8 @@ from dote.formats.tabular.sampling import sampling_factors
 from dote.formats.tabular.table import Layout, Table, lacking
 from dote.formats.tabular.tables import read_table
 from dote.formats.tabular.time_column import time_columns
-from dote.formats.tabular.times import time_in_name
+from dote.formats.tabular.times import DEFAULT_INTERVAL_S, time_in_name
+from dote.formats.tabular.units import duration_option
 from dote.network.topology import Topology
 
 _COLUMNS_PER_COPY = 32
@@ -117,6 +119,9 @@ def _long(table: Table, context: ReadContext) -> FileDemands:
     times_s = when.read(table, options, pairs if series is None else series)
     table.note_columns(time=when.time, date=when.date, **named, demand=demand, unit=unit, sampling_rate=sampling_rate)
     table.report_unused({*taken, demand, when.time, when.date})
+    if options.resample and when.time is not None and table.file in context.units.volumes:
+        interval_s = duration_option("interval", options.interval) or DEFAULT_INTERVAL_S
+        warn_of_long_flows(table, when.time, demand_bps, interval_s)
     if times_s is None:
         note(table.file, "it is one matrix, with no column of times")
     places = replace(table, columns=[])

@@ -5,6 +5,7 @@ Each label becomes a column `labels.NAME`, so that the keys apply to it as to an
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,15 +14,20 @@ import numpy as np
 import pyarrow as pa
 
 from dote.core.arrays import Ints
+from dote.core.errors import first_few
 from dote.formats.files import limits
 from dote.formats.files.text import shown
+from dote.formats.reading import note
+from dote.formats.tabular.headers import Headers, has
 from dote.formats.tabular.json_cells import MAX_CELLS
 from dote.formats.tabular.table import Table
 
+log = logging.getLogger(__name__)
 Labels = dict[str, str]
 _BRACED = re.compile(r"([^{}]*)\{(.*)\}", re.DOTALL)
 _LABEL = re.compile(r'\s*+([\w.-]++)(?:=|: )(?:"((?:[^"\\]|\\.)*+)"|((?:[^,\\"]|\\.)*+))(?:,|$)')
 _LONGEST = 2000
+_NAME_COLUMNS = "_field", "__name__", "labels.__name__"
 
 
 def labels_in(text: str) -> Labels | None:
@@ -82,6 +88,26 @@ def with_split_labels(table: Table, column: int) -> Table:
     return replace(table, headers=[*headers, *added], columns=[*columns, *added.values()], units={})
 
 
+def with_units_of_names(table: Table) -> Table:
+    """Apply the unit in the name of each row's metric, as in InfluxDB's `_field`. Warn if there are several names."""
+    column = next((table.headers.index(name) for name in _NAME_COLUMNS if name in table.headers), None)
+    if column is None or not isinstance(headers := table.headers, Headers):
+        return table
+    from dote.formats.telemetry.series import unit_of
+
+    names, codes = table.distinct(column)
+    if len(names) > 1 and not any(column in columns for columns, _ in headers.filters.values()):
+        message = "%s: holds several metrics, which are all read: %s. where.%s= picks one"
+        log.warning(message, table.file, first_few(map(shown, names)), headers[column].removeprefix("labels."))
+    units = [unit_of({"__name__": name}) for name in names]
+    if not any(units) or has(headers, "unit"):
+        return table
+    note(table.file, f"the column 'unit' is made from the names in {shown(headers[column])}")
+    cells = pa.chunked_array([pa.array(units, pa.string()).take(codes)])
+    with_unit = Headers([*headers, "unit"], headers.chosen, headers.filters)
+    return replace(table, headers=with_unit, columns=[*table.columns, cells])
+
+
 def _series_columns(names: Sequence[str]) -> dict[int, Labels]:
     # Only the first few are tried, since a table may have half a million columns.
     if not any("{" in name and labels_in(name) for name in names[:4]):
@@ -90,14 +116,9 @@ def _series_columns(names: Sequence[str]) -> dict[int, Labels]:
 
 
 def _label_cells(series: list[Labels]) -> dict[str, list[str | None]]:
-    """Return each label's value in each series, and the unit if their names state one."""
-    from dote.formats.telemetry.series import unit_of
-
     names = dict.fromkeys(name for labels in series for name in labels)
     limits.check_count("the series", len(names) * len(series), MAX_CELLS, "labels")
-    cells = {f"labels.{name}": [labels.get(name) for labels in series] for name in names}
-    units = list(map(unit_of, series))
-    return cells | ({"unit": units} if any(units) else {})
+    return {f"labels.{name}": [labels.get(name) for labels in series] for name in names}
 
 
 def _label_columns(series: list[Labels], owners: Ints) -> dict[str, pa.ChunkedArray]:

@@ -10,12 +10,12 @@ from dataclasses import replace
 
 from dote.core.errors import InputError, first_few
 from dote.formats.files.text import shown
-from dote.formats.presets import apply_preset, for_headers, preset_lacks
+from dote.formats.presets import apply_preset, for_headers, preset_lacks, with_fallbacks
 from dote.formats.reading import note
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular import key_use
 from dote.formats.tabular.headers import Headers, columns_for, columns_named
-from dote.formats.tabular.label_sets import long_headers, long_table, with_split_labels
+from dote.formats.tabular.label_sets import long_headers, long_table, with_split_labels, with_units_of_names
 from dote.formats.tabular.row_filter import filtered, where_columns
 from dote.formats.tabular.table import Layout, Table, lacking
 
@@ -50,7 +50,7 @@ def read_mapped(read: Callable[[Layout], Table], layout: Layout, options: ReadSe
         if table is not plain and not mapped.fits(table.headers):
             raise mapped.refusal(table.file, table.headers)
     apply_preset(table.file, options, table.headers, layout.kind)
-    headers = seen(table.headers)
+    table, headers = with_fallbacks(table, layout.kind), seen(table.headers)
     for role, name in _unmet(headers, layout.kind, options).items():
         if role in _DEMANDS_ONLY:
             cause = f"has no column for columns.{role}={name}. Its columns are {first_few(map(shown, headers), 12)}"
@@ -61,7 +61,8 @@ def read_mapped(read: Callable[[Layout], Table], layout: Layout, options: ReadSe
             key_use.used(f"columns.{role}")
     for key in headers.filters:
         key_use.used(f"where.{key}")
-    return filtered(replace(table, headers=headers), headers.filters)
+    table = filtered(replace(table, headers=headers), headers.filters)
+    return with_units_of_names(table) if layout.kind == "demands" else table
 
 
 def _with_label_columns(table: Table, options: ReadSettings) -> tuple[Table, ReadSettings]:

@@ -21,7 +21,7 @@ from dote.formats.tabular.headers import columns_for, parse_header
 from dote.formats.tabular.table import Table
 from dote.formats.tabular.units import Unit, parse_unit
 
-_NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+_NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "undefined"}
 _OTHER_MARK = {".": ",", ",": "."}
 _EITHER_WAY = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}(\s*[A-DF-Za-df-zµμ].*)?$"
 _GROUPS = r"^[-+]?[1-9][0-9]{0,2}(\%s[0-9]{3}){2}"

@@ -57,7 +57,7 @@ def table_times(
     if pa.types.is_timestamp(cells.type) and (cells.type.tz or not options.timezone):
         per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[cells.type.unit]
         ticks = cells.cast(pa.int64()).fill_null(-(2**63)).to_numpy()
-        seconds: Ints = (ticks + per_second // 2) // per_second
+        seconds: Ints = (ticks + int(per_second * _rounding_s(options))) // per_second
         if (bad := (seconds < FIRST_S) | (seconds > LAST_S)).any():
             raise table.error(int(bad.argmax()), column, "the time is empty, or not between 1900 and 2200")
         return seconds
@@ -137,7 +137,12 @@ def parse_times(
         if second is None or not FIRST_S <= second <= LAST_S:
             form = "such as 2024-01-31T12:00:00Z, with any zone as an offset or as timezone= abbreviates it"
             raise fault(i, f"{shown(texts[i])} is not a time {form}" if texts[i] else "the time is empty")
-    return np.floor(np.array(seconds, dtype=np.float64) + 0.5).astype(np.int64)
+    return np.floor(np.array(seconds, dtype=np.float64) + _rounding_s(options)).astype(np.int64)
+
+
+def _rounding_s(options: ReadSettings) -> float:
+    """What a time gains before it is cut to seconds. A flow at 00:04:59.7 must not be resampled into 00:05."""
+    return 1e-4 if options.resample else 0.5
 
 
 def _since_start(numbers: Floats, options: ReadSettings, unit_s: float | None) -> Floats:
