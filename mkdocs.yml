@@ -55,6 +55,7 @@ nav:
       - tutorials/your-own-network.md
       - tutorials/from-python.md
   - Guides:
+      - guides/exports.md
       - guides/evaluation.md
       - guides/operable.md
       - guides/routing.md
