@@ -10,7 +10,7 @@ from support import ROOT
 
 PROGRAM = """
 import os, sys
-import networkx as nx, numpy as np
+import networkx as nx, numpy as np, pyarrow as pa
 import dote
 
 assert dote.__file__.startswith(os.environ["PYTHONPATH"])
@@ -25,6 +25,8 @@ assert 1 <= result.schemes["policy"].mean < 2
 assert not os.listdir() and not [name for name in os.listdir(os.environ["TMPDIR"]) if "dote" in name]
 policy.save("DIR")
 assert dote.load_policy("DIR").history == 4
+circuits = pa.table({"Side A": ["A"], "Side Z": ["B"], "Commit Rate": [5]})
+assert dote.ingest(circuits, [[0, 1], [1, 0]], preset="netbox").trace.topology.capacity_bps.tolist() == [5000, 5000]
 assert not {"mlflow", "ray"} & set(sys.modules)
 """
 
