@@ -114,6 +114,13 @@ def test_totals_beside_the_rows_give_no_column(json_trace, caplog):
     assert "totals" not in caplog.text
 
 
+def test_a_point_that_a_series_lacks_is_not_zero(json_trace):
+    content = influx(SERIES[0], SERIES[1] | {"values": [[T0, 20]]})
+    with pytest.raises(InputError, match=f"pair B>C, which has no point at {T1}.*empty_cells"):
+        json_trace(content)
+    assert json_trace(content, empty_cells="zero") == json_trace({"data": ROWS[:3]}) == TRACE | {T1: {"A>B": 30}}
+
+
 def test_the_zone_in_a_clickhouse_type_applies(json_trace):
     meta = [{"name": "time", "type": "DateTime('Asia/Tokyo')"}, *META[1:]]
     assert list(json_trace({"meta": meta, "data": CELLS})) == ["2024-03-01T01:00:00", "2024-03-01T01:05:00"]
@@ -151,6 +158,9 @@ def test_series_without_times_follow_the_keys(json_trace):
     [
         ({"results": [{"statement_id": 0}]}, "the query matched nothing"),
         ({"results": {"A": {"frames": []}}}, "the query matched nothing"),
+        (json.dumps(ROWS)[:-1], "it is cut short"),
+        (json.dumps(ROWS)[:-1] + ",]", "a comma comes before the closing bracket"),
+        ("// in Mbit/s\n" + json.dumps(ROWS), "it allows no comments"),
         ({"meta": META, "data": [], "rows": 0}, "its list 'data' is empty"),
         ({"meta": META, "data": [CELLS[0], CELLS[1][:3]]}, "row 2: has 3 values, and its header has 4 names"),
         ({"meta": META, "data": renamed("dst", "peer")}, "columns are 'time', 'src', 'peer', 'bps'"),

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from dote.core.arrays import Ints
 from dote.core.errors import InputError, first_few
+from dote.formats.assembly.absent_pairs import with_absent_pairs
 from dote.formats.assembly.assemble import assemble
 from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.graph import Graph
@@ -95,7 +96,7 @@ def _matrices(path: str, context: ReadContext) -> Matrices:
             message = "%s: the rows of its matrices are taken to be in the graph's order: %s (node_order=)"
             log.warning(message, path, first_few(context.graph_order))
         parts = [replace(part, ends=order[part.ends]) if part.is_by_position else part for part in parts]
-    return assemble(path, parts, context)
+    return assemble(path, with_absent_pairs(parts, context), context)
 
 
 def read_tunnels(path: str, topology: Topology, options: TableSettings | None = None) -> Tunnels:

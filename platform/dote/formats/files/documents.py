@@ -61,12 +61,22 @@ def parse_json(source: Source, options: ReadSettings) -> Any:
         if "\\u" in text:
             json.dumps(content, ensure_ascii=False).encode()
     except json.JSONDecodeError as error:
-        raise source.error(f"line {error.lineno}, column {error.colno}", f"is not valid JSON ({error.msg})") from None
+        place = f"line {error.lineno}, column {error.colno}"
+        raise source.error(place, f"is not valid JSON ({_fault(error)})") from None
     except RecursionError:
         raise limits.too_deep(source.name) from None
     except UnicodeEncodeError:
         raise source.error(None, "has a \\u escape that is half of a character") from None
     return content
+
+
+def _fault(error: json.JSONDecodeError) -> str:
+    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos : error.pos + 3]
+    if not after or error.msg.startswith("Unterminated"):
+        return "it is cut short"
+    if after.startswith(("//", "/*", "#", "```")):
+        return "take out the Markdown fence" if after == "```" else "it allows no comments"
+    return "a comma comes before the closing bracket" if before.endswith(",") and after[0] in "]}" else error.msg
 
 
 def _containers_in(value: Any) -> list[Any]:

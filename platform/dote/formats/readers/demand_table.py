@@ -57,7 +57,12 @@ def demands_of(table: Table, context: ReadContext) -> FileDemands:
     if not len(table):
         raise InputError.at(table.file, None, "has a header and no rows")
     part = _long(table, context) if _is_long(table.headers, context.names) else _wide(table, context)
-    return replace(part, stamped=table.stamped, is_beside_links=table.is_beside_links)
+    return replace(
+        part,
+        stamped=table.stamped,
+        is_beside_links=table.is_beside_links,
+        are_series=table.are_series and not part.is_wide,
+    )
 
 
 def _is_of_network(headers: Sequence[str]) -> bool:

@@ -17,12 +17,13 @@ from dote.formats.files.sources import Source
 from dote.formats.files.text import shown
 from dote.formats.reading import note, note_left_out
 from dote.formats.settings import ReadSettings
-from dote.formats.tabular.headers import has
+from dote.formats.tabular.headers import columns_for, has
 from dote.formats.tabular.json_cells import Columns, columns_of
 from dote.formats.tabular.json_context import asked_for, title_of, ungrouped, with_context
 from dote.formats.tabular.json_keyed import with_keys_as_fields
 from dote.formats.tabular.json_roadef import with_roadef_names
 from dote.formats.tabular.json_rows import SLOT, Rows, compact_rows, is_series, outermost
+from dote.formats.tabular.mapping import mapped_headers
 from dote.formats.tabular.table import Layout, Table
 from dote.formats.telemetry import grafana, graphite, prometheus
 
@@ -34,6 +35,7 @@ _GRAPH = "nodes", "links", "edges"
 class _Candidate:
     rows: Rows
     columns: Columns
+    own: int  # how many of the columns are the rows' own. The others come from the objects around them
     fits: bool
 
     @property
@@ -68,7 +70,13 @@ def json_table(source: Source, content: Any, layout: Layout, options: ReadSettin
     numbers = np.arange(1, len(chosen.rows.objects) + 1)
     is_beside_links = not is_list and _is_graph(top.objects[0])
     return Table(
-        file, list(chosen.columns), texts, numbers, title=title_of(chosen.rows), is_beside_links=is_beside_links
+        file,
+        list(chosen.columns),
+        texts,
+        numbers,
+        title=title_of(chosen.rows),
+        is_beside_links=is_beside_links,
+        are_series=_are_series(chosen, options),
     )
 
 
@@ -94,7 +102,7 @@ def _candidate(rows: Rows, layout: Layout, options: ReadSettings) -> _Candidate:
     fits = bool(names) and layout.fits(names) and layout.fits(list(columns))
     if fits and layout.kind == "links" and (series := compact_rows(rows.file, first)):
         fits = layout.fits([*names, *series[1][0]])
-    return _Candidate(rows, columns, fits)
+    return _Candidate(rows, columns, len(own), fits)
 
 
 def _is_graph(wrapper: dict[str, Any]) -> bool:
@@ -137,6 +145,13 @@ def _check(chosen: _Candidate) -> None:
         if not _names_pair(list(rows.parents.objects[0])):  # whose status is that of the pair
             check_answer(rows.file, rows.parents.objects, rows.keys, len(rows.objects) if is_counted else None)
         rows = rows.parents
+
+
+def _are_series(chosen: _Candidate, options: ReadSettings) -> bool:
+    """Whether the rows are points whose pair an object around them names."""
+    headers = mapped_headers(list(chosen.columns), "demands", options)
+    ends = [column for role in ("source", "target", "pair") for column in columns_for(headers, role)]
+    return bool(ends) and min(ends) >= chosen.own
 
 
 def _names_pair(names: list[str]) -> bool:

@@ -61,6 +61,7 @@ class Table:
     title: str = ""  # the lines above the header
     units: Mapping[int, str] = field(default_factory=dict)  # by column: those of lengths, in a row below the header
     stamped: Literal["start", "end"] | None = None  # which end of its interval a time marks, where the format says
+    are_series: bool = False  # a pair that has no row at some time is unknown there, not zero
     is_beside_links: bool = False  # in a topology's own file
 
     def __len__(self) -> int:

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-from dote.core.arrays import Floats, Ints, starts_of
+from dote.core.arrays import Floats, starts_of
 from dote.core.errors import InputError, first_few
 from dote.formats.files import limits
 from dote.formats.files.text import shown
@@ -22,6 +22,7 @@ from dote.formats.tabular.json_context import asked_for
 from dote.formats.tabular.table import Layout, Table
 from dote.formats.tabular.times import LAST_S
 from dote.formats.tabular.units import unit_bps
+from dote.formats.telemetry.absent import absent_times, holes
 
 log = logging.getLogger(__name__)
 NAME = "__name__"
@@ -76,11 +77,14 @@ def series_table(
         raise layout.refusal(file, headers)
     if layout.kind == "demands":
         _check_counters(file, whole, options)
-    absent = _absent_times(file, whole, len(headers))
+    absent = absent_times(file, [each.times_s for each in whole])
+    if not options.resample and (stretches := len(holes([each.times_s for each in whole]))):
+        log.warning("%s: in %d stretches no series has a point. Those are gaps, not zeros", file, stretches)
     times_s = np.concatenate(
         [part for each, lacks in zip(whole, absent, strict=True) for part in (each.times_s, lacks)]
     )
     sizes = np.array([len(each.times_s) + len(lacks) for each, lacks in zip(whole, absent, strict=True)])
+    limits.check_count(file, int(sizes.sum()) * len(headers), MAX_CELLS * 4, "cells")
     owners, starts = np.repeat(np.arange(len(whole)), sizes), starts_of(sizes)
     values = np.full(len(times_s), np.nan)
     for each, start in zip(whole, starts, strict=False):
@@ -94,7 +98,7 @@ def series_table(
     columns = [pa.array(np.round(times_s).astype(np.int64), pa.timestamp("s", "UTC")), pa.array(values)]
     columns += [pa.array(cells, pa.string()).take(owners) for cells in labels.values()]
     chunked = [pa.chunked_array([column]) for column in columns]
-    return _SeriesTable(file, headers, chunked, np.arange(len(values)), stamped=stamped, point=point)
+    return _SeriesTable(file, headers, chunked, np.arange(len(values)), stamped=stamped, are_series=True, point=point)
 
 
 def _joined(file: str, series: Iterable[Series]) -> list[Series]:
@@ -162,28 +166,3 @@ def _check_counters(file: str, whole: list[Series], options: ReadSettings) -> No
             text = f"{shown(name) if name else 'each series'} {sign}, and is read as a rate"
             log.warning("%s: %s. If it is a counter: %s", file, text, _COUNTER_ADVICE)
             note(file, text)
-
-
-def _absent_times(file: str, whole: list[Series], width: int) -> list[Floats]:
-    """Return for each series the times at which it has no point, and another has."""
-    times_s = np.unique(np.concatenate([each.times_s for each in whole]))
-    steps_s = np.concatenate([np.diff(np.unique(each.times_s)) for each in whole])
-    step_s = max(1.0, round(np.quantile(steps_s, 0.25, method="lower"))) if len(steps_s) else None
-    if len(times_s) == 1 or (step_s and np.diff(times_s).min() >= step_s / 4):
-        limits.check_count(file, len(times_s) * len(whole) * width, MAX_CELLS * 4, "cells")
-        if step_s and (holes := int((np.diff(times_s) > 1.5 * step_s).sum())):
-            log.warning("%s: in %d stretches no series has a point. Those are gaps, not zeros", file, holes)
-        return [np.setdiff1d(times_s, each.times_s) for each in whole]
-    if not step_s:  # single points, taken moments apart or at different times
-        firsts_s = times_s[np.append(True, np.diff(times_s) > 30)]
-        limits.check_count(file, len(firsts_s) * len(whole) * width, MAX_CELLS * 4, "cells")
-        return [np.delete(firsts_s, np.searchsorted(firsts_s, each.times_s[0], "right") - 1) for each in whole]
-    # Raw samples: each series has its own offset within the step.
-    origins_s = [each.times_s[0] - step_s * ((each.times_s[0] - times_s[0]) // step_s) for each in whole]
-    slots: list[Ints] = [
-        np.round((each.times_s - origin_s) / step_s).astype(np.int64)
-        for each, origin_s in zip(whole, origins_s, strict=True)
-    ]
-    every = np.unique(np.concatenate(slots))
-    limits.check_count(file, len(every) * len(whole) * width, MAX_CELLS * 4, "cells")
-    return [origin_s + step_s * np.setdiff1d(every, own) for origin_s, own in zip(origins_s, slots, strict=True)]
