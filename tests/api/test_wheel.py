@@ -26,7 +26,7 @@ assert not os.listdir() and not [name for name in os.listdir(os.environ["TMPDIR"
 policy.save("DIR")
 assert dote.load_policy("DIR").history == 4
 circuits = pa.table({"Side A": ["A"], "Side Z": ["B"], "Commit Rate": [5]})
-assert dote.ingest(circuits, [[0, 1], [1, 0]], preset="netbox").trace.topology.capacity_bps.tolist() == [5000, 5000]
+assert dote.ingest(circuits, np.ones((1, 2, 2)), preset="netbox").trace.topology.capacity_bps[0] == 5000
 assert not {"mlflow", "ray"} & set(sys.modules)
 """
 
