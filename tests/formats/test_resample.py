@@ -1,5 +1,6 @@
 """resample=, stamped=, and volumes that are counted over a period."""
 
+import gzip
 from dataclasses import replace
 
 import numpy as np
@@ -228,3 +229,13 @@ def test_series_of_one_pair_add_up_and_are_not_duplicates(swiss):
     staggered = part_of([0, 20, 60, 80], [1, 10, 3, 2], series=np.array([1, 2, 1, 2]))
     assert totals(staggered, interval="2min", resample="mean") == [8]
     assert totals(staggered, interval="2min", resample="max") == [11]
+
+
+def test_a_compressed_copy_is_not_added_to_its_file(saved, swiss, trace_at, tmp_path, caplog):
+    text = table((10, 150), (77, 150))
+    saved(text, "a.csv")
+    saved(gzip.compress(text.encode()), "a.csv.gz")
+    assert trace_at(tmp_path, swiss, duplicates="sum", **FLOWS) == {"2024-03-01T00:00:00": {"Bern>Zürich": 8}}
+    saved(text, "b.csv")
+    assert trace_at(tmp_path, swiss, duplicates="sum", **FLOWS) == {"2024-03-01T00:00:00": {"Bern>Zürich": 16}}
+    assert "b.csv: has the same demands and times as" in caplog.text

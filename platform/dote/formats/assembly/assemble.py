@@ -17,9 +17,11 @@ from dote.formats.assembly.periods import adds_finer_volumes, row_for_row
 from dote.formats.assembly.resample import resampled, resampling
 from dote.formats.files import limits
 from dote.formats.files.sources import Source
+from dote.formats.reading import note, note_left_out
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.times import DEFAULT_INTERVAL_S, DEFAULT_START, LAST_S, start_s, time_in_name
 from dote.formats.tabular.units import duration_option
+from dote.formats.tabular.zones import note_key_zone
 from dote.network.topology import Topology, natural_order
 from dote.traffic.trace import Matrices
 
@@ -38,6 +40,8 @@ def assemble(path: str, parts: list[FileDemands], context: ReadContext) -> Matri
         parts, interval_s = _timed(path, _without_copies(parts), interval_s, options), interval_s or DEFAULT_INTERVAL_S
         context = copy(context)  # these times are the starts of whole intervals, whatever the keys say
         context.options = options = replace(options, resample=None, stamped="start")
+    elif len(parts) > 1 and (options.duplicates == "sum" or options.resample):
+        parts = _without_timed_copies(parts)
     plan = None
     if options.resample or adds_finer_volumes(path, parts, interval_s, context):
         plan = resampling(path, parts, interval_s, context)
@@ -76,6 +80,8 @@ def _without_design_matrices(parts: list[FileDemands]) -> list[FileDemands]:
     trace = [part for part in parts if not part.is_beside_links]
     if trace and (left_out := [part.file for part in parts if part.is_beside_links]):
         log.warning("%s: the demands in the network's own file are left out of the trace", first_few(left_out))
+        for file in left_out:
+            note_left_out(file, "its demands, as other files hold a trace")
     return trace or parts
 
 
@@ -107,6 +113,9 @@ def _timed_by_name(
     if len(times_s) < len(parts) or (np.diff(sorted(times_s)) < (interval_s or 60) / 2).any():
         return parts
     log.info("%s: the times are taken from the names of the files", path)
+    for part in parts:
+        note(part.file, "its time is taken from its name")
+        note_key_zone(part.file, options)
     timed = zip(parts, times_s, strict=True)
     return [replace(part, times_s=np.full(len(part.demand_bps), time_s)) for part, time_s in timed]
 
@@ -121,7 +130,27 @@ def _without_copies(parts: list[FileDemands]) -> list[FileDemands]:
         key = (name, *splits[-1:], fingerprint(part.demand_bps)) if is_series else (part.file,)
         if kept.setdefault(key, part) is not part:
             log.warning("%s: is a copy of %s, and is left out", part.file, kept[key].file)
+            note_left_out(part.file, "all of it, as a copy of another file")
     return list(kept.values())
+
+
+def _without_timed_copies(parts: list[FileDemands]) -> list[FileDemands]:
+    """Drop a file that repeats one of the same name, as x.csv.gz does beside x.csv, since their values would add up."""
+    kept: list[FileDemands] = []
+    firsts: dict[str, FileDemands] = {}
+    for part in parts:
+        assert part.times_s is not None
+        series = [] if part.series is None else [part.series]
+        first = firsts.setdefault(fingerprint(part.demand_bps, part.ends, part.times_s, *series), part)
+        is_copy = first is not part and np.count_nonzero(part.demand_bps) > 1
+        if is_copy and Source(part.file, b"").base_name == Source(first.file, b"").base_name:
+            log.warning("%s: is a copy of %s, and is left out", part.file, first.file)
+            note_left_out(part.file, "all of it, as a copy of another file")
+            continue
+        if is_copy:
+            log.warning("%s: has the same demands and times as %s. If it is a copy, remove it", part.file, first.file)
+        kept.append(part)
+    return kept
 
 
 def _timed(path: str, parts: list[FileDemands], interval_s: int | None, options: ReadSettings) -> list[FileDemands]:
@@ -135,6 +164,8 @@ def _timed(path: str, parts: list[FileDemands], interval_s: int | None, options:
     if len({re.sub(r"[0-9]+", "0", _with_splits_numbered(part.file)) for part in parts}) > 1:
         log.warning("%s: its files are joined in the order %s", path, first_few(part.file for part in parts))
     step_s, first_s = interval_s or DEFAULT_INTERVAL_S, start_s(options)
+    for part in parts:
+        note(part.file, f"it has no times, so matrices are {step_s} s apart from {iso(np.datetime64(first_s, 's'))}")
     firsts = starts_of(np.array([len(part.demand_bps) if part.is_wide else 1 for part in parts]))
     if first_s + int(firsts[-1]) * step_s > LAST_S:
         raise InputError.at(path, None, "its matrices would run past the year 2200. Check interval= and start=")
@@ -174,5 +205,8 @@ def _error(part: FileDemands, is_at_fault: Bools, cause: str) -> InputError:
 
 
 def _report_diagonal(path: str, parts: list[FileDemands]) -> None:
-    if any((part.demand_bps[..., part.ends[:, 0] == part.ends[:, 1]] > 0).any() for part in parts):
+    files = [part.file for part in parts if (part.demand_bps[..., part.ends[:, 0] == part.ends[:, 1]] > 0).any()]
+    for file in files:
+        note_left_out(file, "demand from a node to itself")
+    if files:
         log.warning("%s: demand from a node to itself crosses no link, and is dropped", path)

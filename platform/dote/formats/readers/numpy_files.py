@@ -23,7 +23,7 @@ from dote.formats.reading import note_left_out
 from dote.formats.recognise import PICKLE_ADVICE
 from dote.formats.tabular.names import located
 from dote.formats.tabular.stated_units import Stated
-from dote.formats.tabular.times import parse_times
+from dote.formats.tabular.times import note_zone_of, parse_times
 from dote.formats.tabular.units import Unit
 
 log = logging.getLogger(__name__)
@@ -102,7 +102,9 @@ def array_demands(
 def _times_s(source: Source, key: str, times: NDArray[Any], matrices: int, context: ReadContext) -> Ints:
     if times.shape != (matrices,):
         raise source.error(f"array {key!r}", f"has the shape {times.shape}, and there are {matrices} matrices")
-    return parse_times(_texts(times), context.options, lambda i, cause: source.error(f"{key}[{i}]", cause))
+    times_s = parse_times(_texts(times), context.options, lambda i, cause: source.error(f"{key}[{i}]", cause))
+    note_zone_of(source.name, _texts(times[[0, -1]]), context.options)
+    return times_s
 
 
 def _texts(array: NDArray[Any]) -> list[str]:

@@ -15,7 +15,7 @@ from dote.formats.files.signatures import COMMENTS, starts_with
 from dote.formats.files.sources import Source
 from dote.formats.files.text import lines_of, shown
 from dote.formats.kind import FileFormat
-from dote.formats.reading import note_column
+from dote.formats.reading import note, note_column, note_timezone
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.units import Unit
 
@@ -72,6 +72,8 @@ def week_part(source: Source, places: list[str], values: Floats, context: ReadCo
     week = re.match(r"X(0[1-9]|1[0-9]|2[0-4])(?![0-9])", source.base_name)
     if not week or context.options.start:
         return replace(part, interval_s=_INTERVAL_S)
+    note_timezone(source.name, "UTC", "the format")
+    note(source.name, "its times come from the week in its name")
     times_s = _WEEK_STARTS[int(week[1]) - 1].astype(np.int64) + _INTERVAL_S * np.arange(len(values))
     return replace(part, times_s=times_s, interval_s=_INTERVAL_S)
 

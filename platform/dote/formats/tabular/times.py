@@ -18,11 +18,12 @@ import pyarrow.compute as pc
 from dote.core.arrays import Floats, Ints
 from dote.core.errors import InputError
 from dote.formats.files.text import shown
+from dote.formats.reading import note, note_timezone
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.headers import parse_header
 from dote.formats.tabular.table import Table, distinct_texts
 from dote.formats.tabular.units import duration_option, duration_s
-from dote.formats.tabular.zones import in_order_of_rows, with_zone_of_header
+from dote.formats.tabular.zones import in_order_of_rows, note_key_zone, with_zone_of_header
 from dote.formats.tabular.zones import zone_of as zone_of
 
 log = logging.getLogger(__name__)
@@ -52,9 +53,12 @@ def table_times(
     `date_column` holds the date where `column` has only the clock. `series` numbers the pairs of a long table.
     """
     cells = table.columns[column]
+    origin = None
     for named in [column] if date_column is None else [date_column, column]:
-        options = with_zone_of_header(table.file, table.headers[named], options)
+        if (stated := with_zone_of_header(table.file, table.headers[named], options)) is not options:
+            options, origin = stated, "the column's name"
     if pa.types.is_timestamp(cells.type) and (cells.type.tz or not options.timezone):
+        note_timezone(table.file, cells.type.tz or "UTC", "the times themselves" if cells.type.tz else "the default")
         per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[cells.type.unit]
         ticks = cells.cast(pa.int64()).fill_null(-(2**63)).to_numpy()
         seconds: Ints = (ticks + int(per_second * _rounding_s(options))) // per_second
@@ -70,6 +74,7 @@ def table_times(
     are_dates = header.key in ("date", "day", "datetime")
     unit_s = 1e-3 if header.note == "ms" else duration_s((header.note or header.key).removeprefix("in "))
     first_s = parse_times(texts, options, fault, are_dates, unit_s)[codes]
+    note_zone_of(table.file, texts, options, origin, are_dates)
     if not isinstance(zone_of(options), ZoneInfo):
         return first_s
     second_s = np.maximum(first_s, parse_times(texts, options, fault, are_dates, unit_s, fold=1)[codes])
@@ -97,12 +102,44 @@ def time_in_name(file: str, options: ReadSettings) -> int | None:
 
 
 def parse_time(text: str, options: ReadSettings, file: str, place: str | None) -> int:
-    return int(parse_times([text.strip()], options, lambda _, cause: InputError.at(file, place, cause))[0])
+    time_s = int(parse_times([text.strip()], options, lambda _, cause: InputError.at(file, place, cause))[0])
+    note_zone_of(file, [text.strip()], options)
+    return time_s
+
+
+def note_zone_of(
+    file: str, texts: Sequence[str], options: ReadSettings, origin: str | None = None, are_dates: bool = False
+) -> None:
+    """Record the zone of times that have been parsed, as the first and the last of them show it."""
+    ends = [texts[0], texts[-1]]
+    if all(_NUMBER.fullmatch(text) and not _COMPACT.fullmatch(text) for text in ends):
+        largest = max(float(text.replace(",", ".")) for text in ends)
+        if largest >= 1e8:
+            note_timezone(file, "UTC", "the times, which count from 1970")
+            return
+        if not (30_000 < largest < 80_000 and (are_dates or not all(map(str.isdigit, ends)))):
+            note(file, f"its times count from {options.start or 'an arbitrary start'} (start=)")
+            return
+    is_stated = [_states_zone(text) for text in _starts_of_periods(ends)]
+    if all(is_stated):
+        note_timezone(file, "as written", "the times themselves")
+    else:
+        note_key_zone(file, options, origin, " where a time states none" if any(is_stated) else "")
+
+
+def _states_zone(text: str) -> bool:
+    """Whether the time is the same in whichever zone it is read."""
+    for is_day_first in (True, False):
+        one, other = (_from_text(text, timezone(timedelta(hours=hours)), is_day_first, 0) for hours in (1, 2))
+        if one is not None:
+            return one == other
+    return False
 
 
 def start_s(options: ReadSettings) -> int:
     """The time of the first matrix of a file without times."""
-    return parse_time(options.start or DEFAULT_START, replace(options, start=None), f"start={options.start}", None)
+    texts, key = [(options.start or DEFAULT_START).strip()], f"start={options.start}"
+    return int(parse_times(texts, replace(options, start=None), lambda _, cause: InputError.at(key, None, cause))[0])
 
 
 def parse_times(

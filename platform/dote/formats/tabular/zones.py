@@ -12,6 +12,7 @@ import numpy as np
 from dote.core.arrays import Ints
 from dote.core.errors import InputError
 from dote.formats.files.text import shown
+from dote.formats.reading import note_timezone
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.headers import ZONE_ABBREVIATION, parse_header
 
@@ -32,6 +33,12 @@ def zone_of(options: ReadSettings) -> tzinfo:
         return ZoneInfo(options.timezone)
     except (KeyError, ValueError, OSError):
         raise InputError(f"timezone={options.timezone}: is not a zone such as Europe/Paris or +01:00") from None
+
+
+def note_key_zone(file: str, options: ReadSettings, origin: str | None = None, remark: str = "") -> None:
+    """Record that a file's times are read in the zone of the options. `origin` is where that came from, if no key."""
+    origin = origin or ("timezone=" if options.timezone else "the default")
+    note_timezone(file, (options.timezone or "UTC") + remark, origin)
 
 
 def with_zone_of_header(file: str, header: str, options: ReadSettings) -> ReadSettings:
