@@ -153,11 +153,9 @@ def test_a_row_that_is_repeated_under_a_map_counts_once(saved):
 
 
 def test_a_map_applies_to_a_research_format(saved):
-    demands = "DEMANDS 3\nlabel src dest bw\nd0 0 1 2\nd1 3 1 2\nd2 4 1 9\n"
-    nodes = saved("0,A\n3,A\n1,B\n2,C\n4,\n", "nodes.csv")
     sndlib = "?SNDlib native format; type: network; version: 1.0\nDEMANDS (\n%s)\n"
-    lines = "".join(f" {line.split()[0]} ( {line[3:6]} ) 1 {line[7:]} UNLIMITED\n" for line in demands.splitlines()[2:])
-    assert read(ABC, saved(sndlib % lines), node_map=nodes)[1] == [{"AB": 4e6}]
+    lines = "".join(f" d{source} ( {source} B ) 1 2 UNLIMITED\n" for source in ("10.0.0.1", "10.0.0.2", "8.8.8.8"))
+    assert read(ABC, saved(sndlib % lines), node_map=saved(NODES, "nodes"))[1] == [{"AB": 4e6}]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """What `ingest` and `inspect` say about how the files were read."""
 
+import json
 from pathlib import Path
 
 import pytest
@@ -99,10 +100,10 @@ def test_a_dataset_is_whole_without_its_record(dote, damage):
 
 def test_names_are_shown_as_text(dote, printed):
     name = "[bold]x[/] :zap: \x1b[31m\x07\u202e"
-    Path("[red]f\x1b[2J.csv").write_text(f"time,src,dst,{name},{name}2\n{T0},A,B,1e8,0")
-    words = "inspect", "topology=links.csv", "demands=[red]f\x1b[2J.csv", f"columns.demand={name}"
+    Path("[red]f\x1b[2J.json").write_text(json.dumps([{"time": T0, "src": "A", "dst": "B", name: 1e8, "spare": 0}]))
+    words = "inspect", "topology=links.csv", "demands=[red]f\x1b[2J.json", f"columns.demand={name}"
     assert dote(*words)["read"][1]["columns"]["demand"] == name
     shown = printed(*words)
-    assert r"file [red]f\x1b[2J.csv" in shown
+    assert r"file [red]f\x1b[2J.json" in shown
     assert r"demand column [bold]x[/] :zap: \x1b[31m\x07\u202e" in shown
     assert not set("\x1b\x07\u202e") & set(shown + dote.log)

@@ -18,7 +18,7 @@ import dote
 from dote.cli.commands import COMMANDS, Command
 from dote.cli.help import command_help, overview
 from dote.cli.interrupts import interruptible
-from dote.core.errors import DoteError, InputError, did_you_mean
+from dote.core.errors import DoteError, InputError, did_you_mean, printable
 
 if TYPE_CHECKING:
     from dote.cli.multirun import Job
@@ -149,7 +149,7 @@ def _run_jobs(command: Command, jobs: list[Job], as_json: bool) -> int:
             if not isinstance(error, _EXPECTED):
                 traceback.print_exc()
             message, status = _message_and_status(error)
-            print(f"dote: error: {job.label}: {message}", file=sys.stderr)
+            print(f"dote: error: {job.label}: {printable(message)}", file=sys.stderr)
             rows.append(row | {"status": "failed", "result": None, "error": message})
             statuses.append(status)
         else:
@@ -183,7 +183,7 @@ def _message_and_status(error: Exception) -> tuple[str, int]:
 
 
 def _fail(message: str, status: int, arguments: Sequence[str]) -> int:
-    print(f"dote: error: {message}", file=sys.stderr)
+    print(f"dote: error: {printable(message)}", file=sys.stderr)
     if "--json" in arguments:
         print(json.dumps({"error": message}))
     return status
@@ -193,7 +193,7 @@ class _LogLines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         level = "" if record.levelno < logging.WARNING else f"{record.levelname.lower()}: "
         # `sys.stderr` is looked up each time, because a progress bar replaces it while it is drawn.
-        print(f"dote: {level}{record.getMessage()}", file=sys.stderr)
+        print(f"dote: {level}{printable(record.getMessage())}", file=sys.stderr)
 
 
 @contextmanager

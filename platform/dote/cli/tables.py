@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from dote.core.display import TextTable, laid_out
+from dote.core.errors import printable
 
 
 def print_result(result: Mapping[str, Any], console: Console) -> None:
@@ -20,14 +21,14 @@ def print_result(result: Mapping[str, Any], console: Console) -> None:
         console.print(_rich_table(table))
     width = max(map(len, lines), default=0)
     for name, text in lines.items():
-        console.print(Text.assemble((f"{name:<{width}}  ", "bold"), text), soft_wrap=True)
+        console.print(Text.assemble((f"{name:<{width}}  ", "bold"), printable(text)), soft_wrap=True)
 
 
 def _rich_table(content: TextTable) -> Table:
     table = Table(title=content.title, title_justify="left", box=box.SIMPLE_HEAD)
     for heading, is_number in content.columns.items():
         justify: Any = "right" if is_number else "left"
-        table.add_column(Text(heading), justify=justify, overflow="fold", no_wrap=heading == "scheme")
+        table.add_column(Text(printable(heading)), justify=justify, overflow="fold", no_wrap=heading == "scheme")
     for row in content.rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*(Text(printable(cell)) for cell in row))
     return table

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Iterable
+
+_STEERING = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class DoteError(Exception):
@@ -35,6 +38,16 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     known = list(known)
     close = [each for each in known if each.endswith(f".{word}")] or difflib.get_close_matches(word, known, n=1)
     return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def printable(text: str) -> str:
+    r"""Spell out the characters that would steer a terminal, such as those in a file's name. Line breaks stay.
+
+    Examples:
+        >>> print(printable("Zürich\x1b[2J"))
+        Zürich\x1b[2J
+    """
+    return _STEERING.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def first_few(names: Iterable[str], most: int = 5) -> str:

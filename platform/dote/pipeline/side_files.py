@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from dote.formats.settings import TableSettings
-from dote.formats.tabular.key_use import keys_checked, naming_keys, recording_use
+from dote.formats.tabular.key_use import keys_checked, naming_keys, recording_use, used
 
 
 def side_files(settings: object) -> list[str]:
@@ -19,6 +19,8 @@ def side_files(settings: object) -> list[str]:
 def counting_side_files(options: TableSettings, paths: list[str]) -> Iterator[None]:
     """Let a key that one of these files matches pass the checks in the block, whichever step will read the file."""
     with recording_use():
+        if paths:
+            used("node_map")  # every side file names nodes
         if naming_keys(options):
             from dote.formats.read import try_keys
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from contextlib import suppress
 
 from dote.core.errors import DoteError, InputError
 from dote.core.manifest import Record, read_manifest, write_manifest
@@ -19,9 +20,9 @@ class _Readings(Record, frozen=True):
 
 
 def keep_readings(dataset: Dataset, readings: list[FileReading]) -> None:
-    """Store them, unless an earlier ingest made this version."""
+    """Store them, unless an earlier ingest made this version and its record is sound."""
     try:
-        if not _file(dataset).exists():
+        if not _is_sound(dataset):
             write_manifest(_file(dataset), _Readings(read=readings), _KIND, _FORMAT_VERSION)
     except (DoteError, OSError) as error:
         log.warning("%s, so how the files were read is not kept. The dataset itself is stored", error)
@@ -33,6 +34,12 @@ def kept_readings(dataset: Dataset) -> list[FileReading]:
     except InputError as error:
         log.warning("%s, so how the dataset's files were read is not shown", error)
         return []
+
+
+def _is_sound(dataset: Dataset) -> bool:
+    with suppress(InputError):
+        return _file(dataset).exists() and bool(read_manifest(_file(dataset), _Readings, _KIND, _FORMAT_VERSION))
+    return False
 
 
 def _file(dataset: Dataset) -> Location:

@@ -13,7 +13,7 @@ from dote.core.errors import InputError
 from dote.formats.files.text import shown
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.names import NodeNames
-from dote.formats.tabular.node_map import node_names
+from dote.formats.tabular.node_map import LeftOut, MappedNames, node_names, note_mapping, series_of
 from dote.formats.tabular.stated_units import Units
 from dote.formats.tabular.units import Unit
 from dote.network.topology import Topology
@@ -66,14 +66,21 @@ class ReadContext:
         self, file: str, demands: Sequence[tuple[str, str, str]], unit_bps: float | Unit, time_s: int | None
     ) -> FileDemands:
         """Make one matrix from each demand's source, target and value, given as text."""
-        ends, values = [], []
+        ends, values, written, leaves_out = [], [], [], False
         unit = unit_bps if isinstance(unit_bps, Unit) else self.units.volumes.get(file) or Unit.of_bps(unit_bps)
         for source, target, text in demands:
             try:
                 ends.append((self.names.node(source), self.names.node(target)))
                 values.append(self._value_bps(file, text, unit))
+                written += [source, target]
+            except LeftOut:
+                leaves_out = True
             except InputError as error:
                 raise InputError.at(file, f"demand {shown(f'{source}>{target}')}", str(error)) from None
+        series = None
+        if isinstance(self.names, MappedNames):
+            note_mapping(file, self.names.map, leaves_out)
+            series = series_of(*self.names.codes(written).reshape(-1, 2).T) if written else None
         # A zero on the diagonal keeps the time of a matrix that has no demands.
         pairs = np.array(ends or [(0, 0)], dtype=np.int16)
         times_s = None if time_s is None else np.broadcast_to(np.int64(time_s), len(pairs))
@@ -84,6 +91,7 @@ class ReadContext:
             pairs,
             times_s,
             lambda i, _: "demand " + ">".join(nodes[n] for n in pairs[i]),
+            series=series,
         )
 
     def _value_bps(self, file: str, text: str, unit: Unit) -> float:

@@ -21,7 +21,7 @@ from dote.formats.tabular.demand_column import demand_candidates, demand_column
 from dote.formats.tabular.flow_lengths import warn_of_long_flows
 from dote.formats.tabular.headers import columns_for, has, is_chosen, parse_header
 from dote.formats.tabular.names import NodeNames, located
-from dote.formats.tabular.node_map import LeftOut, MappedNames, note_mapping
+from dote.formats.tabular.node_map import LeftOut, MappedNames, note_mapping, series_of
 from dote.formats.tabular.numbers import column_of_units
 from dote.formats.tabular.pair_columns import is_wide, pair_columns
 from dote.formats.tabular.row_filter import NoRowsKept, rows_of
@@ -107,9 +107,7 @@ def _long(table: Table, context: ReadContext) -> FileDemands:
     if isinstance(names, MappedNames):
         if not (kept := _kept(table, names, ends)).all():
             table, ends = rows_of(table, kept), ends[kept]
-        series = np.zeros(len(table), dtype=np.int64)
-        for texts, codes in map(table.distinct, named.values()):
-            series = (series << 31) + names.codes(texts)[codes]
+        series = series_of(*(names.codes(texts)[codes] for texts, codes in map(table.distinct, named.values())))
     unit, (sampling_rate, factors) = table.find("unit"), sampling_factors(table, options)
     taken = [*named.values(), unit, sampling_rate]
     demand = demand_column(table, taken, context.units.option)

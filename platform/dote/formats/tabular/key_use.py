@@ -66,6 +66,8 @@ def keys_checked(options: TableSettings) -> Iterator[None]:
     for key, name in naming_keys(options).items():
         if key not in use.keys:
             raise _unmatched(key if key.startswith("where.") else f"{key}={name}", name, use)
+    if options.node_map and "node_map" not in use.keys:
+        raise InputError(f"node_map={options.node_map}: no table is read that it could apply to")
 
 
 def _unmatched(word: str, name: str, use: _Use) -> InputError:

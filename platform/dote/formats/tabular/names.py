@@ -111,10 +111,10 @@ class NodeNames:
             raise InputError(f"the pair may lead {ways}. Use separate source and target columns")
         if readings:
             return readings[0]
-        marks = [mark for mark in ARROWS if mark in text][:1] or [mark for mark in PAIR_MARKS if mark in text] or [">"]
+        marks = [mark for mark in ("=>", *ARROWS) if mark in text][:1] or [m for m in PAIR_MARKS if m in text] or [">"]
         cuts = [cut(mark)[::2] for mark in marks for cut in (text.partition, text.rpartition)]
         source, target = max(cuts, key=lambda ends: sum(self.find(end) is not None for end in ends))
-        return self.node(source), self.node(target)
+        return self.node(source.strip()), self.node(target.strip())
 
     def path(self, text: str, source: str | None = None, target: str | None = None) -> list[str]:
         """The node names of "A>C>B". Its ends, where they are known, can settle how it is read."""

@@ -18,6 +18,7 @@ from dote.formats.files.text import shown
 from dote.formats.reading import note, note_left_out
 from dote.formats.recognise import built_in_format
 from dote.formats.settings import ReadSettings, TableSettings
+from dote.formats.tabular import key_use
 from dote.formats.tabular.headers import columns_named
 from dote.formats.tabular.names import NodeNames, clean_name, loose_name
 from dote.formats.tabular.row_filter import rows_of
@@ -78,6 +79,7 @@ class MappedNames(NodeNames):
         return self.map.holding(text)
 
     def find(self, text: str) -> int | None:
+        key_use.used("node_map")
         node = self._mapped(text)
         return super().find(text if node is None else node)
 
@@ -98,6 +100,11 @@ class MappedNames(NodeNames):
         return np.array([self._codes.setdefault(_key(text), len(self._codes)) for text in texts], dtype=np.int64)
 
 
+def series_of(first: Ints, second: Ints | None = None) -> Ints:
+    """Number the rows by the `MappedNames.codes` of their pair, or of their source and target."""
+    return first if second is None else ((first + 1) << 31) + second
+
+
 def node_names(topology: Topology, options: TableSettings | None) -> NodeNames:
     """Return what finds the topology's nodes in text, through `node_map` if that is set."""
     if options and options.node_map:
@@ -110,6 +117,7 @@ def with_mapped_ends(table: Table, options: TableSettings) -> Table:
     if not options.node_map:
         return table
     node_map = NodeMap(options.node_map, options)
+    key_use.used("node_map")
     cells, kept, unlisted, is_used = list(table.columns), np.ones(len(table), dtype=bool), [], False
     for column in table.require("source"), table.require("target"):
         texts, codes = table.distinct(column)

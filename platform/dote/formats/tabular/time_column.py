@@ -81,7 +81,7 @@ def _first_may_be_time(table: Table, pairs: Ints) -> bool:
     Small numbers could as well be ids or classes of traffic, so they need a name that says what they count.
     """
     key, texts = parse_header(table.headers[0]).key, table.distinct(0)[0]
-    if _NAMES_ROWS.fullmatch(key):
+    if _NAMES_ROWS.fullmatch(key) or table.headers[0] == "#":
         return _holds_dates(table, 0)
     if _COUNTS_TIME.fullmatch(key) or not all(map(_SMALL_NUMBER.fullmatch, texts)):
         return True

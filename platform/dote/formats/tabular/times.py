@@ -97,7 +97,7 @@ def _dated(table: Table, column: int, date_column: int) -> pa.ChunkedArray:
 def time_in_name(file: str, options: ReadSettings) -> int | None:
     """Return the time in a name such as matrix-20240113-0005.csv, or None."""
     named = _IN_NAME.search(PurePosixPath(file).name)
-    second = named and _from_text(f"{named[1]}-{named[3]}-{named[4]}{named[5]}", zone_of(options), True, 0)
+    second = named and _from_text(f"{named[1]}-{named[3]}-{named[4]} {named[5]}", zone_of(options), True, 0)
     return None if second is None else round(second)
 
 
