@@ -197,6 +197,12 @@ def test_a_map_joins_the_interfaces_of_links_into_nodes(saved):
         read(saved(links + "a:1,b:3,10"), node_map=nodes)
 
 
+def test_new_capacities_may_mix_the_maps_names_with_the_topologys(saved):
+    nodes = saved("port,router\na:1,A\na:2,A\nlab,", "nodes.csv")
+    links = saved("source,target,capacity\na:1,B,1G\na:2,b,2G\nlab,B,4G")
+    assert read_capacities(links, ABC, ReadSettings(node_map=nodes)) == {("A", "B"): 3e9}
+
+
 def test_side_files_follow_the_keys(saved):
     tunnels = figure_2()
     keys = {

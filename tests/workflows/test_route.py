@@ -133,3 +133,13 @@ def test_python_takes_a_time_and_an_age_in_their_usual_forms():
     for last_time in "yesterday", 1.7e9, np.datetime64("NaT"):
         with pytest.raises(InputError, match="is not a time"):
             policy.route(WINDOW, last_time=last_time)
+
+
+def test_its_files_share_the_keys_for_reading(dote):
+    policy_with(operable=OperableSettings(max_churn=0)).save("policy")
+    Path("nodes.csv").write_text("Юг,A\n", "cp1251")
+    Path("old.csv").write_text("path;split;plan\nЮг>B;0,250;now\nЮг>C>B;0,750;now\nB>A;1;now\nA>B;1;next", "cp1251")
+    keys = "previous=old.csv", "encoding=cp1251", "decimal=comma", "node_map=nodes.csv"
+    dote(*ROUTE, *keys, "where.plan=now")
+    assert list(map(float, written("split").values())) == pytest.approx([0.25, 0.75, 1])
+    assert "where.plam: matches no column" in dote.refuses(*ROUTE, *keys, "where.plan=now", "where.plam=now")

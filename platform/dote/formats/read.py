@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 
+import numpy as np
+
 from dote.core.arrays import Ints
 from dote.core.errors import InputError, first_few
 from dote.formats.assembly.absent_pairs import with_absent_pairs
@@ -26,8 +28,8 @@ from dote.formats.recognise import format_of
 from dote.formats.settings import ReadSettings, TableSettings, read_settings
 from dote.formats.tabular import key_use
 from dote.formats.tabular.headers import Headers
-from dote.formats.tabular.names import located
-from dote.formats.tabular.node_map import node_names
+from dote.formats.tabular.names import NodeNames, located
+from dote.formats.tabular.node_map import LeftOut, node_names
 from dote.formats.tabular.records import Records, read_records
 from dote.formats.tabular.row_filter import NoRowsKept
 from dote.formats.tabular.table import Layout
@@ -55,15 +57,8 @@ def read_topology(path: str, options: ReadSettings) -> Topology:
 
 def read_capacities(path: str, topology: Topology, options: ReadSettings) -> dict[Link, float]:
     """Read the capacities in bit/s of those links of the topology that the file lists. A link that is down has 0."""
-    graph = read_one(path, "links", lambda source: _side_graph(source, options))
-    known, names = node_names(topology, options), graph.names()
-    for edge in graph.edges:
-        if edge.source != edge.target and edge.source in names and edge.target in names:
-            with located(graph.file, edge.place):
-                # Before links are added up and mirrored, since two rows may spell one node differently.
-                names |= {end: known.name(names[end]) for end in (edge.source, edge.target)}
-                topology.link(names[edge.source], names[edge.target])
-    capacities = graph.capacities(names)
+    graph = read_one(path, "links", lambda source: _side_graph(source, replace(options, node_map=None)))
+    capacities = graph.capacities(_names_in(topology, graph, node_names(topology, options)))
     before = topology.capacities()
     changes = {link: sorted([bps, before[link]]) for link, bps in capacities.items() if bps and link in before}
     if odd := [">".join(link) for link, (low, high) in changes.items() if high >= _IMPLAUSIBLE_CHANGE * low]:
@@ -73,6 +68,23 @@ def read_capacities(path: str, topology: Topology, options: ReadSettings) -> dic
         message = "%s: lists one direction only, so %s keep their capacity. mirror=true changes both"
         log.warning(message, graph.file, first_few(kept))
     return {link: bps for link, bps in capacities.items() if link in topology.link_index}
+
+
+def _names_in(topology: Topology, graph: Graph, known: NodeNames) -> dict[str, str]:
+    """Spell the graph's nodes as the topology does, and drop the edges that `node_map` leaves out.
+
+    This comes before links are added up and mirrored, since two rows may spell one node differently.
+    """
+    written, kept = graph.names(), []
+    names = dict(written)
+    for edge in graph.edges:
+        with located(graph.file, edge.place), suppress(LeftOut):
+            if edge.source != edge.target and edge.source in names and edge.target in names:
+                names |= {end: known.name(written[end]) for end in (edge.source, edge.target)}
+                topology.link(names[edge.source], names[edge.target])
+            kept.append(edge)
+    graph.edges[:] = kept
+    return names
 
 
 def read_demands(path: str, topology: Topology, options: ReadSettings) -> Matrices:
@@ -169,14 +181,14 @@ def node_order(path: str, context: ReadContext) -> Ints:
         with located(path, "list of pairs"):
             return context.names.permutation(context.listed_order)
     if choice is None and context.graph_order:
-        return context.names.permutation(context.graph_order)
+        return NodeNames(context.topology).permutation(context.graph_order)
     if choice is None and not all(node.isdigit() for node in nodes):
         advice = "Set node_order= to 'sorted', or to a topology file or a list of names that has their order"
         is_numbered = len({re.sub(r"[0-9]+", "0", node) for node in nodes}) == 1
         if not (is_numbered or all(len(node) == 1 for node in nodes)):
             raise InputError.at(path, None, f"its matrices do not say which row is which node. {advice}")
         log.warning("%s: the rows of its matrices are taken to be %s (node_order=)", path, first_few(nodes))
-    return context.names.permutation(nodes)
+    return np.arange(len(nodes))
 
 
 def _listed_nodes(source: Source, options: ReadSettings) -> list[str]:
