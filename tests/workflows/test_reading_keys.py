@@ -9,6 +9,7 @@ import dote as api
 from dote.core.errors import InputError
 
 FILES = "topology=links.csv", "demands=flows.csv"
+TUNNELS = "tunnels=file", "tunnels.path=tunnels.csv"
 ENDS = "columns.source=Ingress PE", "columns.target=next.hop", "node_map=nodes.csv"
 
 
@@ -24,9 +25,9 @@ def folder(tmp_path, monkeypatch):
     Path("links.csv").write_text("source,target,capacity\nA,B,1G\nB,A,1G\nA,C,1G\nC,B,1G\n")
     Path("nodes.csv").write_text("10.0.0.1,A\n10.0.0.2,B\n")
     Path("flows.csv").write_text(
-        "id,Ingress PE,next.hop,demand,1,Admin state,if.up,vlan\n"
-        "7,10.0.0.1,10.0.0.2,1e8,2,in service,true,010\n"
-        '8,10.0.0.2,10.0.0.1,2e8,3,"down, planned",false,20\n'
+        "id,Ingress PE,next.hop,demand,1,Admin state,if.up,vlan,Сеть\n"
+        "7,10.0.0.1,10.0.0.2,1e8,2,in service,true,010,10\n"
+        '8,10.0.0.2,10.0.0.1,2e8,3,"down, planned",false,20,20\n'
     )
     Path("tunnels.csv").write_text("Ingress PE,next.hop,path,plan\n10.0.0.1,B,A>B,now\nA,B,A>C>B,next\nB,A,B>A,now\n")
 
@@ -44,7 +45,8 @@ def folder(tmp_path, monkeypatch):
         ("where.vlan=010", 1e8),
         ("where.vlan=[010,30]", 1e8),
         ("+where.vlan=20", 2e8),
-        ("where={vlan:20}", 2e8),
+        ("where.сеть=20", 2e8),
+        ("where.1=3", 2e8),
     ],
 )
 def test_on_the_command_line(dote, word, total_bps):
@@ -61,8 +63,8 @@ def test_from_python(where):
 def test_a_command_that_reads_only_side_files_checks_the_keys_against_those(dote):
     dote("ingest", "dataset=wan", *FILES, *ENDS, "columns.time=none")
     oracle = "oracle", "dataset=wan", "out=optima.csv"
-    dote(*oracle, "tunnels.path=tunnels.csv", *ENDS, "where.plan=now")
-    assert "tunnels.csv has 'Ingress PE'" in dote.refuses(*oracle, "tunnels.path=tunnels.csv", *ENDS, "where.pan=now")
+    dote(*oracle, *TUNNELS, *ENDS, "where.plan=now")
+    assert "tunnels.csv has 'Ingress PE'" in dote.refuses(*oracle, *TUNNELS, *ENDS, "where.pan=now")
     for word in "where.plan=now", "node_map=nodes.csv":
         assert "no table is read that it could apply to" in dote.refuses(*oracle, word)
 

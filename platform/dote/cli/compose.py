@@ -13,7 +13,7 @@ import pydantic
 from dote.cli.commands import Command
 from dote.cli.hydra_tree import composed_tree, config_folders
 from dote.cli.overrides import GROUPS as GROUPS
-from dote.cli.overrides import SHARED_KEYS, Vocabulary, Word, list_items, unquoted
+from dote.cli.overrides import SHARED_KEYS, Vocabulary, Word, list_items, unquoted, with_column_names
 from dote.cli.primary import Layer, PrimaryConfig
 from dote.cli.problems import explained
 from dote.cli.space import Tree, is_space_word, model_kind, with_space
@@ -117,7 +117,7 @@ class _Composition:
         tree = composed_tree(
             [*choices, *self.overrides.values()], vocabulary.folders, self._primary_for(chosen.get("model"))
         )
-        return merged(self._without_removed(tree, chosen), self.values)
+        return merged(self._without_removed(with_column_names(tree), chosen), self.values)
 
     def given(self, tree: Tree) -> list[str]:
         """List the dotted keys that the user set or chose a group for, without the default model's."""

@@ -8,6 +8,7 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from hydra.core.override_parser.types import Quote, QuotedString
 
@@ -27,7 +28,9 @@ NO_HYDRA_KEYS = "dote uses Hydra only to compose a config, so hydra.* keys do no
 SWEEP_FUNCTION = re.compile(r"(?:range|choice|glob|interval|sort|shuffle|tag|int|float|str|bool)\(.*\)", re.DOTALL)
 SEVERAL_LISTS = re.compile(r"\[.*\]\s*,\s*\[.*\]", re.DOTALL)
 _GROUP_KEYS = {"experiment": "delay", "sweep": "sweep.space"}  # a command with that key takes the group
-_WORD = re.compile(r"(?:\+{0,2}(?=.*=)|(~))([\w./]+)(?:=(.*))?", re.DOTALL)
+_WORD = re.compile(r"(?:\+{0,2}(?=.*=)|(~))(where\.[^=]+|[\w./]+)(?:=(.*))?", re.DOTALL)
+_PLAIN_PATH = re.compile(r"[A-Za-z_]\w*(\.[A-Za-z_]\w*)*", re.ASCII)
+_ENCODED = "utf8__"  # starts the name of a column that Hydra's grammar does not allow, spelled in hexadecimal
 _LIST_ITEM = re.compile(r"""\s*("[^"]*"|'[^']*'|[^,]+?)\s*(?:,|$)""")
 
 
@@ -114,6 +117,8 @@ class Vocabulary:
     def key_override(self, name: str, value: str) -> str:
         """Return the override that sets a key. Text is quoted, so a path may hold spaces, commas, `=` or accents."""
         key = None if self.is_inside_open_key(name) else self.keys[name]
+        if name.startswith("where.") and not _PLAIN_PATH.fullmatch(name):
+            name = f"where.{_ENCODED}{name.removeprefix('where.').encode(errors='replace').hex()}"
         if value in ("", "null"):
             return f"++{name}=null"
         if key.is_list if key else value.startswith("["):
@@ -130,6 +135,15 @@ class Vocabulary:
                 f"{name}={value}: {name} takes one value. Add -m to run a job for each, "
                 "or use `dote sweep` to choose among trainings"
             )
+
+
+def with_column_names(tree: dict[str, Any]) -> dict[str, Any]:
+    """Give the `where` keys the names that `key_override` had to encode, such as "Admin state" or "état"."""
+    if not isinstance(where := tree.get("where"), dict):
+        return tree
+    encoded = {name: re.fullmatch(f"{_ENCODED}((?:[0-9a-f]{{2}})+)", str(name)) for name in where}
+    names = {name: bytes.fromhex(found[1]).decode(errors="replace") for name, found in encoded.items() if found}
+    return tree | {"where": {names.get(name, name): value for name, value in where.items()}}
 
 
 def comma_separated(text: str) -> list[str]:

@@ -11,6 +11,7 @@ from dote.config.data import InspectConfig
 from dote.core.arrays import Ints, iso
 from dote.core.errors import InputError
 from dote.formats.reading import FileReading, recording
+from dote.formats.tabular.key_use import keys_checked
 from dote.network.lengths import COLUMNS, UNITS
 from dote.network.topology import Topology
 from dote.traffic import screening
@@ -80,7 +81,8 @@ class DatasetFacts(TraceFacts):
 
 def inspect(config: InspectConfig) -> TopologyFacts:
     if not config.topology:
-        dataset = Workspace.of(config).dataset(config.dataset)
+        with keys_checked(config):
+            dataset = Workspace.of(config).dataset(config.dataset)
         dataset.verify()
         return dataset_facts(dataset)
     from dote.formats.in_memory import read_inputs
