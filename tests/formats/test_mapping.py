@@ -210,17 +210,17 @@ def test_side_files_follow_the_keys(saved):
         "decimal": "comma",
         "columns": {"source": "от", "target": "до"},
         "where": {"план": "да"},
-        "node_map": saved("Юг,A\nСевер,D\n".encode("cp1251"), "nodes.csv"),
+        "node_map": saved("Юж,A\nШилд,D\n".encode("cp1251"), "nodes.csv"),
     }
 
     def side(name, value):
-        return saved(f"от;до;{name};план\nЮг;Север;{value};да\nB;D;?;нет\n".encode("cp1251"))
+        return saved(f"от;до;{name};план\nЮж;Шилд;{value};да\nB;D;?;нет\n".encode("cp1251"))
 
     assert read_capacities(side("capacity", "1,500"), tunnels.topology, ReadSettings(**keys)) == {("A", "D"): 1.5}
     assert read_shares(side("share", "0,250"), tunnels, 0, TableSettings(**keys)).tolist() == [0.25, 0]
-    found = read_tunnels(side("path", "Юг>C>Север"), tunnels.topology, TableSettings(**keys))
+    found = read_tunnels(side("path", "Юж>C>Шилд"), tunnels.topology, TableSettings(**keys))
     assert found.labels["path"].to_pylist() == ["A>C>D"]
-    routing = saved("path;split;план\nЮг>Север;1,000;да\nB>D;1;да\nB>C>D;1;нет".encode("cp1251"))
+    routing = saved("path;split;план\nЮж>Шилд;1,000;да\nB>D;1;да\nB>C>D;1;нет".encode("cp1251"))
     assert read_splits(routing, tunnels, TableSettings(**keys)).tolist() == [1, 0, 1, 0]
 
 

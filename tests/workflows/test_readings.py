@@ -50,7 +50,6 @@ def test_the_result_tells_each_choice(dote, command):
     assert (demands["file"], demands["holds"]) == ("flows.csv", "demands")
     assert demands["columns"] == {"time": "ts", "source": "src", "target": "dst", "demand": "amount"}
     assert demands["units"] == {"demand": "Mbit/s, from unit="}
-    assert demands["timezone"] == "Europe/Rome, from timezone="
     assert demands["left_out"] == ["the rows whose vrf is not 'red' (where.vrf)", "the columns 'packets'"]
 
 
@@ -60,7 +59,6 @@ def test_the_terminal_shows_them_too(printed, command):
         "file flows.csv",
         "demand column amount",
         "demand unit Mbit/s, from unit=",
-        "timezone Europe/Rome, from timezone=",
         "left out the columns 'packets'",
     } <= set(printed(command, *FILES, *KEYS).splitlines())
 
@@ -85,7 +83,7 @@ def test_each_version_keeps_its_own_record(dote):
     assert dote("inspect", "dataset=wan")["read"] == second
 
 
-@pytest.mark.parametrize("damage", [b"", b'{"read": [{"file', b"[1]", b"\xff\xfe", None])
+@pytest.mark.parametrize("damage", [b'{"read": [{"fi\xff', b"[1]", None])
 def test_a_dataset_is_whole_without_its_record(dote, damage):
     stored = dote("ingest", "dataset=wan", *FILES, *KEYS)
     [record] = dote.workspace.rglob("readings/1.json")

@@ -137,8 +137,8 @@ def test_python_takes_a_time_and_an_age_in_their_usual_forms():
 
 def test_its_files_share_the_keys_for_reading(dote):
     policy_with(operable=OperableSettings(max_churn=0)).save("policy")
-    Path("nodes.csv").write_text("Юг,A\n", "cp1251")
-    Path("old.csv").write_text("path;split;plan\nЮг>B;0,250;now\nЮг>C>B;0,750;now\nB>A;1;now\nA>B;1;next", "cp1251")
+    Path("nodes.csv").write_text("Юж,A\n", "cp1251")
+    Path("old.csv").write_text("path;split;plan\nЮж>B;0,250;now\nЮж>C>B;0,750;now\nB>A;1;now\nA>B;1;next", "cp1251")
     keys = "previous=old.csv", "encoding=cp1251", "decimal=comma", "node_map=nodes.csv"
     dote(*ROUTE, *keys, "where.plan=now")
     assert list(map(float, written("split").values())) == pytest.approx([0.25, 0.75, 1])
