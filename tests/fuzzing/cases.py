@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from typing import get_args
 
 import numpy as np
+import yaml
 
 from dote.core.errors import InputError
 from dote.formats.read import read_capacities, read_demands, read_records, read_topology, read_tunnels
@@ -107,6 +108,8 @@ def case(seed, number):
     rng = random.Random(f"{seed}/{number}")
     export = sample(rng)
     path = next(iter(export.files)).split("/")[0]
+    if path in ("demands", "topology") and "preset" not in export.keys and rng.random() < 0.05:
+        _as_preset(export, "demands" if path == "demands" else "links")
     for _ in range(rng.choice([0, 1, 1, 1, 1, 2, 2, 4])):
         name = rng.choice(list(export.files))
         export.files[name] = mutated(export.files[name], rng)
@@ -116,6 +119,12 @@ def case(seed, number):
         archive = packed({name: export.files.pop(name) for name in list(export.files) if name.startswith(path)}, rng)
         export.files[path] = mutated(archive, rng) if rng.random() < 0.5 else archive
     return Case("capacities" if path == "topology" and rng.random() < 0.2 else path, export)
+
+
+def _as_preset(export, holds):
+    moved = {key: export.keys.pop(key) for key in list(export.keys) if key not in _FILE_KEYS}
+    export.files["preset"] = yaml.safe_dump({"holds": holds, **moved}).encode()
+    export.keys["preset"] = "preset"
 
 
 def _change_a_key(keys, rng):

@@ -9,6 +9,7 @@ import numpy as np
 from writers.containers import CONTAINERS, Grid
 from writers.documents import DEMAND_DOCUMENTS, GRAPH_DOCUMENTS
 from writers.export import Export, Network, Traffic
+from writers.servers import ANSWERS
 from writers.tables import DEMAND_TABLES, link_list
 
 NETWORK = Network(["Zürich", "Bern", "Genève"], {("Zürich", "Bern"): 10**10, ("Bern", "Genève"): 25 * 10**8})
@@ -58,7 +59,7 @@ def npy(export):
 _CONTAINERS = [CONTAINERS[name] for name in ("csv", "csv", "csv", "spaces", "json", "json", "parquet", "xlsx")]
 FAMILIES = [
     [(write, container, TRAFFIC) for write in DEMAND_TABLES for container in _CONTAINERS],
-    [(write, TRAFFIC) for write in DEMAND_DOCUMENTS] + [(npy,)],
+    [(write, TRAFFIC) for write in DEMAND_DOCUMENTS + ANSWERS] + [(npy,)],
     [(link_list, container, NETWORK) for container in _CONTAINERS] + [(write, NETWORK) for write in GRAPH_DOCUMENTS],
     [(stored, *each) for each in STORED],
     [(side_table, holds, container) for holds in SIDE_TABLES for container in _CONTAINERS],
@@ -66,6 +67,6 @@ FAMILIES = [
 
 
 def sample(rng):
-    write, *arguments = rng.choice(rng.choices(FAMILIES, [3, 2, 2, 3, 1])[0])
+    write, *arguments = rng.choice(rng.choices(FAMILIES, [4, 4, 2, 2, 1])[0])
     write(export := Export(rng.choice), *arguments)
     return export

@@ -53,6 +53,10 @@ def encoder(export, nodes):
     return lambda text: text.replace("\n", line_end).encode(encoding)
 
 
+def save_json(export, name, content, nodes):
+    export.files[name] = encoder(export, nodes)(json.dumps(content, ensure_ascii=False, indent=export.pick([None, 1])))
+
+
 def _marks(export, choices):
     marks = export.pick(choices)
     if marks != "e":  # 1.234 alone could be either

@@ -1,4 +1,4 @@
-"""Traffic and links in the formats that are not plain tables."""
+"""Traffic and links in JSON, XML, NumPy and graph files."""
 
 import io
 import json
@@ -7,59 +7,8 @@ from xml.sax.saxutils import escape, quoteattr
 import numpy as np
 
 from writers.cells import Rates
-from writers.containers import encoder
-from writers.tables import ends
-
-
-def _save_json(export, name, content, nodes):
-    export.files[name] = encoder(export, nodes)(json.dumps(content, ensure_ascii=False, indent=export.pick([None, 1])))
-
-
-def _series(export, traffic):
-    """Each pair's labels, with the start and the bare number of each of its points."""
-    rates, labels = Rates(export, "unit", [], traffic.interval_s), ends(export)
-    for pair in traffic.pairs:
-        numbers = [rates.cell(matrix[pair]).number for matrix in traffic.matrices]
-        yield dict(zip(labels, pair, strict=True)), list(zip(traffic.times, numbers, strict=True))
-
-
-def prometheus(export, traffic):
-    """A range query's answer, or an instant query's for each time. A point is stamped at the end of its window."""
-    series = [
-        ({"job": "flows", **labels}, [[time.timestamp() + traffic.interval_s, str(number)] for time, number in points])
-        for labels, points in _series(export, traffic)
-    ]
-    answers = {"demands": ("matrix", [{"metric": labels, "values": points} for labels, points in series])}
-    if export.maybe():
-        answers = {
-            f"demands/{step}.json": ("vector", [{"metric": labels, "value": points[step]} for labels, points in series])
-            for step in range(len(traffic.times))
-        }
-    encode = encoder(export, traffic.nodes)
-    for name, (kind, result) in answers.items():
-        export.files[name] = encode(json.dumps({"status": "success", "data": {"resultType": kind, "result": result}}))
-
-
-def influxql(export, traffic):
-    series = [
-        {"name": "lsp", "tags": tags, "columns": ["time", "mean"], "values": [[f"{t:%FT%TZ}", n] for t, n in points]}
-        for tags, points in _series(export, traffic)
-    ]
-    export.keys.setdefault("columns", {})["demand"] = "mean"
-    _save_json(export, "demands", {"results": [{"statement_id": 0, "series": series}]}, traffic.nodes)
-
-
-def flux_csv(export, traffic):
-    """A table for each pair, each with its own header."""
-    notes = "#group,false,false,false,false,true,true\n#datatype,string,long,dateTime:RFC3339,double,string,string\n"
-    notes, text = export.pick(["", notes + "#default,_result,,,,,\n"]), ""
-    for table, (tags, points) in enumerate(_series(export, traffic)):
-        text += f"{notes},result,table,_time,_value,{','.join(tags)}\n"
-        text += (
-            "".join(f",,{table},{time:%FT%TZ},{number},{','.join(tags.values())}\n" for time, number in points) + "\n"
-        )
-    export.keys["decimal"] = "point"
-    export.files["demands"] = encoder(export, traffic.nodes)(text)
+from writers.containers import encoder, save_json
+from writers.tables import ARROWS
 
 
 def nested_json(export, traffic):
@@ -70,7 +19,37 @@ def nested_json(export, traffic):
         for (a, z), bps in matrix.items()
     ]
     export.keys["columns"] = {"time": "at", "source": "a.name", "target": "z.name", "demand": "stats.out"}
-    _save_json(export, "demands", {"rows": rows} | _stated(rates, "unit"), traffic.nodes)
+    save_json(export, "demands", {"rows": rows} | _stated(rates, "unit"), traffic.nodes)
+
+
+def keyed_json(export, traffic):
+    """A series under each pair's name, or a matrix under each time."""
+    rates, arrow = Rates(export, "unit", [], traffic.interval_s), export.pick(ARROWS[:3])
+    steps = [(time.isoformat(), matrix) for time, matrix in zip(traffic.times, traffic.matrices, strict=True)]
+    by_pair = {arrow.join(pair): [[t, rates.cell(m[pair]).number] for t, m in steps] for pair in traffic.pairs}
+    by_time = {t: [{"src": a, "dst": b, "rate": rates.cell(m[a, b]).number} for a, b in m] for t, m in steps}
+    content = export.pick([by_pair, by_time])
+    save_json(export, "demands", export.pick([content, {"data": content}]), traffic.nodes)
+
+
+def roadef(export, traffic):
+    rates = Rates(export, "unit", [], traffic.interval_s)
+    demands = [{"s": a, "t": b, "v": [rates.cell(m[a, b]).number for m in traffic.matrices]} for a, b in traffic.pairs]
+    export.keys |= {"node_names": "id", "start": traffic.start.isoformat(), "interval": f"{traffic.interval_s}s"}
+    save_json(export, "demands", {"num_time_slots": len(traffic.matrices), "demands": demands}, traffic.nodes)
+
+
+def repetita_demands(export, traffic):
+    number = traffic.nodes.index
+    for step, matrix in enumerate(traffic.matrices):
+        lines = [f"demand_{step}_{i} {number(a)} {number(b)} {matrix[a, b] / 1000}" for i, (a, b) in enumerate(matrix)]
+        export.files[f"demands/{step}"] = "\n".join([f"DEMANDS {len(lines)}", "label src dest bw", *lines]).encode()
+    export.files["node_order"] = "\n".join(traffic.nodes).encode()
+    export.keys |= {
+        "node_order": "node_order",
+        "start": traffic.start.isoformat(),
+        "interval": f"{traffic.interval_s}s",
+    }
 
 
 def npz(export, traffic):
@@ -124,7 +103,20 @@ def node_link(export, network):
     links = [{"source": network.nodes[a], "target": network.nodes[b], **nest(attributes)} for a, b, attributes in edges]
     content = {"directed": is_directed, "nodes": [{"id": node} for node in network.nodes]}
     content |= {export.pick(["links", "edges"]): links} | export.pick([stated, {"graph": stated}])
-    _save_json(export, "topology", content, network.nodes)
+    save_json(export, "topology", content, network.nodes)
+
+
+def netbox(export, network):
+    """Each circuit as two halves, beside one that is not in service."""
+    end = export.pick(["termination", "site"])
+    circuits = [
+        {"status": {"value": status, "label": status.title()}, "commit_rate": bps / 2000}
+        | {"termination_a": {end: {"name": a}}, "termination_z": {end: {"name": z}}}
+        for (a, z), bps in network.circuits.items()
+        for status in ("active", "planned", "active")
+    ]
+    export.keys["preset"] = ["netbox"]
+    save_json(export, "topology", {"count": len(circuits), "next": None, "results": circuits}, network.nodes)
 
 
 def gml(export, network):
@@ -153,5 +145,5 @@ def graphml(export, network):
     export.files["topology"] = encoder(export, network.nodes)(text)
 
 
-DEMAND_DOCUMENTS = [prometheus, influxql, flux_csv, nested_json, npz, sndlib_matrices]
-GRAPH_DOCUMENTS = [node_link, gml, graphml]
+DEMAND_DOCUMENTS = [nested_json, keyed_json, roadef, repetita_demands, npz, sndlib_matrices]
+GRAPH_DOCUMENTS = [node_link, netbox, gml, graphml]

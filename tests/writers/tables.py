@@ -1,9 +1,16 @@
 """Traffic and links as tables, in any of the containers."""
 
-from writers.cells import Clock, Rates
+from writers.cells import Clock, Rate, Rates
 from writers.containers import Grid
 
 ARROWS = [">", "->", " -> ", " to "]
+_COLLECTORS = {
+    None: ["time", "src", "dst", "bytes", "sampling_rate"],
+    "pmacct": ["stamp_inserted", "ip_src", "ip_dst", "bytes", "sampling_rate"],
+    "nfdump": ["firstSeen", "srcAddr", "dstAddr", "bytes", "flows"],
+    "akvorado": ["TimeReceived", "SrcAddr", "DstAddr", "Bytes", "SamplingRate"],
+    "clickhouse": ["time_received", "src_addr", "dst_addr", "bytes", "sampling_rate"],
+}
 
 
 def ends(export):
@@ -84,27 +91,25 @@ def square(export, container, traffic):
 
 
 def flows(export, container, traffic):
-    """Sampled bytes between addresses, at odd times, among rows that a filter leaves out."""
-    header = ["time", *ends(export), "state", "sampling_rate", "bytes"]
+    """Bytes between addresses, at odd times, as a collector writes them or under keys that say the same."""
+    preset, names = export.pick(list(_COLLECTORS.items()))
+    sampling, late_s = 50 if "sampling" in names[-1].lower() else 1, export.pick([7, 59])
     prefix = {node: f"198.51.{number}" for number, node in enumerate(traffic.nodes)}
+    # Two halves of each demand, and a row that a filter leaves out.
+    parts = [(7, 1, "purge"), (20, 1, "dropped"), (late_s, 2, "purge")]
     rows = [
-        [
-            int(time.timestamp()) + late_s,
-            f"{prefix[a]}.{host}",
-            f"{prefix[b]}.9",
-            state,
-            50,
-            bps * traffic.interval_s / 800,
-        ]
+        [state, int(time.timestamp()) + second, f"{prefix[a]}.{host}", f"{prefix[b]}.9", volume, sampling]
         for time, matrix in zip(traffic.times, traffic.matrices, strict=True)
         for (a, b), bps in matrix.items()
-        for late_s, host, state in [(7, 1, "sent"), (20, 1, "dropped"), (export.pick([7, 59]), 2, "sent")]
+        for second, host, state in parts
+        for volume in [Rate(bps * traffic.interval_s / 16 / sampling)]
     ]
     write = container.choose(export, traffic.nodes)
-    export.files["demands"] = write(Grid(header, rows))
+    export.files["demands"] = write(Grid(["event_type", *names], rows))
     export.files["node_map"] = write(Grid(["address", "node"], [[f"{at}.0/24", node] for node, at in prefix.items()]))
-    export.keys |= {"node_map": "node_map", "where": {"state": "sent"}, "unit": "bytes/interval", "resample": "mean"}
-    export.keys["interval"] = f"{traffic.interval_s}s"
+    export.keys |= {"node_map": "node_map", "where": {"event_type": "purge"}, "interval": f"{traffic.interval_s}s"}
+    own = {"unit": "bytes/interval", "resample": "mean", "duplicates": "sum", "columns": {"sampling_rate": names[-1]}}
+    export.keys |= {"preset": [preset]} if preset else own
 
 
 def link_list(export, container, network):
