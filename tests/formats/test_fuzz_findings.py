@@ -1,11 +1,15 @@
 """The smallest input for each kind of fault that the fuzzer or the round trip has found."""
 
 import io
+from contextlib import suppress
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 
 from dote.core.errors import InputError
+from dote.formats.read import read_tunnels
 
 
 @pytest.mark.parametrize("order", "<>")
@@ -19,3 +23,28 @@ def test_numpy_text_with_a_code_beyond_unicode(swiss, saved, trace_at, order):
     for code in 0x110000, 0xD800:
         with pytest.raises(InputError, match=r"unit\.npy: is a damaged NumPy file"):
             trace_at(archive(code), swiss)
+
+
+def parquet(**columns):
+    pyarrow.parquet.write_table(pa.table(columns), buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+BEYOND_PYTHON = pa.array([2**62], pa.duration("s"))  # no timedelta is so long
+
+
+@pytest.mark.parametrize("name", ["time", "pair", "demand", "other"])
+def test_a_parquet_value_that_python_cannot_hold(swiss, saved, trace_at, name):
+    columns = {"seen": ["2024-01-13"], "pair": ["Bern>Zürich"], "demand": [5], name: BEYOND_PYTHON}
+    with suppress(InputError):
+        trace_at(saved(parquet(**columns)), swiss)
+
+
+def test_a_path_of_values_that_python_cannot_hold(swiss, saved):
+    with pytest.raises(InputError, match="row 1"):
+        read_tunnels(saved(parquet(path=pa.ListArray.from_arrays([0, 1], BEYOND_PYTHON))), swiss)
+
+
+def test_a_label_with_a_space_in_its_name(swiss, saved, trace_at):
+    text = 'Time;{Ingress Router="Bern", dst="Zürich"}\n2024-01-13;5\n'
+    assert trace_at(saved(text), swiss) == {"2024-01-13T00:00:00": {"Bern>Zürich": 5}}

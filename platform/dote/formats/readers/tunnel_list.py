@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import pyarrow as pa
@@ -53,7 +54,9 @@ def _cells(table: Table, column: int | None) -> list[Any]:
     if column is None:
         return [None] * len(table)
     if pa.types.is_list(table.columns[column].type) and column == table.find("path"):
-        return [list(map(str, nodes or [])) for nodes in table.columns[column].to_pylist()]
+        with suppress(pa.ArrowException):  # `text` refuses what is no list of names
+            paths = table.columns[column].cast(pa.list_(pa.string())).to_pylist()
+            return [list(map(str, nodes or [])) for nodes in paths]
     return list(table.text(column).to_pylist())
 
 

@@ -14,7 +14,6 @@ from dote.formats.tabular.units import Unit, parse_unit
 _OWN = "demand", "demandvalue"
 _VAGUE = "value", "load", "bandwidth", "bw"  # beside a plainer name, these mean something else
 _NUMBER = re.compile(r"[-+]?[.,]?[0-9][-+0-9.,'\s]*(?:[eE][-+]?[0-9]+)?\s*(.*)", re.DOTALL)
-_ROWS_SAMPLED = 1000
 
 
 def demand_candidates(headers: Sequence[str]) -> list[int]:
@@ -35,7 +34,7 @@ def demand_column(table: Table, taken: Collection[int | None], option: Unit | No
     if is_chosen(headers, "demand") or parse_header(headers[found[0]]).key in _OWN:
         return table.require("demand")
     if len(found) > 1:
-        found = [column for column in found if _NUMBER.fullmatch(_first_cell(table, column))] or found
+        found = [column for column in found if _NUMBER.fullmatch(table.first_text(column))] or found
         found = _likeliest(table, found, option)
     if len(found) == 1 and not (option or columns_for(headers, "unit") or _unit_of(table, found[0])):
         # Bare numbers would be taken as bit/s, though the table says which of its columns is a rate.
@@ -66,7 +65,7 @@ def _with_units(headers: Sequence[str]) -> list[int]:
 
 
 def _unit_of(table: Table, column: int) -> Unit | None:
-    cell = _NUMBER.fullmatch(_first_cell(table, column))
+    cell = _NUMBER.fullmatch(table.first_text(column))
     texts = filter(None, [cell[1] if cell else "", parse_header(table.headers[column]).note])
     return next((unit for unit in map(parse_unit, texts) if unit and not unit.is_prefix), None)
 
@@ -81,8 +80,3 @@ def _is_volume(table: Table, column: int) -> bool:
 
 def _is_share(header: str) -> bool:
     return parse_header(header).note.lower() in ("%", "percent")
-
-
-def _first_cell(table: Table, column: int) -> str:
-    cells = table.columns[column].slice(0, _ROWS_SAMPLED).drop_null()
-    return next(filter(None, (str(cell.as_py()).strip() for cell in cells)), "")

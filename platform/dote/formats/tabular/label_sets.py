@@ -25,7 +25,7 @@ from dote.formats.tabular.table import Table
 log = logging.getLogger(__name__)
 Labels = dict[str, str]
 _BRACED = re.compile(r"([^{}]*)\{(.*)\}", re.DOTALL)
-_LABEL = re.compile(r'\s*+([\w.-]++)(?:=|: )(?:"((?:[^"\\]|\\.)*+)"|((?:[^,\\"]|\\.)*+))(?:,|$)')
+_LABEL = re.compile(r'\s*+([\w.-]++(?: [\w.-]++)*+)(?:=|: )(?:"((?:[^"\\]|\\.)*+)"|((?:[^,\\"]|\\.)*+))(?:,|$)')
 _LONGEST = 2000
 _NAME_COLUMNS = "_field", "__name__", "labels.__name__"
 
@@ -44,7 +44,7 @@ def labels_in(text: str) -> Labels | None:
     name, rest = (braced[1].strip(), braced[2]) if braced else ("", text)
     labels, place = {"__name__": name} if name else {}, 0
     while place < len(rest):
-        if not (label := _LABEL.match(rest, place)):
+        if not (label := _LABEL.match(rest, place)) or (" " in label[1] and not braced):
             return None
         labels[label[1]], place = re.sub(r"\\(.)", r"\1", label[2] or label[3] or ""), label.end()
     return labels if place else None
@@ -74,7 +74,7 @@ def long_table(table: Table) -> Table:
 
 def with_split_labels(table: Table, column: int) -> Table:
     """Put a column for each label in place of one that holds labels. A column of other text stays."""
-    if not len(table) or not labels_in(str(table.columns[column][0])):
+    if not labels_in(table.first_text(column)):
         return table
     texts, codes = table.distinct(column)
     series = []

@@ -19,6 +19,7 @@ from dote.formats.settings import COLUMN_KEYS
 from dote.formats.tabular.headers import Headers, columns_for, has
 
 log = logging.getLogger(__name__)
+_ROWS_SAMPLED = 1000
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,14 @@ class Table:
         except pa.ArrowException:
             cause = f"holds {self.columns[column].type}, where single values are needed"
             raise InputError.at(self.file, f"column {shown(self.headers[column])}", cause) from None
+
+    def first_text(self, column: int) -> str:
+        """Return the first value near the top as text, or "". It never fails, so it suits a guess at the column."""
+        try:
+            cells = self.columns[column].slice(0, _ROWS_SAMPLED).cast(pa.string()).drop_null()
+        except pa.ArrowException:
+            return ""
+        return next(filter(None, (cell.as_py().strip() for cell in cells)), "")
 
     def distinct(self, column: int) -> tuple[list[str], Ints]:
         """The column's different texts, and each row's index into them."""

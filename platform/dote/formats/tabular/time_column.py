@@ -101,14 +101,10 @@ def _is_one_matrix(table: Table, spare: list[int], pairs: Ints, options: ReadSet
 
 def _looks_like_time(table: Table, column: int) -> bool:
     key = parse_header(table.headers[column]).key
-    is_epoch = not _NAMES_ROWS.fullmatch(key) and _EPOCH.fullmatch(_first_cell(table, column))
+    is_epoch = not _NAMES_ROWS.fullmatch(key) and _EPOCH.fullmatch(table.first_text(column)[:100])
     return bool(_COUNTS_TIME.fullmatch(key) or is_epoch) or _holds_dates(table, column)
 
 
 def _holds_dates(table: Table, column: int) -> bool:
-    cell = _first_cell(table, column)
+    cell = table.first_text(column)[:100]
     return cell.count(".") != 3 and bool(_DATE.search(cell))  # an IPv4 address is no date
-
-
-def _first_cell(table: Table, column: int) -> str:
-    return str(table.columns[column][0]).strip()[:100]
