@@ -248,7 +248,7 @@ def test_names_with_marks_in_them(read):
         (f"time,A>B\n{T0},1e999\n", "line 2, column 'A>B': the demand is infinite"),
         (f"time,A>B\n{T0},#DIV/0!\n", "'#DIV/0!' is not a number"),
         (f"time;A>B\n{T0};1,5\n{T1};1.5\n", "line 3, column 'A>B': '1.5' is not a number.*mark is a comma"),
-        (f"time,A>B\n{T0},1\nTotal,1\n", "line 3, column 'time': 'Total' is not a time"),
+        (f"time,A>B\n{T0},1\nLater,1\n", "line 3, column 'time': 'Later' is not a time"),
         ("time,A>B\n12:00,1\n", "'12:00' is not a time"),
         ("time,A>B\n2024-13-01 00:00 UTC,1\n", "is not a time"),
         ("time,A>B\n2024-01-13 00:00 CST,1\n", "is not a time"),

@@ -16,6 +16,7 @@ from dote.core.errors import InputError
 from dote.formats.files import limits, sources
 from dote.formats.read import read_topology
 from dote.formats.settings import ReadSettings
+from dote.formats.tabular import csv_rows
 from dote.workflows.ingest import ingest
 from support import ROOT
 
@@ -149,3 +150,17 @@ def test_limits_on_unpacking(links_in, monkeypatch):
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 10)
     with pytest.raises(InputError, match="the limit of 10 bytes"):
         links_in(data)
+
+
+def test_progress_moves_within_one_large_file(links_in, monkeypatch):
+    steps = []
+
+    @contextmanager
+    def recorded(description, total):
+        yield steps.append
+
+    monkeypatch.setattr(sources, "progress", recorded)
+    monkeypatch.setattr(csv_rows, "_BLOCK_BYTES", 2**18)
+    links_in("source,target,capacity,note\n" + f"A,B,1,{'x' * 2**14}\n" * 2**8)
+    assert sum(steps) == 100
+    assert max(steps) < 50

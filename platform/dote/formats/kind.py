@@ -110,6 +110,7 @@ def plugin_failure(name: str, file: str, place: str | None, error: BaseException
 # A file is tested in this order. CSV comes last, since it takes any text.
 _BUILT_IN = {
     "parquet": "table_files",
+    "xlsx": "table_files",
     "npy": "numpy_files",
     "npz": "numpy_files",
     "graphml": "graphml",

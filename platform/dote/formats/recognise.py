@@ -7,6 +7,7 @@ import re
 import sys
 from functools import lru_cache
 
+from dote.formats.files.foreign import foreign_text, refuse_foreign
 from dote.formats.files.input_file import InputFile
 from dote.formats.files.signatures import is_web_page
 from dote.formats.files.sources import Source
@@ -18,8 +19,6 @@ PICKLE_ADVICE = (
     "is a pickle, which could run code and is never opened. If you trust it, load it in Python and write it again "
     "with numpy.save (an array of numbers), DataFrame.to_csv or networkx.write_graphml"
 )
-_SPREADSHEET_ADVICE = "is a spreadsheet or another office file. Save the sheet as CSV"
-_OFFICE = re.compile(rb"\[Content_Types\]\.xml|application/vnd\.oasis\.opendocument")
 _PICKLE = re.compile(rb"\x80[\x02-\x05]|\(?[dl]p[01]\n|c[\w.]+\n\w+\n[pq(]|[\]}]q[\0\1]")
 _ZIP = b"PK\x03\x04"
 
@@ -37,16 +36,15 @@ def format_of(source: Source, options: ReadSettings) -> FileFormat:
 def built_in_format(source: Source) -> FileFormat:
     """Find the built-in format. Text of no other format is taken for CSV, and a file with no data raises `NoData`."""
     _refuse_pickle(source)
-    if (source.data.startswith(_ZIP) and _OFFICE.search(source.data)) or source.data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise source.no_data(_SPREADSHEET_ADVICE)
     file = InputFile(source)
+    refuse_foreign(file)
     format = next(FORMATS[name] for name in FORMATS.built_in if FORMATS[name].recognise(file))
     if not format.is_binary:
         _refuse_without_text(source, file.head)
     if format.name == "csv" and is_web_page(file):
-        raise source.no_data("is a web page, not the data. Download the raw file again")
+        raise source.no_data("is a web page, not the data. Download the raw file again, or save its table as CSV")
     if format.name == "csv" and file.head.startswith(("<?", "<!")):
-        raise source.other("is XML, but not GraphML, SNDlib or TOTEM")
+        raise foreign_text(source) or source.other("is XML, but not GraphML, SNDlib or TOTEM")
     return format
 
 
@@ -60,7 +58,7 @@ def _refuse_without_text(source: Source, head: str) -> None:
         raise source.no_data("is empty")
     if head.startswith("version https://git-lfs"):
         raise source.no_data("is a Git LFS pointer, not the data. Fetch that with `git lfs pull`")
-    if head.startswith("%PDF-") or len(re.findall(r"[\0-\x08]", head)) > len(head) // 100 + 1:
+    if len(re.findall(r"[\0-\x08]", head)) > len(head) // 100 + 1:
         raise source.no_data("is a binary file of no format that dote reads")
 
 

@@ -48,6 +48,12 @@ def _listed(given: object) -> object:
     return () if given is None else (given,) if isinstance(given, str) else given
 
 
+def _alternatives(given: object) -> object:
+    if isinstance(given, list | tuple):
+        return "|".join(map(str, given)) or None
+    return str(given) if isinstance(given, int) else given
+
+
 @settings
 class TableSettings:
     """The keys that apply to every table, side files included."""
@@ -55,7 +61,9 @@ class TableSettings:
     columns: ColumnSettings = key("", default_factory=ColumnSettings)
     decimal: Literal["point", "comma"] | None = key("the decimal mark, where 1,234 leaves it open", default=None)
     encoding: str | None = key("encoding of text that is not Unicode, such as cp1251", default=None)
-    table: str | None = key("which table or sheet to read, by name or number, in a file of several", default=None)
+    table: Annotated[str | None, BeforeValidator(_alternatives)] = key(
+        "which table or sheet to read in a file of several: a name, a number, a list of them, or 'all'", default=None
+    )
     where: Annotated[dict[str, tuple[str, ...]], BeforeValidator(_flat_filters)] = key(
         "keep only the rows whose column KEY has this value, or one of [A,B]", default_factory=dict
     )

@@ -18,7 +18,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from dote.core.errors import InputError
-from dote.core.progress import progress
+from dote.core.progress import Advance, progress
 from dote.core.storage import Location
 from dote.formats.files import limits
 from dote.formats.files.listing import file_names, may_be_data
@@ -33,6 +33,7 @@ _DAMAGE_OF_ARCHIVES = *_DAMAGE, tarfile.TarError, zipfile.BadZipFile
 _CHUNK_BYTES = 2**20
 _PROGRESS_FROM_BYTES = 2**21
 _OPENING_BYTES = 2**14  # opening a file costs about as much as reading so many bytes
+_WORKBOOK_COST = 20  # a byte of a workbook takes at least so much longer than one of text
 
 
 class OtherContent(InputError):
@@ -68,21 +69,57 @@ class Source:
         return NoData.at(self.name, None, cause)
 
 
+class _Bar:
+    """The progress through a path, in per cent. The file that is being read has the span from `start` to `stop`."""
+
+    def __init__(self, advance: Advance, total_bytes: int) -> None:
+        self._advance, self._total_bytes, self._percent = advance, total_bytes, 0
+        self.start = self.stop = 0.0
+
+    def reach(self, share: float) -> None:
+        percent = int(100 * (self.start + min(share, 1) * (self.stop - self.start)) / self._total_bytes)
+        if percent > self._percent:
+            self._advance(percent - self._percent)
+            self._percent = percent
+
+
+_bars: list[_Bar] = []
+
+
+def report_progress(share: float) -> None:
+    """Say how far a reader is through the current file, so that the bar also moves within a large one."""
+    for bar in _bars[-1:]:
+        bar.reach(share)
+
+
 def sources(path: str) -> Generator[Source]:
     """Yield each file behind a path. Close the generator when leaving early, to end its progress display."""
-    sizes = {name: _OPENING_BYTES + (os.path.getsize(name) if os.path.isfile(name) else 0) for name in file_names(path)}
-    total_bytes, read_bytes, percent = sum(sizes.values()), 0, 0
+    sizes = {name: _cost_bytes(name) for name in file_names(path)}
+    total_bytes, read_bytes = sum(sizes.values()), 0
     is_long = total_bytes > _PROGRESS_FROM_BYTES
     with progress(f"reading {path} (%)", 100) if is_long else nullcontext(lambda _: None) as advance:
-        for name, size in sizes.items():
-            unpacker = _Unpacker(Source(name, _read(name)))
-            for source in unpacker.files():
-                yield source
-                step = max(0, int(100 * (read_bytes + unpacker.share_read * size) / total_bytes) - percent)
-                advance(step)
-                percent += step
-            read_bytes += size
-        advance(100 - percent)
+        _bars.append(bar := _Bar(advance, total_bytes))
+        try:
+            for name, size in sizes.items():
+                unpacker = _Unpacker(Source(name, _read(name)))
+                for source in unpacker.files():
+                    bar.start, bar.stop = bar.stop, read_bytes + unpacker.share_read * size
+                    yield source
+                    bar.reach(1)
+                bar.stop = read_bytes = read_bytes + size
+                bar.reach(1)
+        finally:
+            _bars.remove(bar)
+
+
+def _cost_bytes(name: str) -> int:
+    size = os.path.getsize(name) if os.path.isfile(name) else 0
+    return _OPENING_BYTES + size * (_WORKBOOK_COST if name.lower().endswith((".xlsx", ".xlsm")) else 1)
+
+
+def zip_parts(source: Source) -> Iterator[Source]:
+    """Every member of a zip file that is one document, by its own name, within the limits of an archive."""
+    return _Unpacker(source).parts()
 
 
 def array_files(source: Source) -> Iterator[Source]:
@@ -121,8 +158,20 @@ class _Unpacker:
         return self._outermost.tell() / len(self._packed.data) if self._unpacked_bytes else 1.0
 
     def files(self) -> Iterator[Source]:
+        return self._reporting_damage(self._files(self._packed, depth=0))
+
+    def parts(self) -> Iterator[Source]:
+        return self._reporting_damage(self._parts())
+
+    def _parts(self) -> Iterator[Source]:
+        archive = zipfile.ZipFile(self._outermost)
+        for name in dict.fromkeys(archive.namelist()):
+            with archive.open(name) as stream:
+                yield Source(name, self._take(f"{self._packed.name}/{name}", stream).data)
+
+    def _reporting_damage(self, files: Iterator[Source]) -> Iterator[Source]:
         try:
-            yield from self._files(self._packed, depth=0)
+            yield from files
         except InputError:
             raise
         except _DAMAGE_OF_ARCHIVES as error:

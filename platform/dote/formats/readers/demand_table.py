@@ -20,6 +20,7 @@ from dote.formats.reading import note, note_column
 from dote.formats.tabular.demand_column import demand_candidates, demand_column
 from dote.formats.tabular.flow_lengths import warn_of_long_flows
 from dote.formats.tabular.headers import columns_for, has, is_chosen, parse_header
+from dote.formats.tabular.matrices import as_long_table, is_matrix, suits_matrix
 from dote.formats.tabular.names import NodeNames, located
 from dote.formats.tabular.node_map import LeftOut, MappedNames, note_mapping, series_of
 from dote.formats.tabular.numbers import column_of_units
@@ -47,21 +48,51 @@ def read_part(source: Source, context: ReadContext) -> FileDemands:
 
 
 def layout_for(context: ReadContext) -> Layout:
-    def fits(headers: Sequence[str]) -> bool:
-        return _is_long(headers, context.names) or is_wide(headers, context.names)
+    names = context.names
 
-    return Layout(_DESCRIPTION, fits, _is_of_network, "demands", _lacks)
+    def fits(headers: Sequence[str]) -> bool:
+        return _is_long(headers, names) or is_wide(headers, names) or is_matrix(headers, names)
+
+    def suits_row(headers: Sequence[str], row: Sequence[str]) -> bool:
+        return not _is_only_matrix(headers, names) or suits_matrix(headers, row, names)
+
+    def is_node(text: str) -> bool:
+        return names.find(text) is not None
+
+    return Layout(_DESCRIPTION, fits, _is_of_network, "demands", _lacks, suits_row, is_node)
 
 
 def demands_of(table: Table, context: ReadContext) -> FileDemands:
     if not len(table):
         raise InputError.at(table.file, None, "has a header and no rows")
-    part = _long(table, context) if _is_long(table.headers, context.names) else _wide(table, context)
+    if _is_only_matrix(table.headers, context.names):
+        part = _matrices(table, context)
+    else:
+        part = _long(table, context) if _is_long(table.headers, context.names) else _wide(table, context)
     return replace(
         part,
         stamped=table.stamped,
         is_beside_links=table.is_beside_links,
         are_series=table.are_series and not part.is_wide,
+    )
+
+
+def _is_only_matrix(headers: Sequence[str], names: NodeNames) -> bool:
+    return is_matrix(headers, names) and not _is_long(headers, names)
+
+
+def _matrices(table: Table, context: ReadContext) -> FileDemands:
+    long, count = as_long_table(table, context.names, context.options)
+    part = _long(long, context)
+    if count == 1:
+        return part
+    size, series = len(part.demand_bps) // count, part.series
+    return replace(
+        part,
+        demand_bps=part.demand_bps.reshape(count, size),
+        ends=part.ends[:size],
+        series=None if series is None else series[:size],
+        place=lambda row, i: part.place(row * size + i, row * size + i),
     )
 
 

@@ -97,11 +97,26 @@ def _read_matrices(source: Source, context: ReadContext) -> FileDemands:
     return (zhang.week_part if is_zhangs else hist_part)(source, places, values, context)
 
 
+def _read_comma_matrices(source: Source, context: ReadContext) -> FileDemands:
+    """Read a matrix from each line. Lines of another length are links or capacities, which may lie beside demands."""
+    nodes = len(context.topology.nodes)
+    width = next(lines_of(source, context.options), ("", ""))[1].strip(", \t").count(",") + 1
+    if width != nodes**2:
+        cause = (
+            f"is rows of {width} numbers with no header, and a matrix of the topology's {nodes} nodes has {nodes**2}"
+        )
+        advice = ". If it is one matrix of demands, name the nodes in a first row and column" if width == nodes else ""
+        raise source.other(cause + advice)
+    return hist_part(source, *number_rows(source, context.options, ","), context)
+
+
 _NUMBER = r"(?:[-+]?[0-9.][-+0-9.e]*+|nan|-?inf)"
 _is_tunnels = starts_with(COMMENTS + r"[0-9]+[ \t]+[0-9]+[ \t]*:[ \t]*(?:[0-9]+-|\n)")
 _is_comma_numbers = starts_with(COMMENTS + rf"{_NUMBER}(?:[ \t]*,[ \t]*{_NUMBER}){{2,}}[ \t,]*[-+]?(?:\n|\Z)")
 _is_number_rows = starts_with(COMMENTS + rf"{_NUMBER}(?:[ \t]+{_NUMBER}){{3,}}[ \t]*[-+]?(?:\n|\Z)")
 
 DOTE_TUNNELS = FileFormat("dote_tunnels", "a list of tunnels", _is_tunnels)
-COMMA_NUMBERS = FileFormat("comma_numbers", "rows of numbers with no header", _is_comma_numbers, read_graph)
+COMMA_NUMBERS = FileFormat(
+    "comma_numbers", "rows of numbers with no header", _is_comma_numbers, read_graph, _read_comma_matrices
+)
 NUMBER_ROWS = FileFormat("number_rows", "rows of numbers", _is_number_rows, read_demands=_read_matrices)

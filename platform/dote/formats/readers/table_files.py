@@ -1,4 +1,4 @@
-"""CSV, Parquet and JSON files, which hold a table of links or of demands. JSON may also be a node-link graph."""
+"""CSV, Parquet, Excel and JSON files, which hold a table of links or of demands. JSON may also be a graph."""
 
 from __future__ import annotations
 
@@ -32,8 +32,13 @@ def _is_parquet(file: InputFile) -> bool:
     return file.data.startswith(b"PAR1") and not file.data[4:5].isalnum()
 
 
+def _is_workbook(file: InputFile) -> bool:
+    return file.data.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in file.data
+
+
 _is_json = starts_with(r'(?:(?://|```)[^\n]*\n\s*)*+(?:\{\s*["}]|\[\s*(?:[\[\]{"]|\Z))')
 
 CSV = FileFormat("csv", "a table", lambda _: True, _table_graph, read_part)
 PARQUET = FileFormat("parquet", "a Parquet table", _is_parquet, _table_graph, read_part, is_binary=True)
+XLSX = FileFormat("xlsx", "an Excel workbook", _is_workbook, _table_graph, read_part, is_binary=True)
 JSON = FileFormat("json", "JSON", _is_json, _json_graph, read_part)

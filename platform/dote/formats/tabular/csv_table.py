@@ -1,4 +1,4 @@
-"""CSV as spreadsheets and people save it: any separator, titles above the header, empty rows.
+"""CSV as spreadsheets and people save it: any separator, titles above the header, empty rows, several tables.
 
 `pyarrow.csv` parses the rows. This module adds what it lacks: finding the encoding, separator and header, fitting rows
 of another width, and line numbers. With its defaults it reads 2 of 10 usual forms of one file correctly, and we read
@@ -7,194 +7,82 @@ all 10. A million plain rows take 0.09 CPU seconds either way. `benchmarks/libra
 
 from __future__ import annotations
 
-import csv
 import io
-import re
-from dataclasses import dataclass, field, replace
-from itertools import accumulate, islice
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
-
-from dote.core.arrays import Bools, Ints
+from dote.core.errors import InputError
+from dote.formats.files.foreign import foreign_text
 from dote.formats.files.sources import Source
 from dote.formats.files.text import utf8_of
+from dote.formats.reading import note_format
 from dote.formats.settings import ReadSettings
-from dote.formats.tabular.headers import parse_header
-from dote.formats.tabular.length_names import length_name, unit_size
+from dote.formats.tabular.aligned import aligned_as_tabs, is_drawn, without_drawing
+from dote.formats.tabular.blocks import Page, page_of
+from dote.formats.tabular.csv_rows import (
+    MOST_LINES_ABOVE_HEADER,
+    MOST_LINES_OF_HEADER,
+    SEPARATORS,
+    NotPlain,
+    cells_of,
+    header_readings,
+    table_below,
+    with_units_row,
+)
+from dote.formats.tabular.line_kinds import time_in
 from dote.formats.tabular.table import Layout, Table
-from dote.formats.tabular.units import unit_bps
-from dote.formats.write import FORMULA_START
+from dote.formats.tabular.table_choice import table_from
 
-_SEPARATORS = ",;\t|"
-_MOST_LINES_ABOVE_HEADER = 50
-_MOST_LINES_OF_HEADER = 20
-_BLOCK_BYTES = 2**24
-_DEFUSED = f"^'({FORMULA_START})"
-
-
-@dataclass(frozen=True)
-class _Header:
-    cells: list[str]
-    separator: str
-    line: int  # the last line that belongs to it
-    end: int  # in bytes
-    written: bytes
-    title: str
-    units: dict[int, str] = field(default_factory=dict)  # of lengths, by column
+_SEARCHED_BYTES = 2**22  # a larger file is searched past its first lines only if it has an empty one
 
 
 def read_csv(source: Source, layout: Layout, options: ReadSettings) -> Table:
+    """Read the table that fits the layout, from text that is separated, drawn or aligned."""
     data = utf8_of(source, options)
-    header = _find_header(source, data, layout)
-    start = header.end
-    if data.find(header.written, start) >= 0:  # exports that were joined into one file
-        again = re.compile(rb"(?m)^(?:\xef\xbb\xbf)?" + re.escape(header.written))
-        data = data[:start] + again.sub(b"\n" * header.written.count(b"\n"), data[start:])
-    if re.search(padded_quote := re.escape(header.separator.encode()) + rb' +"', data[: start + 2**16]):
-        data, start = re.sub(padded_quote, header.separator.encode() + b'"', data[start:]), 0
-    columns, lines = _read_rows(source, data, start, header)
-    if b"'" in data:
-        columns = [pc.replace_substring_regex(column, _DEFUSED, r"\1") for column in columns]
-    filled = _filled_rows(columns)
-    if not filled.all():
-        columns, lines = [column.filter(filled) for column in columns], lines[filled]
-    return Table(source.name, header.cells, columns, lines, "line", header.separator, header.title, header.units)
+    head = _head(data)
+    if is_drawn(head):
+        data = without_drawing(data)
+        head = _head(data)
+    lines = [line.decode().removesuffix("\n") for line in head]
+    tops = range(min(len(lines), MOST_LINES_ABOVE_HEADER + 1))
+    readings = ((first, header) for first in tops for header in header_readings(lines[first:], first))
+    first, header = next(((first, header) for first, header in readings if layout.fits(header.cells)), (0, None))
+    if header and not options.table and not time_in(header.cells[0]):
+        header = with_units_row(header, "".join(lines[header.line : header.line + 1]))
+        start = sum(map(len, head[: header.line]))
+        is_first = all(len(cells_of(line, header.separator)) < 2 for line in lines[:first])
+        row = cells_of("".join(lines[header.line : header.line + 1]), header.separator)
+        if is_first and layout.suits_row(header.cells, row) and data.find(head[first], start) < 0:
+            with suppress(NotPlain, InputError):  # the long way finds the fault again, or the table that it is in
+                table = table_below(source, data, start, header, only_plain=True)
+                return replace(table, title="".join(f"{line}\n" for line in lines[:first]))
+    page = _page(data, "\n".join(lines), header.separator if header else "", layout)
+    if not page.has_fit and (refusal := foreign_text(source)):
+        raise refusal
+    table = table_from(source, [page], layout, options)
+    if page.is_aligned:
+        note_format(source.name, "a table aligned with spaces")
+    return table
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    """Split a line into cells, without the empty ones at its end."""
-    try:
-        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
-    except csv.Error:
-        return []
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+def _head(data: bytes) -> list[bytes]:
+    return list(islice(io.BytesIO(data), MOST_LINES_ABOVE_HEADER + MOST_LINES_OF_HEADER + 1))
 
 
-def _find_header(source: Source, data: bytes, layout: Layout) -> _Header:
-    lines = list(islice(io.BytesIO(data), _MOST_LINES_ABOVE_HEADER + _MOST_LINES_OF_HEADER + 1))
-    widest: list[str] = []
-    for first in range(min(len(lines), _MOST_LINES_ABOVE_HEADER + 1)):
-        stop = first + _lines_of_row(lines[first : first + _MOST_LINES_OF_HEADER])
-        written = b"".join(lines[first:stop])
-        line = written.decode().replace("\n", " ")
-        for separator in sorted(filter(line.count, _SEPARATORS), key=line.count, reverse=True) or [","]:
-            cells = [re.sub(_DEFUSED, r"\1", cell) for cell in _cells(line, separator)]
-            widest = max(widest, cells, key=len)
-            if cells and layout.fits(cells):
-                title = b"".join(lines[:first])
-                header = _Header(cells, separator, stop, len(title) + len(written), written, title.decode())
-                return _with_units_row(header, b"".join(lines[stop : stop + 1]))
-    raise layout.refusal(source.name, widest)
-
-
-def _lines_of_row(lines: list[bytes]) -> int:
-    """Count the lines of a row: more than one where a quoted cell has a line break."""
-    quotes = accumulate(line.count(b'"') for line in lines)
-    return next((count for count, so_far in enumerate(quotes, start=1) if so_far % 2 == 0), 1)
-
-
-def _with_units_row(header: _Header, next_line: bytes) -> _Header:
-    """The header with the units that the row below it may hold, as in ",,Gbit/s"."""
-    cells = [cell.strip("()[] ") for cell in _cells(next_line.decode(), header.separator)]
-    units = {i: cell for i, cell in enumerate(cells[: len(header.cells)]) if len(cell) > 2 and unit_bps(cell)}
-    lengths = {i: cell for i, cell in enumerate(cells) if unit_size("latency", cell) or unit_size("distance", cell)}
-    known = [i for i, name in enumerate(header.cells) if i in lengths and length_name(name)]
-    rest = {cell.lower() for i, cell in enumerate(cells) if i not in units and i not in known}
-    if not (units or known or "-" in rest) or not rest <= {"", "-", "utc", "s", "ms", "km", "%", "unit", "units"}:
-        return header
-    named = [f"{parse_header(name).name} ({units[i]})" if i in units else name for i, name in enumerate(header.cells)]
-    return replace(header, cells=named, units=lengths, line=header.line + 1, end=header.end + len(next_line))
-
-
-def _read_rows(source: Source, data: bytes, start: int, header: _Header) -> tuple[list[pa.ChunkedArray], Ints]:
-    """Read the rows and their line numbers. Arrow reads those as wide as the first, and the others are fitted in."""
-    width = len(header.cells)
-    first_row = re.compile(rb"(?m)^[ \t]*\S.*").search(data, start)
-    if not first_row:
-        return [pa.chunked_array([], pa.string())] * width, np.zeros(0, dtype=np.int64)
-    trailing = len(first_row[0]) - len(first_row[0].rstrip(header.separator.encode() + b" "))
-    usual_width = max(width, min(width + trailing, first_row[0].count(header.separator.encode()) + 1))
-    table, odd_rows = _parse(source, data, start, header, usual_width)
-    numbers = np.setdiff1d(np.arange(1, len(table) + len(odd_rows) + 1), list(odd_rows), assume_unique=True)
-    if usual_width > width and (beyond := _filled_rows(table.columns[width:])).any():
-        raise source.error(f"line {header.line + numbers[beyond.argmax()]}", _width_cause(usual_width, header))
-    table = table.select(range(width))
-    fitted = {number: _fit(source, text, header.line + number, header) for number, text in odd_rows.items()}
-    if fitted := {number: cells for number, cells in fitted.items() if cells}:
-        extra = pa.table(list(map(list, zip(*fitted.values(), strict=True))), schema=table.schema)
-        numbers = np.concatenate([numbers, list(fitted)])
-        table, numbers = pa.concat_tables([table, extra]).take(np.argsort(numbers)), np.sort(numbers)
-    return table.columns, _line_numbers(source, table, header.line + numbers, data)
-
-
-def _parse(source: Source, data: bytes, start: int, header: _Header, width: int) -> tuple[pa.Table, dict[int, str]]:
-    odd_rows: dict[int, str] = {}
-
-    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
-        odd_rows[row.number] = row.text
-        return "skip"
-
-    names = [str(i) for i in range(width)]
-    block_bytes = min(max(_BLOCK_BYTES, 1024 * width), 2**30)
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data).slice(start)),
-            # With threads, Arrow does not know the number of a row.
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=block_bytes),
-            pyarrow.csv.ParseOptions(
-                delimiter=header.separator,
-                newlines_in_values=b'"' in data,
-                ignore_empty_lines=False,
-                invalid_row_handler=set_aside,
-            ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
-        )
-    except pa.ArrowInvalid as error:
-        raise source.error(None, f"cannot be read as CSV. Is a quote left open? ({error})") from None
-    return table, odd_rows
-
-
-def _fit(source: Source, text: str, line: int, header: _Header) -> list[str]:
-    """A row of another width as the header's cells, or none for a blank or a comment."""
-    cells, width = _cells(text, header.separator), len(header.cells)
-    if not text.strip(f'{header.separator} \t"\xa0\x1a') or (text.startswith(("#", "```")) and len(cells) < width):
-        return []
-    written = text.count(header.separator) + 1
-    if not cells or len(cells) > width or written < width or "\n" in text.strip():
-        raise source.error(f"line {line}", _width_cause(len(cells), header))
-    return cells + [""] * (width - len(cells))
-
-
-def _width_cause(width: int, header: _Header) -> str:
-    advice = "A value with a separator in it needs quotes" if width > len(header.cells) else "Is it cut short?"
-    return f"the header has {len(header.cells)} columns, and this row has {width}. {advice}"
-
-
-def _line_numbers(source: Source, table: pa.Table, lines: Ints, data: bytes) -> Ints:
-    """Correct the line numbers for line breaks inside quoted cells."""
-    if b'"' not in data or not len(table):
-        return lines
-    breaks = np.zeros(len(table), dtype=np.int64)
-    for column in table.columns:
-        breaks += pc.count_substring(column, "\n").to_numpy()
-    lines = lines + np.cumsum(breaks) - breaks
-    if breaks[-1] and data.count(b'"') % 2:
-        raise source.error(f"line {lines[-1]}", "a quote is opened and never closed")
-    return lines
-
-
-def _filled_rows(columns: list[pa.ChunkedArray]) -> Bools:
-    blank = np.arange(len(columns[0]))
-    for column in columns:
-        if not len(blank):
-            break
-        cells = column if len(blank) == len(column) else column.take(blank)
-        blank = blank[pc.equal(pc.utf8_trim_whitespace(cells), "").to_numpy()]
-    filled = np.ones(len(columns[0]), dtype=bool)
-    filled[blank] = False
-    return filled
+def _page(data: bytes, head: str, separator: str, layout: Layout) -> Page:
+    """Find the text's tables, with the first way to split its lines under which one fits."""
+    is_searched = bool(separator) or len(data) < _SEARCHED_BYTES or b"\n\n" in data
+    text = data if is_searched else head.encode()
+    present = sorted(filter(head.count, SEPARATORS.replace(separator or " ", "")), key=head.count, reverse=True)
+    pages = []
+    for each in [*separator, *present] or ",":
+        pages.append(page_of(text, each, layout))
+        if pages[-1].has_fit:
+            return pages[-1]
+    start = aligned_as_tabs(data[:_SEARCHED_BYTES].decode(errors="ignore") if is_searched else head, layout)
+    if (aligned := page_of(start.encode(), "\t", layout)).has_fit and len(data) >= _SEARCHED_BYTES:
+        aligned = page_of(aligned_as_tabs(data.decode(), layout).encode(), "\t", layout)
+    if aligned.has_fit or len(aligned.widest) > max(len(page.widest) for page in pages):
+        return replace(aligned, is_aligned=True)
+    return max(pages, key=lambda page: len(page.widest))

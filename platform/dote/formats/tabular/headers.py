@@ -30,12 +30,12 @@ _ALIASES = {
     "source": [
         *_ends("source src origin ingress from"),
         *_sides("a", "local"),
-        *["node1", "peeripsrc"],
+        *["node1", "peeripsrc", "nodeobjectname"],
     ],
     "target": [
         *_ends("target dst dest destination egress to tgt"),
         *["sink", *_sides("z b", "remote")],
-        *["node2", "peeripdst"],
+        *["node2", "peeripdst", "remotenodeobjectname"],
     ],
     "capacity": [
         *["capacity", "linkcapacity", "cap", "linkspeedraw", "linkspeed", "speed", "bandwidth", "bw", "rate"],

@@ -23,6 +23,7 @@ from dote.formats.tabular.json_context import asked_for, title_of, ungrouped, wi
 from dote.formats.tabular.json_keyed import with_keys_as_fields
 from dote.formats.tabular.json_roadef import with_roadef_names
 from dote.formats.tabular.json_rows import SLOT, Rows, compact_rows, is_series, outermost
+from dote.formats.tabular.key_use import table_names, table_used
 from dote.formats.tabular.mapping import mapped_headers
 from dote.formats.tabular.table import Layout, Table
 from dote.formats.telemetry import grafana, graphite, prometheus
@@ -119,13 +120,13 @@ def _refuse_both_ways(file: str, fitting: list[_Candidate]) -> None:
 
 
 def _chosen(file: str, fitting: list[_Candidate], options: ReadSettings) -> _Candidate:
+    table_used(wanted := table_names(options))
     if len(fitting) == 1:
         return fitting[0]
-    wanted = (options.table or "").casefold()
-    named = [each for each in fitting if each.name.casefold() == wanted] or [
+    named = [each for each in fitting if each.name.casefold() in wanted] or [
         each
         for number, each in enumerate(fitting, 1)
-        if wanted == str(number) or f".{wanted}." in f".{each.name.casefold()}."
+        if str(number) in wanted or any(f".{name}." in f".{each.name.casefold()}." for name in wanted)
     ]
     if len(named) != 1:
         names = first_few([shown(each.name) for each in fitting], 8)

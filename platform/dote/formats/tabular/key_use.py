@@ -5,7 +5,7 @@ A key applies only to the files that have its column, so the check has to span a
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -31,6 +31,16 @@ def used(key: str) -> None:
     """Record that a key such as "where.status" has found its column."""
     if use := _current.get():
         use.keys.add(key)
+
+
+def table_names(options: TableSettings) -> list[str]:
+    """Return each name or number that `table=` gives."""
+    return [name.casefold() for name in options.table.split("|")] if options.table else []
+
+
+def table_used(names: Iterable[str]) -> None:
+    for name in names:
+        used(f"table={name}")
 
 
 def offered(file: str, names: Sequence[str]) -> None:
@@ -68,6 +78,9 @@ def keys_checked(options: TableSettings) -> Iterator[None]:
             raise _unmatched(key if key.startswith("where.") else f"{key}={name}", name, use)
     if options.node_map and "node_map" not in use.keys:
         raise InputError(f"node_map={options.node_map}: no table is read that it could apply to")
+    for name in table_names(options):
+        if f"table={name}" not in use.keys:
+            raise InputError(f"table={name}: names no table or sheet that has the needed columns")
 
 
 def _unmatched(word: str, name: str, use: _Use) -> InputError:

@@ -31,6 +31,10 @@ class Layout:
     may_lie_beside: Callable[[Sequence[str]], bool] = lambda _: True  # if not, a folder's table draws a warning
     kind: str = ""  # "links" or "demands", or empty for a side table
     lacks: Callable[[Sequence[str]], str] = lambda _: ""  # says what a header that does not fit is missing
+    suits_row: Callable[[Sequence[str], Sequence[str]], bool] = lambda _, __: (
+        True
+    )  # a header that fits, and a first row
+    is_node: Callable[[str], bool] | None = None  # where the topology is known
 
     def refusal(self, file: str, headers: Sequence[str]) -> InputError:
         kind = OtherContent if self.may_lie_beside(headers) else Unrecognised

@@ -14,11 +14,14 @@ from dote.formats.tabular.csv_table import read_csv
 from dote.formats.tabular.json_table import json_table
 from dote.formats.tabular.mapping import read_mapped
 from dote.formats.tabular.table import Layout, Table
+from dote.formats.tabular.totals import without_totals
+from dote.formats.tabular.workbook import read_workbook
 
 
 def read_table(source: Source, layout: Layout, options: ReadSettings) -> Table:
-    """Read a CSV, JSON or Parquet table. Raise `OtherContent` for a file that is no table, or has another header."""
-    return read_mapped(lambda mapped: _plain_table(source, mapped, options), layout, options)
+    """Read a table of any format. Raise `OtherContent` for a file that is no table, or has another header."""
+    table = read_mapped(lambda mapped: _plain_table(source, mapped, options), layout, options)
+    return without_totals(table, layout)
 
 
 def _plain_table(source: Source, layout: Layout, options: ReadSettings) -> Table:
@@ -30,6 +33,8 @@ def _plain_table(source: Source, layout: Layout, options: ReadSettings) -> Table
             return json_table(source, parse_json(source, options), layout, options)
         case "parquet":
             return _read_parquet(source, layout)
+        case "xlsx":
+            return read_workbook(source, layout, options)
         case _:
             raise source.other(f"is {format.description}, where a table with {layout.description} is needed")
 

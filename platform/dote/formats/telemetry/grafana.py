@@ -12,6 +12,7 @@ from dote.formats.files.text import shown
 from dote.formats.reading import note_format, note_left_out
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.json_cells import flattened, unused_name
+from dote.formats.tabular.key_use import table_names, table_used
 from dote.formats.tabular.table import Layout, Table
 from dote.formats.telemetry.series import Series, series_table
 
@@ -73,9 +74,9 @@ def _queries(content: Any) -> dict[str, Object]:
 
 
 def _chosen(file: str, names: list[str], options: ReadSettings) -> str:
-    wanted = (options.table or "").casefold()
+    table_used(wanted := table_names(options))
     named = [
-        name for number, name in enumerate(names, 1) if len(names) == 1 or wanted in (name.casefold(), str(number))
+        name for number, name in enumerate(names, 1) if len(names) == 1 or {name.casefold(), str(number)} & {*wanted}
     ]
     if len(named) != 1:
         cause = f"holds the answers to several queries: {first_few(map(shown, names))}. Set table= to one of them"
