@@ -146,6 +146,12 @@ def test_speeds_that_differ_are_not_chosen_between(links_in):
     assert links_in(text, columns={"capacity": "commit rate"}) == {("A", "B"): 2e9}
 
 
+def test_another_column_fills_gaps_only_if_it_agrees_somewhere(links_in, caplog):
+    assert links_in("source,target,capacity,speed\nA,B,1,1\nB,A,,2\n") == {("A", "B"): 1, ("B", "A"): 2}
+    assert links_in("source,target,capacity,rate\nA,B,,3\nB,A,,4\n", capacity="9") == both(AB=9)
+    assert "If 'rate' holds it" in caplog.text
+
+
 def test_a_column_of_units_belongs_to_its_own_speed(links_in):
     assert links_in("source,target,speed,Speed Unit\nA,B,1,Gbps\nB,A,5,Mbps\n") == {("A", "B"): 1e9, ("B", "A"): 5e6}
 

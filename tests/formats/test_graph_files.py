@@ -43,10 +43,11 @@ def read(request, saved):
         ({"bw": 5}, {"Units": "Mbit/s", "delay_unit": "ms"}),
         ({"capacity": 5}, {"bandwidthUnit": "M"}),
         ({"capacity": 5}, {"comment": "capacities in Mbit/s"}),
+        ({"capacity": 5}, {"scale": "Mbps", "demand_unit": "Gbps"}),
         ({"speed": 5, "speed_unit": "Mbps"}, {"unit": "Gbps"}),
         ({"capacity": "5k"}, {"unit": "kbit/s"}),
         ({"capacity": "5 Mbit/s"}, {"comment": "once in kbit/s, later in Gbit/s"}),
-        ({"capacity": 5_000_000}, {"unit": "m", "community": "M"}),
+        ({"capacity": 5_000_000}, {"unit": "m", "community": "M", "traffic_unit": "Gbps"}),
     ],
 )
 def test_a_unit_applies_wherever_a_graph_states_it(read, edge, whole):
@@ -62,6 +63,8 @@ def test_a_unit_applies_wherever_a_graph_states_it(read, edge, whole):
         GRAPHML.format("", ">", 'unit="Mbps"'),
         '# in Mbit/s\ngraph [ directed 1 node [ id "A" ] node [ id "B" ] edge [ source "A" target "B" capacity 5 ] ]',
         json.dumps({"unit": "Mbit/s", "directed": True, "nodes": ["A", "B"], "links": [LINK]}),
+        json.dumps({"graph": [["unit", "Mbps"]], "nodes": ["A", "B"], "links": [LINK | {"directed": True}]}),
+        json.dumps({"units": {"capacities": "Mbps"}, "directed": "yes", "nodes": ["A", "B"], "links": [LINK]}),
         json.dumps({"meta": {"units": {"capacity": "Mbps", "delay": "us"}}, "directed": True, "links": [LINK]}),
         json.dumps({"unit": "Mbit/s", "topology": {"directed": True, "nodes": ["A", "B"], "edges": [LINK]}}),
     ],
@@ -73,6 +76,21 @@ def test_places_for_a_unit_that_one_format_has(links_in, text):
 def test_an_sndlib_comment_gives_the_unit(links_in):
     text = "?SNDlib native format\n# capacities in Gbit/s\nNODES (\nA\nB\n)\nLINKS (\nL ( A B ) 5 0 0 0 ( )\n)\n"
     assert links_in(text, directed=True) == {("A", "B"): 5e9}
+
+
+def test_a_comment_that_contradicts_repetita_draws_a_warning(links_in, caplog):
+    text = "# bw in Mbit/s\nNODES 2\nlabel x y\nA 0 0\nB 0 0\nEDGES 1\nheader\ne 0 1 1 5 1\n"
+    assert links_in(text) == {("A", "B"): 5e3}
+    assert "names Mbit/s" in caplog.text
+
+
+def test_the_decimal_comma_applies_to_graphs(read):
+    assert read([("A", "B", {"capacity": "1,500 Gbps"})], decimal="comma") == {("A", "B"): 1.5e9}
+
+
+def test_gml_with_two_capacities_for_an_edge_is_refused(links_in):
+    with pytest.raises(InputError, match="'capacity' is given twice"):
+        links_in("graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 capacity 1 capacity 2 ] ]")
 
 
 def test_a_stated_unit_that_is_no_rate_is_refused(read):
@@ -154,6 +172,8 @@ def test_float_ids_match_the_integers_of_demands(saved, trace_at):
     [
         ({"nodes": [{"id": "A"}, {"id": "B"}]}, "nodes and no links"),
         ({"nodes": ["A", "B"], "links": []}, "has no links"),
+        ({"nodes": ["A", "B"], "links": [["A", "B"]]}, "each link must be an object"),
+        ({"nodes": ["A", "B"], "adjacency": [[{"id": "B"}], []]}, "adjacency form"),
         ({"nodes": [], "links": [LINK]}, "links and no nodes"),
         ({"nodes": ["A", "B"], "links": [{"u": "A", "v": "B"}]}, r"have 'u', 'v'.*columns.source= and columns.target="),
         ({"nodes": ["A", "B"], "links": [LINK, {"source": "B"}]}, r"links\[1\]: the link has no target"),

@@ -44,22 +44,33 @@ def _is_near_ceiling(bps: Floats) -> Bools:
     return np.isin(np.round(bps), [*CEILINGS_BPS, 4_294e6, 4_295e6, 4_290e6, 2**31 - 1, 2**32])
 
 
-def capacities_in(table: Table, read: Callable[[int], Floats], options: ReadSettings) -> Capacities:
-    """Take the best column, and fill its gaps from others that agree with it. `read` gives a column in bit/s."""
+def capacities_in(
+    table: Table, read: Callable[[int], Floats], options: ReadSettings, is_sparse: bool = False
+) -> Capacities:
+    """Take the best column, and fill its gaps from others that agree with it on some row.
+
+    Args:
+        table: The links.
+        read: Gives a column in bit/s.
+        options: The keys.
+        is_sparse: Whether each link has attributes of its own, so that any column that never disagrees fills gaps.
+    """
     found: dict[int, Floats] = {}
     ranked = _ranked(table)
     for rank, column in enumerate(ranked):
         with suppress(*[InputError] * (rank > 0)):  # a lesser one may hold anything, such as a speed of "auto"
-            if not np.isnan(values := read(column)).all():
+            if not np.isnan(values := read(column)).all() or not (rank or is_sparse):
                 found[column] = values.astype(np.float64)
     _prefer_high_speed(table, found)
     bps, used = np.full(len(table), np.nan), list[int]()
     for column, values in found.items():
         is_true = (values > 0) & ~_is_near_ceiling(values)
-        is_open = np.isnan(bps) | (_is_near_ceiling(bps) & is_true)
-        if (differs := ~is_open & is_true & (bps > 0) & ~np.isclose(bps, values, rtol=1e-2, atol=0)).any():
+        is_compared = is_true & (bps > 0) & ~_is_near_ceiling(bps)
+        may_fill = is_sparse or not used or is_compared.any()
+        is_open = (np.isnan(bps) & may_fill) | (_is_near_ceiling(bps) & is_true)
+        if (differs := is_compared & ~np.isclose(bps, values, rtol=1e-2, atol=0)).any():
             _report_difference(table, int(differs.argmax()), used[0], column)
-        elif (is_taken := is_open & (is_true if used else ~np.isnan(values))).any():
+        elif (is_taken := is_open & (is_true if used else True)).any():
             _check_committed_unit(table, column, values, options)
             bps = np.where(is_taken, values, bps)
             used.append(column)
@@ -112,7 +123,7 @@ def _report_difference(table: Table, row: int, best: int, other: int) -> None:
 def _check_committed_unit(table: Table, column: int, bps: Floats, options: ReadSettings) -> None:
     """Refuse a bare committed rate that is plausible both in bit/s and in the kbit/s that inventories keep it in."""
     name = table.headers[column]
-    if name_key(name) in _COMMITTED and not (options.capacity_unit or unit_in_name(name)):
+    if name_key(name) in _COMMITTED and not (options.capacity_unit or unit_in_name(name) or np.isnan(bps).all()):
         row = int(np.nanargmax(bps))
         if bps[row] < 1e9 and table.text(column)[row].as_py().partition(".")[0] == f"{bps[row]:.0f}":
             cause = "states no unit, and is often kept in kbit/s. Set capacity_unit=kbit/s or capacity_unit=bit/s"

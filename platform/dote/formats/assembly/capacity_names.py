@@ -73,4 +73,4 @@ def _stem(name: str) -> str | None:
     found = _UNIT_OF.fullmatch(squashed(parts[-1]))
     if not (found and found[1] + found[2]):
         found = _UNIT_OF.fullmatch(squashed("".join(parts[-2:])))
-    return found[1] + found[2] if found else None
+    return (found[1] + found[2]).replace("capacities", "capacity") if found else None

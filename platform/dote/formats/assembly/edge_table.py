@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ from dote.formats.tabular.mapping import read_mapped
 from dote.formats.tabular.numbers import BARE
 from dote.formats.tabular.stated_units import BIT_PER_S, Stated
 from dote.formats.tabular.table import Layout, Table, lacking
+from dote.formats.tabular.title_units import units_in
 from dote.formats.tabular.units import parse_unit, unit_bps
 from dote.network.lengths import COLUMNS
 
@@ -66,9 +68,9 @@ class EdgeTable(Table):
 
     def end_name(self, role: str) -> str:
         """Return the attribute that gives the source or the target."""
-        if role in self.headers and not is_chosen(self.headers, role):
-            return role
-        if (column := self.find(role)) is None:
+        is_plain = role in self.headers and not is_chosen(self.headers, role)
+        column: int | None = self.headers.index(role) if is_plain else self.find(role)
+        if column is None:
             known = f"They have {first_few(map(shown, self.headers), 12)}. {lacking(self.headers, *_ENDS)}"
             raise InputError.at(self.file, None, f"its links have no {role}. {known}" if len(self) else "has no links")
         return self.headers[column]
@@ -90,10 +92,18 @@ def edge_table(file: str, edges: Edges, options: ReadSettings, has_own_ends: boo
 
 
 def context_of(attributes: Attributes, comments: str = "") -> LengthContext:
-    """Gather what a graph says of itself. Its remarks count as a table's title does."""
-    named = with_short_names(attributes)
-    remarks = [text for name, text in named.items() if name.lower() in _REMARKS]
-    return LengthContext(named, title="\n".join(filter(None, [comments, *remarks])))
+    """Gather what a graph says of itself. Its remarks, and any value that names a rate's unit, count as a title."""
+    remarks = [
+        f"{name}: {text}"
+        for name, text in attributes.items()
+        if short_name(name).lower() in _REMARKS or _may_give_capacity_unit(name, text)
+    ]
+    return LengthContext(with_short_names(attributes), title="\n".join(filter(None, [comments, *remarks])))
+
+
+def _may_give_capacity_unit(name: str, text: str) -> bool:
+    is_others = re.search("(?i)demand|traffic|volume|load", name) or units_of("capacity", [name])
+    return not is_others and any(unit.period_s for unit in units_in(text[:1000], "capacity"))
 
 
 def with_short_names(attributes: Attributes) -> Attributes:
@@ -103,7 +113,7 @@ def with_short_names(attributes: Attributes) -> Attributes:
 
 def dotted(values: Mapping[Any, Any], depth: int = 4) -> dict[str, str]:
     """Return the values as text, those of nested mappings under dotted names."""
-    texts = {}
+    texts: dict[str, str] = {}
     for name, value in values.items():
         if isinstance(value, Mapping) and depth:
             texts |= {f"{name}.{inner}": text for inner, text in dotted(value, depth - 1).items()}
@@ -128,7 +138,7 @@ def add_edges(graph: Graph, table: EdgeTable, is_directed: Callable[[Attributes]
 
 def edge_capacities(graph: Graph, table: EdgeTable) -> Capacities:
     """Read the capacities under any usual name. Topology Zoo gives some only in the label of a link."""
-    stated = capacities_in(table, lambda column: _rates_bps(graph, table, table.headers[column]), graph.options)
+    stated = capacities_in(table, partial(_rates_bps, graph, table), graph.options, is_sparse=True)
     if "LinkLabel" not in table.headers or is_chosen(table.headers, "capacity"):
         return stated
     for i, row in enumerate(table.rows()):
@@ -140,9 +150,9 @@ def edge_capacities(graph: Graph, table: EdgeTable) -> Capacities:
     return replace(stated, unread=None) if stated.unread == "LinkLabel" else stated
 
 
-def _rates_bps(graph: Graph, table: EdgeTable, name: str) -> Floats:
+def _rates_bps(graph: Graph, table: EdgeTable, column: int) -> Floats:
     """Read one attribute of all edges. Its unit is the nearest: in the value, the edge, the name or the graph."""
-    whole = graph.length_context.attributes
+    name, whole = table.headers[column], graph.length_context.attributes
     beside = units_of(name, table.headers)
     named = Stated(unit_in_name(name), "the attribute's name", f"attribute {shown(name)}")
     of_graph = _stated("the graph's", whole, units_of(name, list(whole)))

@@ -97,7 +97,8 @@ class Graph:
         """A capacity as written, or None where there is none. `bare_bps` is the unit that the format gives it."""
         unit = bare_bps if isinstance(bare_bps, Unit) else self.unit_of(*([Unit.of_bps(bare_bps)] if bare_bps else []))
         with located(self.file, place):
-            rate_bps = self.units.value(self.file, text or "", unit)
+            mark = "," if self.options.decimal == "comma" and "," in (text or "") else "."
+            rate_bps = self.units.value(self.file, text or "", unit, mark)
         if rate_bps is None:
             raise InputError.at(self.file, place, f"the capacity {shown(text)} is not a number or a rate such as 10G")
         return None if math.isnan(rate_bps) else rate_bps

@@ -69,7 +69,7 @@ def _check(table: Table, column: int, name: str, counts: Bools) -> bool:
     found = first_few(shown(texts[code]) for code in present)
     good = [text for text, kind in zip(texts, kinds, strict=True) if kind not in doubted]
     cause = f"{is_doubted.sum()} of {len(table)} links may not be in service, since {shown(header)} is {found}"
-    advice = f"Set {_where(header, good) if good else f'where.{header}='} to count only those that are"
+    advice = f"Set {_where(header, good) if good else _where(header, ['VALUE'])} to count only those that are"
     if header != _RESEARCH_NAME and any(kinds[code] == "gone" for code in present):
         raise table.error(int(is_doubted.argmax()), None, f"{cause}. {advice}, or list there each value that counts")
     log.warning("%s: %s. They are counted. %s", table.file, cause, advice)

@@ -74,12 +74,14 @@ def _with_default(graph: Graph, edges: list[Edge], names: Mapping[str, str]) -> 
 
     unread = graph.unread_capacity and f"If {shown(graph.unread_capacity)} holds it, name that with columns.capacity="
     if default_bps is None and capped:
-        advice = "Add a column ifHighSpeed, or set capacity= to their true speed"
+        advice = "Give their true speed in a column such as ifHighSpeed (columns.capacity=), or with capacity="
         raise InputError.at(file, capped[0].place, f"{counted(capped, _AT_CEILING)}. {advice}")
     if default_bps is None and bare:
         cause = f"{counted(bare, 'state no capacity')}. Set capacity=, such as 10G"
         if unread:
             cause = f"{counted(bare, 'have no capacity under a usual name')}. {unread}. If not, set capacity="
+        elif (asked := graph.options.columns.capacity) and len(bare) == len(edges):
+            cause = f"no link has a value for columns.capacity={asked}"
         raise InputError.at(file, bare[0].place, cause)
     if capped:
         log.warning("%s: %s, so capacity=%s applies to them", file, counted(capped, _AT_CEILING), option)

@@ -19,6 +19,7 @@ from dote.formats.files.sources import Source
 from dote.formats.files.text import shown, text_of
 from dote.formats.kind import FileFormat
 from dote.formats.settings import ReadSettings
+from dote.formats.tabular.headers import has
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"|[\[\]"\n]|[^\s\[\]"]+')
 
@@ -72,6 +73,8 @@ def _parse(source: Source, text: str) -> tuple[_List, str]:
             key = None
             if len(open_lists) > limits.MAX_NESTING:
                 raise limits.too_deep(source.name)
+        elif open_lists[-1].values.get(key) not in (None, token.strip('"')) and has([key], "capacity"):
+            raise source.error(f"line {line}", f"{shown(key)} is given twice, with different values")
         else:
             open_lists[-1].values[key] = re.sub(r"&#?\w{1,8};", lambda name: html.unescape(name[0]), token.strip('"'))
             key = None

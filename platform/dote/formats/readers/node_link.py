@@ -26,7 +26,7 @@ def graph_of(source: Source, content: dict[str, Any], options: ReadSettings) -> 
     path, stated = _path_to_graph(content) or [], dict[str, Any]()
     inner = content
     for key in [*path, None]:  # the objects around the graph may state its unit too
-        own = inner.get("graph") if isinstance(inner.get("graph"), dict) and key != "graph" else {}
+        own = {} if key == "graph" else _graph_attributes(inner.get("graph"))
         stated |= {name: value for name, value in inner.items() if name != key and not isinstance(value, list)} | own
         inner = inner if key is None else inner[key]
     keys = _keys(inner)
@@ -35,23 +35,38 @@ def graph_of(source: Source, content: dict[str, Any], options: ReadSettings) -> 
     links_key = keys.get("links") if lists.get(keys.get("links", "")) or "edges" not in keys else keys["edges"]
     # A count beside a graph may be of its nodes, its links or both, so it is not compared with any.
     check_answer(source.name, [content], (*path, links_key or "nodes"))
+    if links_key is None and "adjacency" in lists:
+        raise source.other("is a graph in NetworkX's adjacency form. Write it with networkx.node_link_data")
     if links_key is None:
         raise source.other('is a graph with nodes and no links. They belong in a list "links" or "edges"')
     nodes = _objects(source, lists, keys["nodes"]) if "nodes" in keys else []
     links = _objects(source, lists, links_key)
+    if isinstance(lists[links_key], list) and not all(isinstance(link, dict) for link in lists[links_key]):
+        raise source.error(links_key, 'each link must be an object, such as {"source": "A", "target": "B"}')
     if links and not nodes and "nodes" in keys:
         raise source.error(keys["nodes"], "is empty, so the graph has links and no nodes")
     edges = [(f"{links_key}[{i}]", link) for i, link in enumerate(links)]
     table = edge_table(source.name, edges, options, has_own_ends=False)
     ends = [(as_integer(start), as_integer(end)) for start, end in table.ends()]
     whole = dotted({name: value for name, value in stated.items() if name != keys.get("nodes")})
-    is_directed = whole.get("directed", str(lists_both_ways(ends))).strip().lower() in ("true", "1")
+    is_directed = _is_true(whole.get("directed", str(lists_both_ways(ends))))
     if "directed" not in whole and options.directed is None:
         note(source.name, "it does not say whether it is directed, which it is only if it lists all links both ways")
     graph = Graph(source.name, options, lists_nodes=bool(nodes), length_context=context_of(whole))
     _add_nodes(graph, [with_short_names(node) for node in nodes], ends)
-    add_edges(graph, table, lambda _: is_directed)
+    add_edges(graph, table, lambda link: _is_true(link.get("directed", str(is_directed))))
     return graph
+
+
+def _is_true(text: str) -> bool:
+    return text.strip().lower() in ("true", "yes", "1")
+
+
+def _graph_attributes(value: Any) -> dict[str, Any]:
+    """Read the key `graph`, which NetworkX 1 wrote as a list of pairs."""
+    if isinstance(value, list):
+        return {str(pair[0]): pair[1] for pair in value if isinstance(pair, list) and len(pair) == 2}
+    return value if isinstance(value, dict) else {}
 
 
 def _add_nodes(graph: Graph, nodes: list[Attributes], ends: list[tuple[str, str]]) -> None:
@@ -77,7 +92,7 @@ def _path_to_graph(content: Any, depth: int = _MOST_WRAPPERS) -> list[str] | Non
     if not isinstance(content, dict):
         return None
     keys = _keys(content)
-    if "elements" in keys or ("nodes" in keys and len(keys) > 1):
+    if "elements" in keys or ("nodes" in keys and (len(keys) > 1 or "adjacency" in content)):
         return []
     if keys and "nodes" not in keys and "directed" in content:  # otherwise links alone are a table
         return []
@@ -118,6 +133,6 @@ def _objects(source: Source, content: dict[str, Any], key: str) -> list[Attribut
         items = [{"id": id} | item for id, item in items.items()]
     if not isinstance(items, list):
         raise source.error(key, "is not a list")
-    objects = [item if isinstance(item, dict) else {"id": item} for item in items]
+    objects: list[Any] = [item if isinstance(item, dict) else {"id": item} for item in items]
     is_flat = all(isinstance(value, str) for item in objects for value in item.values())
     return objects if is_flat else [flattened(source.name, item) for item in objects]
