@@ -33,11 +33,6 @@ def parse_xml(source: Source, options: ReadSettings) -> Element:
     return root
 
 
-def xml_comments(source: Source, options: ReadSettings) -> str:
-    """Return the comments, which the parser drops, one a line."""
-    return "\n".join(part.partition("-->")[0].strip() for part in text_of(source, options).split("<!--")[1:])
-
-
 def parse_json(source: Source, options: ReadSettings) -> Any:
     """Parse JSON, keeping numbers as text. JSON Lines gives a list."""
 

@@ -35,6 +35,11 @@ def text_of(source: Source, options: ReadSettings) -> str:
     return _with_plain_line_ends(_decode(source, options)).lstrip("\ufeff")
 
 
+def rough_text_of(source: Source) -> str:
+    """The whole file, decoded well enough to find ASCII words, with no warning or error."""
+    return source.data.decode(_wide_encoding(source.data) or "utf-8", errors="replace")
+
+
 def utf8_of(source: Source, options: ReadSettings) -> bytes:
     """Like `text_of`, with no copy of a file that is plain already."""
     is_plain = source.data.isascii() and b"\r" not in source.data and not _wide_encoding(source.data)

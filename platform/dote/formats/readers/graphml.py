@@ -6,7 +6,8 @@ from xml.etree.ElementTree import Element
 
 from dote.formats.assembly.edge_table import add_edges, context_of, edge_table
 from dote.formats.assembly.graph import Graph
-from dote.formats.files.documents import parse_xml, xml_comments
+from dote.formats.files.comments import xml_comments
+from dote.formats.files.documents import parse_xml
 from dote.formats.files.signatures import has_xml_root
 from dote.formats.files.sources import Source
 from dote.formats.kind import FileFormat
@@ -32,7 +33,7 @@ def read_graph(source: Source, options: ReadSettings) -> Graph:
     whole = {name: text for key in keys for name, text in _unit_of(names[key.get("id")], key).items()}
     whole |= graphs[0].attrib | attributes(root) | {name: text for name, text in attributes(graphs[0]).items() if text}
     remarks = [f"{names[key.get('id')]}: {key.findtext('desc')}" for key in keys if key.findtext("desc")]
-    remarks += [root.findtext("desc", ""), graphs[0].findtext("desc", ""), xml_comments(source, options)]
+    remarks += [root.findtext("desc", ""), graphs[0].findtext("desc", ""), xml_comments(source)]
     graph = Graph(source.name, options, length_context=context_of(whole, "\n".join(filter(None, remarks))))
     for number, node in enumerate(graphs[0].findall("node"), start=1):
         values = {name.lower(): value for name, value in attributes(node).items()}

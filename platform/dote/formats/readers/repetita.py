@@ -14,9 +14,10 @@ import numpy as np
 from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.graph import Graph
 from dote.formats.assembly.stated_lengths import LengthContext
+from dote.formats.files.comments import hash_comments
 from dote.formats.files.signatures import COMMENTS, starts_with
 from dote.formats.files.sources import Source
-from dote.formats.files.text import lines_of, shown, text_of
+from dote.formats.files.text import lines_of, shown
 from dote.formats.kind import FileFormat
 from dote.formats.reading import note, note_column
 from dote.formats.settings import ReadSettings
@@ -30,8 +31,7 @@ def read_graph(source: Source, options: ReadSettings) -> Graph:
     edges_at = next((i for i, (_, line) in enumerate(lines) if line.upper().startswith("EDGES")), None)
     if edges_at is None:
         raise source.error(None, "has no EDGES section. Is it cut short?")
-    comments = "\n".join(re.findall(r"(?m)^[ \t]*#.*", text_of(source, options)))
-    context = LengthContext(title=comments, format_units={"latency": "us"}, may_be_drawn=True)
+    context = LengthContext(title=hash_comments(source), format_units={"latency": "us"}, may_be_drawn=True)
     graph = Graph(source.name, options, length_context=context, numbers_nodes=True)
     note_column(source.name, "capacity", "bw")
     for index, (place, line) in enumerate(_rows(source, lines[:edges_at])):

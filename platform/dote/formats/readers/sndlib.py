@@ -12,10 +12,11 @@ from dote.core.errors import InputError
 from dote.formats.assembly.file_demands import FileDemands, ReadContext
 from dote.formats.assembly.graph import Graph
 from dote.formats.assembly.stated_lengths import LengthContext
-from dote.formats.files.documents import parse_xml, xml_comments
+from dote.formats.files.comments import hash_comments, xml_comments
+from dote.formats.files.documents import parse_xml
 from dote.formats.files.signatures import has_xml_root, starts_with
 from dote.formats.files.sources import Source
-from dote.formats.files.text import lines_of, shown, text_of
+from dote.formats.files.text import lines_of, shown
 from dote.formats.kind import FileFormat
 from dote.formats.reading import note, note_column, note_left_out
 from dote.formats.recognise import built_in_format
@@ -107,6 +108,8 @@ def _start_of(period: str) -> str:
         if re.search(r"[0-9]{4}", first) and _shape(first) == _shape(last):
             period = first
             break
+    if len(re.findall("[0-9]", period)) > 6:  # a day, or a time
+        return period
     for form in "%Y", "%Y%m", "%Y-%m", "%m-%Y", "%b-%Y", "%B-%Y":
         with suppress(ValueError):
             return datetime.strptime(re.sub(r"[./ ]+", "-", period), form).date().isoformat()
@@ -124,7 +127,7 @@ def _parse(source: Source, options: ReadSettings) -> _Instance:
 def _parse_xml(source: Source, options: ReadSettings) -> _Instance:
     root = parse_xml(source, options)
     instance = _Instance({item.tag: (item.text or "").strip() for item in root.findall("meta/*")})
-    instance.comments = xml_comments(source, options) if b"!" in source.data else ""
+    instance.comments = xml_comments(source)
     for number, node in enumerate(root.findall("networkStructure/nodes/node"), start=1):
         coordinates = [node.findtext(f"coordinates/{axis}", "") for axis in "xy"]
         instance.nodes.append((f"node {number}", node.get("id", ""), coordinates))
@@ -150,7 +153,7 @@ def _parse_native(source: Source, options: ReadSettings) -> _Instance:
         "",
         [(place, start, end, capacity) for place, start, end, capacity in sections.get("LINKS", [])],
         demands if "DEMANDS" in sections else None,
-        "\n".join(re.findall(r"#.*", text_of(source, options))),
+        hash_comments(source),
     )
 
 
