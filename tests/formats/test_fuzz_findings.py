@@ -10,6 +10,7 @@ import pytest
 
 from dote.core.errors import InputError
 from dote.formats.read import read_tunnels
+from dote.network.topology import Topology
 
 
 @pytest.mark.parametrize("order", "<>")
@@ -48,3 +49,22 @@ def test_a_path_of_values_that_python_cannot_hold(swiss, saved):
 def test_a_label_with_a_space_in_its_name(swiss, saved, trace_at):
     text = 'Time;{Ingress Router="Bern", dst="Zürich"}\n2024-01-13;5\n'
     assert trace_at(saved(text), swiss) == {"2024-01-13T00:00:00": {"Bern>Zürich": 5}}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time        source  target  demand\n                            kbit/s\n2024-01-13  Bern    Zürich  5\n",
+        "time        Bern>Zürich\n            (kbit/s)\n2024-01-13  5\n",
+        "          pair        time  demand\nBern -> Zürich  2024-01-13    5000\n",
+    ],
+    ids=["a lone unit below the header", "in brackets", "a first cell of several words that is right-aligned"],
+)
+def test_aligned_tables(swiss, saved, trace_at, text):
+    assert trace_at(saved(text), swiss) == {"2024-01-13T00:00:00": {"Bern>Zürich": 5000}}
+
+
+def test_units_below_an_aligned_header_of_numbered_nodes(saved, trace_at):
+    text = "time        1>2     2>1\n            kbit/s  Mbit/s\n2024-01-13  5       7\n"
+    topology = Topology.from_links({("1", "2"): 1e9, ("2", "1"): 1e9})
+    assert trace_at(saved(text), topology) == {"2024-01-13T00:00:00": {"1>2": 5e3, "2>1": 7e6}}

@@ -83,7 +83,9 @@ def wide(export, container, traffic):
 def square(export, container, traffic):
     """A file for each matrix, with its time in the name."""
     rates, write = _rates(export, container, traffic), container.choose(export, traffic.nodes)
-    corner = export.pick(["source", "from/to", *[""] * container.is_sheet])
+    # Without a corner, two names could be one pair, and numbers could be a row.
+    is_clear = container.is_sheet and len(traffic.nodes) > 2 and not traffic.nodes[0].isdigit()
+    corner = export.pick(["source", "from/to", *[""] * is_clear])
     targets = traffic.nodes[:: export.pick([1, -1])]
     for time, matrix in zip(traffic.times, traffic.matrices, strict=True):
         rows = [[a, *(rates.cell(matrix.get((a, b), 0)) for b in targets)] for a in traffic.nodes]

@@ -12,6 +12,7 @@ from dote.formats.files.sources import report_progress
 from dote.formats.tabular import line_kinds as kinds
 from dote.formats.tabular.csv_rows import MOST_LINES_ABOVE_HEADER
 from dote.formats.tabular.table import Layout
+from dote.formats.tabular.units import unit_bps
 
 _STROKES = r"\-=\u2500-\u257f"
 _RULE = re.compile(
@@ -63,7 +64,8 @@ def aligned_as_tabs(text: str, layout: Layout) -> str:
         if index % 2**14 == 2**14 - 1:
             report_progress(0.9 * index / len(lines))
         is_text = not line or line.lstrip().startswith("#") or kinds.SUMMARY.fullmatch(line)
-        cells = _cells(line, header) if header and not is_text else None
+        above = header or (_pieces(_PHRASE, lines[index - 1]) if index and _has_only_units(line) else [])
+        cells = _cells(line, above) if above and not is_text else None
         may_be_header = since_gap < 3 or not cells if has_headers else since_gap < 3 or index <= MOST_LINES_ABOVE_HEADER
         if line and line == header_line:
             cells = [piece.text for piece in header]
@@ -87,6 +89,11 @@ def aligned_as_tabs(text: str, layout: Layout) -> str:
 
 def _pieces(pattern: re.Pattern[str], line: str) -> list[_Piece]:
     return [_Piece(found[0], *found.span()) for found in pattern.finditer(line) if found[0] not in _ARROWS]
+
+
+def _has_only_units(line: str) -> bool:
+    """Whether this is a row of units, whose first cells are empty."""
+    return line.startswith(" ") and all(unit_bps(word.strip("()[]")) for word in line.split())
 
 
 def _header(lines: list[str], index: int, layout: Layout, is_first: bool) -> list[_Piece]:
@@ -119,7 +126,8 @@ def _readings(line: str, rows: list[str]) -> Iterator[list[_Piece]]:
     values = [_pieces(_VALUE, row) for row in rows]
     usual = Counter(map(len, values)).most_common(1)[0][0]
     for header in phrases, _grouped(line, names, values), names:
-        if header and values[0] and header[0].start > values[0][0].stop and usual > len(header):
+        is_wider = usual > len(header) and len(_pieces(_PHRASE, rows[0])) != len(header)
+        if header and values[0] and header[0].start > values[0][0].stop and is_wider:
             yield [_Piece("", 0, values[0][0].stop), *header]  # over the labels of rows, as in a matrix
         yield header
 
@@ -154,7 +162,8 @@ def _cells(line: str, header: list[_Piece]) -> list[str] | None:
         return [phrase.text for phrase in phrases]
     values = _pieces(_VALUE, line)
     under = [_overlapping(phrase, header) for phrase in phrases]
-    if len(phrases) > 1 and all(len(columns) == 1 for columns in under) and len({i for [i] in under}) == len(phrases):
+    is_row = len(phrases) > 1 or _has_only_units(line)
+    if is_row and all(len(columns) == 1 for columns in under) and len({i for [i] in under}) == len(phrases):
         by_column = {i: phrase.text for [i], phrase in zip(under, phrases, strict=True)}
         return [by_column.get(i, "") for i in range(len(header))]
     if len(values) == len(header):
