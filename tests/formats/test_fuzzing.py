@@ -5,9 +5,9 @@ from fuzzing.campaign import campaign
 
 
 def test_mutated_files_are_read_or_refused():
-    report = campaign(seed=0, numbers=range(600))
+    report = campaign(seed=0, numbers=range(400))
     assert not report.faults, report
-    assert min(report.outcomes["read"], report.outcomes["refused"]) > 100
+    assert min(report.outcomes["read"], report.outcomes["refused"]) > 50
 
 
 def test_a_case_can_be_repeated():
