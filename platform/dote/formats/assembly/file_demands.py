@@ -30,10 +30,10 @@ class FileDemands:
     place: Callable[[int, int], str]  # of a row and a column; an entry's index is both
     interval_s: int | None = None
     is_by_position: bool = False  # `ends` count the rows and columns of a matrix, whose nodes have no names
-    are_series: bool = False  # a pair that has no entry at some time is unknown there, not zero
     is_beside_links: bool = False  # from a topology's file; left out where other files hold demands
     stamped: Literal["start", "end"] | None = None  # which end of its interval a time marks, where the format says
     series: Ints | None = None  # columns or entries: values for one pair and time add up where these differ
+    are_series: bool = False  # a pair that has no entry at some time is unknown there, not zero
 
     @property
     def is_wide(self) -> bool:
