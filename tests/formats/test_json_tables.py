@@ -161,6 +161,7 @@ def test_series_without_times_follow_the_keys(json_trace):
         (json.dumps(ROWS)[:-1], "it is cut short"),
         (json.dumps(ROWS)[:-1] + ",]", "a comma comes before the closing bracket"),
         ("// in Mbit/s\n" + json.dumps(ROWS), "it allows no comments"),
+        ({a: {b: int(a < b) for b in "ABC"} for a in "ABC"}, "may be the sources or, as pandas writes them"),
         ({"meta": META, "data": [], "rows": 0}, "its list 'data' is empty"),
         ({"meta": META, "data": [CELLS[0], CELLS[1][:3]]}, "row 2: has 3 values, and its header has 4 names"),
         ({"meta": META, "data": renamed("dst", "peer")}, "columns are 'time', 'src', 'peer', 'bps'"),
