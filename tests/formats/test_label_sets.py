@@ -57,3 +57,11 @@ def test_a_unit_in_the_metrics_name_applies(read):
 def test_a_row_without_labels_is_refused(read):
     with pytest.raises(InputError, match="line 4, column 'tags': 'all' has no labels"):
         read(long("dst=B,src=A", "all"), preset="influxql")
+
+
+def test_a_fault_is_placed_in_the_files_own_column(read):
+    text = wide("{src: A, dst: B}", "{src: B, dst: A}")
+    with pytest.raises(InputError, match=r"line 3, column '\{src: B, dst: A\}': the demand is negative"):
+        read(text.replace(",4\n", ",-4\n"), where={"src": "B"})
+    with pytest.raises(InputError, match="line 3, column 'Time'"):
+        read(text.replace(T1, "soon"))

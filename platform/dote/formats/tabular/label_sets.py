@@ -8,7 +8,7 @@ from __future__ import annotations
 import logging
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pyarrow as pa
@@ -28,6 +28,21 @@ _BRACED = re.compile(r"([^{}]*)\{(.*)\}", re.DOTALL)
 _LABEL = re.compile(r'\s*+([\w.-]++(?: [\w.-]++)*+)(?:=|: )(?:"((?:[^"\\]|\\.)*+)"|((?:[^,\\"]|\\.)*+))(?:,|$)')
 _LONGEST = 2000
 _NAME_COLUMNS = "_field", "__name__", "labels.__name__"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _LongTable(Table):
+    """Its rows are numbered from 0, and its messages name the cell of the wide table."""
+
+    wide: Table
+    series: tuple[int, ...]  # the wide table's columns, in the order of the rows
+
+    def place(self, row: int, column: int | None = None) -> str:
+        which, own_row = divmod(int(self.row_numbers[row]), len(self.wide))
+        name = None if column is None else self.headers[column]
+        return self.wide.place(
+            own_row, self.wide.headers.index(name) if name in self.wide.headers else self.series[which]
+        )
 
 
 def labels_in(text: str) -> Labels | None:
@@ -69,7 +84,9 @@ def long_table(table: Table) -> Table:
     values = pa.chunked_array([chunk for column in series for chunk in table.text(column).chunks], pa.string())
     labels = _label_columns(list(series.values()), np.repeat(np.arange(len(series)), len(table)))
     columns = [*others, values, *labels.values()]
-    return replace(table, headers=headers, columns=columns, row_numbers=table.row_numbers[rows], units={})
+    own = {"headers": headers, "columns": columns, "row_numbers": np.arange(len(rows)), "units": {}}
+    shared = {field.name: getattr(table, field.name) for field in fields(Table)}
+    return _LongTable(**shared | own, wide=replace(table, columns=[]), series=tuple(series))
 
 
 def with_split_labels(table: Table, column: int) -> Table:
