@@ -65,11 +65,10 @@ def _marks(export, choices):
 
 
 def delimited(export, nodes):
-    encode, marks = encoder(export, nodes), _marks(export, [".", "e", ".,", ",", ",.", ", "])
-    style = {
-        "delimiter": export.pick([",", ";", "\t", "|"]),
-        "quoting": export.pick([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
-    }
+    encode, delimiter = encoder(export, nodes), export.pick([",", ";", "\t", "|"])
+    # Between commas, the point of 1.234 is decimal whatever the key says.
+    marks = _marks(export, [".", "e", ".,", ",", ", ", *[",."] * (delimiter != ",")])
+    style = {"delimiter": delimiter, "quoting": export.pick([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])}
 
     def write(grid):
         csv.writer(text := io.StringIO(), lineterminator="\n", **style).writerows([grid.header, *grid.texts(marks)])
@@ -85,6 +84,26 @@ def aligned(export, nodes):
         rows = [grid.header, *grid.texts(marks)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(pad, row, widths)).rstrip() for row in rows]
+        return encode((grid.title and f"# {grid.title}\n") + "\n".join(lines) + "\n")
+
+    return write
+
+
+def drawn(export, nodes):
+    """As Markdown, PostgreSQL and MySQL draw a table."""
+    encode, marks = encoder(export, nodes), _marks(export, [".", "e", ","])
+    style = export.pick(["markdown", "psql", "mysql"])
+
+    def write(grid):
+        rows = [grid.header, *grid.texts(marks)]
+        widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
+        head, *body = (f" {' | '.join(map(str.ljust, row, widths))} " for row in rows)
+        rule = "+".join("-" * (width + 2) for width in widths)
+        lines = {
+            "markdown": [f"|{line}|" for line in [head, rule.replace("+", "|"), *body]],
+            "psql": [head, rule, *body, f"({len(body)} rows)"],
+            "mysql": [f"+{rule}+", f"|{head}|", f"+{rule}+", *(f"|{line}|" for line in body), f"+{rule}+"],
+        }[style]
         return encode((grid.title and f"# {grid.title}\n") + "\n".join(lines) + "\n")
 
     return write
@@ -145,6 +164,7 @@ def xlsx(export, nodes):
 CONTAINERS = {
     "csv": Container(delimited, is_sheet=True),
     "spaces": Container(aligned, is_sheet=True),
+    "drawn": Container(drawn, is_sheet=True),
     "json": Container(as_json),
     "parquet": Container(parquet, has_dates=True),
     "xlsx": Container(xlsx, is_sheet=True, has_dates=True),

@@ -32,9 +32,9 @@ def _clock(export, container, traffic):
     return export.name("time", ["time", "Timestamp", "datetime"], "seen") + clock.note, list(map(clock.cell, times))
 
 
-def _grid(export, rates, header, rows, first_rate):
+def _grid(export, rates, header, rows, first_rate, totals=()):
     """The table with its unit stated. The columns from `first_rate` on hold rates."""
-    rows = rows[:: export.pick([1, -1])]
+    rows = [*rows[:: export.pick([1, -1])], *totals]
     header = [*header[:first_rate], *map(rates.header, header[first_rate:])]
     if rates.place == "column":
         header, rows = [*header, "unit"], [[*row, rates.unit] for row in rows]
@@ -57,7 +57,9 @@ def long(export, container, traffic):
         for pair, bps in matrix.items()
         if bps or keeps_zeros
     ]
-    export.files["demands"] = container.choose(export, traffic.nodes)(_grid(export, rates, header, rows, 3))
+    totals = [["Total", "", "", rates.cell(sum(sum(matrix.values()) for matrix in traffic.matrices))]]
+    grid = _grid(export, rates, header, rows, 3, totals if container.is_sheet and export.maybe() else [])
+    export.files["demands"] = container.choose(export, traffic.nodes)(grid)
 
 
 def pair_column(export, container, traffic):
@@ -76,7 +78,11 @@ def wide(export, container, traffic):
     rates, arrow = _rates(export, container, traffic, "name", *["row"] * container.is_sheet), export.pick(ARROWS)
     time, stamps = _clock(export, container, traffic)
     rows = [[stamp, *map(rates.cell, matrix.values())] for stamp, matrix in zip(stamps, traffic.matrices, strict=True)]
-    grid = _grid(export, rates, [time, *map(arrow.join, traffic.pairs)], rows, 1)
+    header = [time, *map(arrow.join, traffic.pairs)]
+    if export.maybe():
+        header.append("Total")
+        rows = [[*row, rates.cell(sum(matrix.values()))] for row, matrix in zip(rows, traffic.matrices, strict=True)]
+    grid = _grid(export, rates, header, rows, 1)
     export.files["demands"] = container.choose(export, traffic.nodes)(grid)
 
 
@@ -90,6 +96,19 @@ def square(export, container, traffic):
     for time, matrix in zip(traffic.times, traffic.matrices, strict=True):
         rows = [[a, *(rates.cell(matrix.get((a, b), 0)) for b in targets)] for a in traffic.nodes]
         export.files[f"demands/{time:%Y%m%d-%H%M}"] = write(_grid(export, rates, [corner, *targets], rows, 1))
+
+
+def stacked_squares(export, container, traffic):
+    """The matrices one below another, with the time in a column."""
+    rates = _rates(export, container, traffic)
+    time, stamps = _clock(export, container, traffic)
+    rows = [
+        [stamp, a, *(rates.cell(matrix.get((a, b), 0)) for b in traffic.nodes)]
+        for stamp, matrix in zip(stamps, traffic.matrices, strict=True)
+        for a in traffic.nodes
+    ]
+    grid = _grid(export, rates, [time, "source", *traffic.nodes], rows, 2)
+    export.files["demands"] = container.choose(export, traffic.nodes)(grid)
 
 
 def flows(export, container, traffic):
@@ -123,4 +142,4 @@ def link_list(export, container, network):
     export.files["topology"] = container.choose(export, network.nodes)(_grid(export, rates, header, rows, 2))
 
 
-DEMAND_TABLES = [long, pair_column, wide, square, flows]
+DEMAND_TABLES = [long, pair_column, wide, square, stacked_squares, flows]
