@@ -35,7 +35,12 @@ def rows(header, *lines):
         ("traffic,load", "2000,0.2", {}),
         ("traffic,bandwidth_gbps", "2000,1", {}),
         ("traffic,rate (%)", "2000,20", {}),
-        ("demand,peak_bps", "2000,9000", {}),
+        ("demand,other_bps", "2000,9000", {}),
+        ("value,peak_bps", "2000,9000", {}),
+        ("value (kbps),bytes", "2,75000", {}),
+        ("bandwidth_kbps,bytes", "2,75000", {}),
+        ("throughput_kbps,volume_gb", "2,7", {}),
+        ("traffic,rate (pps)", "2000,7", {}),
         ("packets,total_bytes", "50,75000", {"unit": "bytes/5min"}),
         ("in_bps,out_bps", "9,2000", {"columns": {"demand": "out_bps"}}),
         ("demand,Out (kbps)", "9,2", {"columns": {"demand": "out"}}),
@@ -46,7 +51,10 @@ def test_the_demand_among_several_columns(read, names, cells, options):
     assert read(text, **options) == {T0: {"Rome>Oslo": pytest.approx(2000)}}
 
 
-@pytest.mark.parametrize("names", ["in_bps,out_bps", "traffic,throughput", "volume,avg_mbps", "rate_bps,traffic_mbps"])
+@pytest.mark.parametrize(
+    "names",
+    ["in_bps,out_bps", "traffic,throughput", "value,rate", "volume,avg_mbps", "volume,bw_mbps", "bps,traffic_mbps"],
+)
 def test_two_columns_that_may_be_the_demand(read, names):
     first, second = names.split(",")
     with pytest.raises(InputError, match=rf"'{first}'.* '{second}' may be the demand.*columns\.demand="):
@@ -86,12 +94,12 @@ def test_one_matrix_whose_demands_have_names(read, name):
 
 
 def test_a_first_column_of_other_text_names_the_key(read):
-    with pytest.raises(InputError, match=r"line 2, column 'customer': 'acme' is not a time.*columns\.time=none"):
-        read(rows("customer,src,dst,demand", "acme,Rome,Oslo,1"))
+    with pytest.raises(InputError, match=r"line 2, column 'owner': 'acme' is not a time.*columns\.time=none"):
+        read(rows("owner,src,dst,demand", "acme,Rome,Oslo,1"))
 
 
 @pytest.mark.parametrize(
-    ("name", "first", "second"), [("Zeit", T0, T1), ("id", T0, T1), ("matrix", 0, 1), ("tm_id", 0, 1), ("", 0, 1)]
+    ("name", "first", "second"), [("Zeit", T0, T1), ("id", T0, T1), ("matrix", 0, 1), ("Zeit", 0, 300), ("", 0, 1)]
 )
 def test_a_first_column_of_times_may_have_another_name(read, name, first, second):
     text = rows(f"{name},src,dst,demand", f"{first},Rome,Oslo,1", f"{first},Oslo,Riga,2", f"{second},Rome,Oslo,3")

@@ -50,6 +50,7 @@ def test_the_result_tells_each_choice(dote, command):
     assert (demands["file"], demands["holds"]) == ("flows.csv", "demands")
     assert demands["columns"] == {"time": "ts", "source": "src", "target": "dst", "demand": "amount"}
     assert demands["units"] == {"demand": "Mbit/s, from unit="}
+    assert demands["timezone"] == "Europe/Rome, from timezone="
     assert demands["left_out"] == ["the rows whose vrf is not 'red' (where.vrf)", "the columns 'packets'"]
 
 
@@ -59,6 +60,7 @@ def test_the_terminal_shows_them_too(printed, command):
         "file flows.csv",
         "demand column amount",
         "demand unit Mbit/s, from unit=",
+        "timezone Europe/Rome, from timezone=",
         "left out the columns 'packets'",
     } <= set(printed(command, *FILES, *KEYS).splitlines())
 

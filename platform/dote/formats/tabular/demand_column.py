@@ -12,20 +12,30 @@ from dote.formats.tabular.table import Table
 from dote.formats.tabular.units import Unit, parse_unit
 
 _OWN = "demand", "demandvalue"
-_VAGUE = "value", "load", "bandwidth", "bw"  # beside a plainer name, these mean something else
+_PLAIN = "traffic", "volume", "throughput"
+_VAGUE = "value", "load"  # with no unit and beside a plain name, these mean something else
+_MAY_BE_CAPACITY = "bandwidth", "bw"
+_EXTREME = re.compile("peak|max|min|limit|burst|p9[059]")
 _NUMBER = re.compile(r"[-+]?[.,]?[0-9][-+0-9.,'\s]*(?:[eE][-+]?[0-9]+)?\s*(.*)", re.DOTALL)
 
 
 def demand_candidates(headers: Sequence[str]) -> list[int]:
-    """Find the columns whose names fit best: a key's, `demand`, a plain name, a vague one, or any with a unit."""
+    """Find the columns whose names fit best: a key's, `demand`, any usual name, or any name with a unit."""
     if is_chosen(headers, "demand"):
         return columns_for(headers, "demand")
     named = sorted({*named_like(headers, "demand"), *named_like(headers, "rate")})
     keys = {column: parse_header(headers[column]).key for column in named}
     if any(key in _OWN for key in keys.values()):
         return columns_for(headers, "demand")
-    plain = [column for column in named if keys[column] not in _VAGUE and not _is_share(headers[column])]
-    return plain or columns_for(headers, "demand") or named or _with_units(headers)
+    present = set(keys.values())
+
+    def is_likely(column: int) -> bool:
+        key, note = keys[column], parse_header(headers[column]).note
+        if key in _MAY_BE_CAPACITY:
+            return present <= {*_MAY_BE_CAPACITY, "bytes", "octets"}
+        return bool(parse_unit(note)) if note else key not in _VAGUE or present.isdisjoint(_PLAIN)
+
+    return list(filter(is_likely, named)) or columns_for(headers, "demand") or named or _with_units(headers)
 
 
 def demand_column(table: Table, taken: Collection[int | None], option: Unit | None) -> int:
@@ -38,7 +48,9 @@ def demand_column(table: Table, taken: Collection[int | None], option: Unit | No
         found = _likeliest(table, found, option)
     if len(found) == 1 and not (option or columns_for(headers, "unit") or _unit_of(table, found[0])):
         # Bare numbers would be taken as bit/s, though the table says which of its columns is a rate.
-        found += [column for column in _with_units(headers) if column not in taken and _is_rate(table, column)]
+        others = _with_units(headers) + (named_like(headers, "rate") if _is_volume(table, found[0]) else [])
+        rates = [column for column in dict.fromkeys(others) if column not in taken and _is_rate(table, column)]
+        found += [column for column in rates if not _EXTREME.match(parse_header(headers[column]).key)]
     if len(found) > 1:
         names = first_few(shown(headers[column]) for column in found)
         cause = f"each of the columns {names} may be the demand. Name one with columns.demand="
@@ -71,12 +83,8 @@ def _unit_of(table: Table, column: int) -> Unit | None:
 
 
 def _is_rate(table: Table, column: int) -> bool:
-    return bool((unit := _unit_of(table, column)) and unit.has_rate)
+    return bool((unit := _unit_of(table, column)) and unit.has_rate and unit.period_s)
 
 
 def _is_volume(table: Table, column: int) -> bool:
     return _unit_of(table, column) is not None or parse_header(table.headers[column]).key == "volume"
-
-
-def _is_share(header: str) -> bool:
-    return parse_header(header).note.lower() in ("%", "percent")

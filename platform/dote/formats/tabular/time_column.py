@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from dote.formats.tabular.headers import is_chosen, parse_header
 from dote.formats.tabular.table import Table
 from dote.formats.tabular.times import table_times, time_in_name
 
+log = logging.getLogger(__name__)
 # These match a header's key, which has no capitals, spaces or punctuation.
 _COUNTS_TIME = re.compile(
     r".*(time|epoch|step|slot|interval|period|snapshot|matrix|hour|minute|second).*"
@@ -24,9 +26,13 @@ _COUNTS_TIME = re.compile(
 )
 _INDEX = re.compile(r"|unnamed:0|index|idx|indexlevel0|[ikn]")  # of rows or of matrices
 _NAMES_ROWS = re.compile(r"(demand|flow|row|pair|od|record|lsp)?(id|name|label|key|no|nr|num|number)|row|uuid")
+_CLASS = re.compile(
+    r"(.*class|prio|priority|[cqt]os|dscp|queue|vlan|vrf|vpn|proto|protocol|port|asn?|type|service|customer|tenant)(id)?"
+)
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?![.\d])|\d:\d\d(?![:\w]*[a-f])|^(19|20)\d\d[01]\d[0-3]\d")
 _EPOCH = re.compile(r"1\d{9}(\d{3}){0,3}(\.\d+)?")
-_SMALL_NUMBER = re.compile(r"\d{1,7}(\.\d+)?")
+_NUMBER = re.compile(r"[0-9]{1,19}(\.[0-9]+)?")
+_LEAST_EPOCH_S = 10**8
 _ADVICE = "Name the column of times with columns.time=, or set columns.time=none if the table is one matrix"
 
 
@@ -78,15 +84,28 @@ def time_columns(
 def _first_may_be_time(table: Table, pairs: Ints) -> bool:
     """Whether the first column of a long table, whose name is not a usual one, is to be read as times.
 
-    Small numbers could as well be ids or classes of traffic, so they need a name that says what they count.
+    Numbers could as well be ids or classes of traffic. They need a name that says that they count time, or else to
+    group the rows into one matrix after another.
     """
-    key, texts = parse_header(table.headers[0]).key, table.distinct(0)[0]
-    if _NAMES_ROWS.fullmatch(key) or table.headers[0] == "#":
-        return _holds_dates(table, 0)
-    if _COUNTS_TIME.fullmatch(key) or not all(map(_SMALL_NUMBER.fullmatch, texts)):
+    key, (texts, codes) = parse_header(table.headers[0]).key, table.distinct(0)
+    names_rows = bool(_NAMES_ROWS.fullmatch(key)) or table.headers[0] == "#"
+    if _holds_dates(table, 0) or _COUNTS_TIME.fullmatch(key):
         return True
-    is_one_series = len(table) > 1 and bool((pairs == pairs[0]).all())
-    return bool(_INDEX.fullmatch(key)) and (len(texts) < len(table) or is_one_series)
+    if _CLASS.fullmatch(key):
+        return False
+    if not all(map(_NUMBER.fullmatch, texts)):
+        return not names_rows
+    numbers = np.array(list(map(float, texts)))
+    if numbers.min() >= _LEAST_EPOCH_S and not names_rows:
+        return True
+    if len(texts) == len(table):
+        is_series = len(table) > 1 and not names_rows and (pairs == pairs[0]).all()
+    else:
+        is_series = _INDEX.fullmatch(key) or (np.diff(numbers[codes]) >= 0).all()
+    if is_series and not _INDEX.fullmatch(key):
+        message = "%s: its first column, %s, is read as the times. If it is not, set columns.time="
+        log.warning(message, table.file, shown(table.headers[0]))
+    return bool(is_series)
 
 
 def _is_one_matrix(table: Table, spare: list[int], pairs: Ints, options: ReadSettings) -> bool:
