@@ -56,7 +56,9 @@ def npy(export):
 
 
 # Text comes up most often: our own code parses it, and it is the quickest to write.
-_CONTAINERS = [CONTAINERS[name] for name in ("csv", "csv", "csv", "spaces", "spaces", "drawn", "json", "json", "parquet", "xlsx")]
+_CONTAINERS = [
+    CONTAINERS[name] for name in ("csv", "csv", "csv", "spaces", "spaces", "drawn", "json", "json", "parquet", "xlsx")
+]
 FAMILIES = [
     [(write, container, TRAFFIC) for write in DEMAND_TABLES for container in _CONTAINERS],
     [(write, TRAFFIC) for write in DEMAND_DOCUMENTS + ANSWERS] + [(npy,)],

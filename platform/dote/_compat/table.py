@@ -140,7 +140,7 @@ RENAMED = {
     "dote.formats.numpy_files:read_npz(reading)": "context",
     "dote.formats.parts": "dote.formats.assembly.file_demands",
     "dote.formats.parts:Part": "FileDemands",
-    "dote.formats.parts:Reading": "ReadContext",
+    "dote.formats.parts:Reading": "dote._compat.formats:Reading",
     "dote.formats.recognise:Format": "dote._compat.formats:Format",
     "dote.formats.recognise:recognise": "dote._compat.formats:recognise",
     "dote.formats.records": "dote.formats.tabular.records",

@@ -35,7 +35,8 @@ class Displayed:
 
 def laid_out(result: Mapping[str, Any]) -> tuple[list[TextTable], dict[str, str]]:
     """Make a table of each collection of records, and a labelled line of each other value."""
-    tables, lines = [], {}
+    tables: list[TextTable] = []
+    lines = {}
     for name, value in result.items():
         if name == "read":
             tables += map(_record_table, value)

@@ -9,7 +9,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 
 from dote.core.display import fields_in_words
 
@@ -63,8 +63,8 @@ class Recording:
         """Return the readings, with one for all files that were read alike."""
         alike: dict[str, FileReading] = {}
         for reading in self.readings:
-            choices = vars(reading) | {"file": "", "files": 0}
-            alike.setdefault(repr(choices), FileReading(**choices | {"file": reading.file})).files += 1
+            choices = replace(reading, file="", files=0)
+            alike.setdefault(repr(choices), replace(reading, files=0)).files += 1
         return list(alike.values())
 
 

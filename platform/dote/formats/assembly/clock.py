@@ -79,7 +79,8 @@ def step_of_series(times_s: Ints, series: Ints, least_steps: int = 1) -> tuple[i
             regular_s[order] = sorted_s + shifts_s
             return step_s, regular_s
     # Sparse series show their step only together.
-    return _exact_step_s(np.diff(np.unique(times_s)), least_steps), times_s
+    distinct_s: Ints = np.unique(times_s)
+    return _exact_step_s(distinct_s[1:] - distinct_s[:-1], least_steps), times_s
 
 
 def _exact_step_s(steps_s: Ints, least_steps: int) -> int | None:

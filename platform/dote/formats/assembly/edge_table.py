@@ -61,7 +61,7 @@ class EdgeTable(Table):
         return cls(file, names, columns, np.arange(len(rows)), places=places, attributes=rows)
 
     def place(self, row: int, column: int | None = None) -> str:
-        return self.places[self.row_numbers[row]]
+        return self.places[int(self.row_numbers[row])]
 
     def rows(self) -> list[Attributes]:
         return [self.attributes[number] for number in self.row_numbers]

@@ -79,6 +79,7 @@ def resampled(
     def cell_name(cell: int) -> str:
         return f"{name(cell % width)} at {iso(np.datetime64(int(fine_s[cell // width]) + ends, 's'))}"
 
+    values: Floats
     if plan.bits and duplicates in (None, "sum"):
         if duplicates is None and len(placed) > 1:
             _refuse_overlap(entries, fine, cell_name)

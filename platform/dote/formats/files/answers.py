@@ -127,7 +127,7 @@ def _objects(value: Any, depth: int, ends: int = 1) -> Iterator[Wrapper]:
         yield value
     members = value.values() if isinstance(value, dict) else []
     if isinstance(value, list | tuple) and ends:
-        members = value if len(value) <= 100 else [value[0], value[-1]]  # type: ignore[assignment]
+        members = value if len(value) <= 100 else [value[0], value[-1]]
     for member in members if depth else ():
         yield from _objects(member, depth - 1, ends)
 

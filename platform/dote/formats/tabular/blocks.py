@@ -252,7 +252,7 @@ def _inside_quotes(lines: pa.Array) -> Bools:
     """Mark the lines that go on with a quoted cell. Where quotes do not pair up, none does."""
     quotes = pc.count_substring(lines, '"').to_numpy()
     is_open: Bools = (np.cumsum(quotes) - quotes) % 2 == 1
-    return is_open & (quotes.sum() % 2 == 0)
+    return is_open & bool(quotes.sum() % 2 == 0)
 
 
 def _changes(page: Page, has_quotes: bool) -> Ints:

@@ -166,7 +166,7 @@ def _all(value: Any, kind: type) -> bool:
 
 def _names(header: Any) -> list[str] | None:
     """Read a header of names, or of objects that describe the columns."""
-    names = [item.get("name", item.get("text")) if isinstance(item, dict) else item for item in header or ()]
+    names: list[Any] = [item.get("name", item.get("text")) if isinstance(item, dict) else item for item in header or ()]
     return names if _all(names, str) else None
 
 

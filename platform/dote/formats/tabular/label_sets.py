@@ -9,6 +9,7 @@ import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -84,7 +85,7 @@ def long_table(table: Table) -> Table:
     values = pa.chunked_array([chunk for column in series for chunk in table.text(column).chunks], pa.string())
     labels = _label_columns(list(series.values()), np.repeat(np.arange(len(series)), len(table)))
     columns = [*others, values, *labels.values()]
-    own = {"headers": headers, "columns": columns, "row_numbers": np.arange(len(rows)), "units": {}}
+    own: dict[str, Any] = {"headers": headers, "columns": columns, "row_numbers": np.arange(len(rows)), "units": {}}
     shared = {field.name: getattr(table, field.name) for field in fields(Table)}
     return _LongTable(**shared | own, wide=replace(table, columns=[]), series=tuple(series))
 

@@ -58,4 +58,5 @@ def _are_regular(series_s: Sequence[Floats], step_s: float) -> bool:
 
 
 def _slots(times_s: Floats, first_s: float, step_s: float) -> Ints:
-    return np.round((times_s - times_s[0]) / step_s + (times_s[0] - first_s + 1) // step_s).astype(np.int64)
+    slots: Floats = np.round((times_s - times_s[0]) / step_s + (times_s[0] - first_s + 1) // step_s)
+    return slots.astype(np.int64)

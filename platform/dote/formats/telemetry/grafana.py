@@ -55,7 +55,7 @@ def answer_table(file: str, content: Any, layout: Layout, options: ReadSettings)
 
 def with_plain_frames(content: Any) -> Any:
     """Give frames that are tables a list for each column, by its name. Other content stays as it is."""
-    queries = {
+    queries: dict[str, Object] = {
         name: query | {"frames": list(map(_plain, query["frames"]))} for name, query in _queries(content).items()
     }
     return {"results": queries} if queries else content
