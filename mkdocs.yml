@@ -73,10 +73,12 @@ nav:
       - reference/configuration.md
       - reference/command-line.md
       - reference/data-formats.md
+      - reference/reading.md
       - Public datasets: repository/datasets/README.md
       - reference/synthetic-traffic.md
       - reference/python-api.md
       - reference/limits.md
+      - reference/upgrading.md
       - reference/renamed-names.md
   - Results:
       - results/benchmarks.md
