@@ -316,7 +316,7 @@ def test_a_wrong_unit_draws_a_warning(dote, files):
     "path", sorted((ROOT / "conf").glob("*/*.yaml")), ids=lambda path: f"{path.parent.name}/{path.stem}"
 )
 def test_every_shipped_config_loads_and_takes_effect(path):
-    group, command = path.parent.name, COMMANDS["sweep" if path.parent.name == "sweep" else "train"]
+    group, command = path.parent.name, COMMANDS[{"sweep": "sweep", "preset": "run"}.get(path.parent.name, "train")]
     config = compose(command, [f"{group}={path.stem}", *["tunnels.path=x"] * (path.stem == "file")])
     if group in ("model", "tunnels"):
         assert getattr(config, group).kind == path.stem

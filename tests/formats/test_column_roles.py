@@ -28,7 +28,6 @@ def rows(header, *lines):
         ("volume,rate_bps", "75000,2000", {}),
         ("Rate (kbit/s),Traffic", "2,75000", {}),
         ("bytes,bps", "75000,2000", {}),
-        ("volume,rate", "75000,2000", {}),
         ("volume,throughput", "75000,2 kbps", {}),
         ("volume,rate_bps", "75000,9", {"unit": "bytes/5min"}),
         ("traffic,rate", "video,2000", {}),
@@ -53,7 +52,10 @@ def test_the_demand_among_several_columns(read, names, cells, options):
 
 @pytest.mark.parametrize(
     "names",
-    ["in_bps,out_bps", "traffic,throughput", "value,rate", "volume,avg_mbps", "volume,bw_mbps", "bps,traffic_mbps"],
+    [
+        *("in_bps,out_bps", "traffic,throughput", "value,rate", "bps,traffic_mbps"),
+        *("volume,rate", "volume,avg_mbps", "volume,bw_mbps"),
+    ],
 )
 def test_two_columns_that_may_be_the_demand(read, names):
     first, second = names.split(",")

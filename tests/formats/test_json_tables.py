@@ -7,6 +7,7 @@ import pytest
 from dote.core.errors import InputError
 from dote.formats.read import read_topology
 from dote.formats.settings import ReadSettings
+from dote.formats.tabular.key_use import keys_checked
 
 T0, T1 = "2024-03-01T10:00:00", "2024-03-01T10:05:00"
 NAMES = ["time", "src", "dst", "bps"]
@@ -137,6 +138,13 @@ def test_of_two_lists_that_fit_the_key_picks_one(json_trace):
     with pytest.raises(InputError, match=r"'measured', 'forecast'\. Set table="):
         json_trace(content)
     assert json_trace(content, table="forecast") == scaled(2)
+
+
+def test_the_name_of_another_list_is_refused(json_trace):
+    with keys_checked(ReadSettings(table="measured")):
+        assert json_trace({"measured": ROWS}, table="measured") == TRACE
+    with pytest.raises(InputError, match="table=forecast: names no"), keys_checked(ReadSettings(table="forecast")):
+        json_trace({"measured": ROWS}, table="forecast")
 
 
 def test_one_document_may_hold_links_and_demands(json_trace, links_in):

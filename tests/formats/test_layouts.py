@@ -69,6 +69,13 @@ def test_aligned_names_may_have_spaces(links_in):
     assert links_in(text) == {("Rio de Janeiro", "New York"): 1e10, ("New York", "Lima"): 1e9}
 
 
+def test_a_row_below_a_rule_is_no_header_and_may_hold_units(read):
+    text = "| time | src | dst | demand |\n|---|---|---|---|\n| | | | kbit/s |\n"
+    text += f"| {T0} | 0 | 1 | 1 |\n| {T1} | 1 | 0 | 1 |\n"
+    assert read(text, "01") == {T0: {"0>1": 1000}, T1: {"1>0": 1000}}
+    assert read(text.replace("| | | | kbit/s |\n", "") + "(2 rows)\n", "01") == {T0: {"0>1": 1}, T1: {"1>0": 1}}
+
+
 def test_a_flow_tools_text(read, caplog):
     text = (
         "Date first seen          Duration Proto      Src IP Addr          Dst IP Addr   Packets    Bytes Flows\n"

@@ -137,7 +137,8 @@ class _Splitter:
         lines = page.lines[index : index + MOST_LINES_OF_HEADER].to_pylist() if line.count('"') % 2 else [line]
         if not (header := next(header_readings(lines, index, page.separator), None)):
             return None
-        header = with_units_row(header, page.line(header.line)) if (fits := layout.fits(header.cells)) else header
+        if fits := layout.fits(header.cells):
+            header = with_units_row(header, [page.line(header.line), page.line(header.line + 1)])
         below = page.cells(header.line) or page.cells(header.line + 1)
         if fits and layout.suits_row(header.cells, below):
             skipped = 1 if kinds.time_in(header.cells[0]) else 0
@@ -145,7 +146,8 @@ class _Splitter:
                 self._find_repeats(line.partition(page.separator)[2] or line)
                 return header, True
             # Some layouts fit rows too, and those say nothing by it.
-            if self._loose and not (block.row and layout.fits(block.row) and len(cells) == len(block.row)):
+            may_be_row = layout.fits(block.row) if block.row else kinds.has_values(cells)
+            if self._loose and not (may_be_row and len(cells) == len(block.row or block.header.cells)):
                 return header, True
         may_start = block is None or bool(self._loose) or (is_top and not block.row)
         is_like_header = sum(map(bool, cells)) > 1 and not kinds.has_values(cells) and not line.startswith("#")

@@ -91,11 +91,15 @@ def _lines_of_row(lines: Sequence[str]) -> int:
     return next((count for count, so_far in enumerate(quotes, start=1) if so_far % 2 == 0), 1)
 
 
-def with_units_row(header: HeaderRow, next_line: str) -> HeaderRow:
-    """The header with the units that the row below it may hold, as in ",,Gbit/s". A row of types is passed over."""
-    cells = [cell.strip("()[] ") for cell in cells_of(next_line, header.separator)]
+def with_units_row(header: HeaderRow, below: Sequence[str]) -> HeaderRow:
+    """The header with the units that the row below it may hold, as in ",,Gbit/s". A row of types is passed over.
+
+    `below` has the next two lines, since a drawn rule leaves an empty one.
+    """
+    line, text = next(((i, text) for i, text in enumerate(below, header.line + 1) if text.strip()), (0, ""))
+    cells = [cell.strip("()[] ") for cell in cells_of(text, header.separator)]
     if len(cells) == len(header.cells) > 2 and all(map(_TYPE.fullmatch, cells)):
-        return replace(header, line=header.line + 1)
+        return replace(header, line=line)
     units = {i: cell for i, cell in enumerate(cells[: len(header.cells)]) if len(cell) > 2 and unit_bps(cell)}
     lengths = {i: cell for i, cell in enumerate(cells) if unit_size("latency", cell) or unit_size("distance", cell)}
     known = [i for i, name in enumerate(header.cells) if i in lengths and length_name(name)]
@@ -103,7 +107,7 @@ def with_units_row(header: HeaderRow, next_line: str) -> HeaderRow:
     if not (units or known or "-" in rest) or not rest <= {"", "-", "utc", "s", "ms", "km", "%", "unit", "units"}:
         return header
     named = [f"{parse_header(name).name} ({units[i]})" if i in units else name for i, name in enumerate(header.cells)]
-    return replace(header, cells=named, units=lengths, line=header.line + 1)
+    return replace(header, cells=named, units=lengths, line=line)
 
 
 def _read_rows(

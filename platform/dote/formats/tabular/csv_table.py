@@ -49,7 +49,7 @@ def read_csv(source: Source, layout: Layout, options: ReadSettings) -> Table:
     readings = ((first, header) for first in tops for header in header_readings(lines[first:], first))
     first, header = next(((first, header) for first, header in readings if layout.fits(header.cells)), (0, None))
     if header and not options.table and not time_in(header.cells[0]):
-        header = with_units_row(header, "".join(lines[header.line : header.line + 1]))
+        header = with_units_row(header, lines[header.line : header.line + 2])
         start = sum(map(len, head[: header.line]))
         is_first = all(len(cells_of(line, header.separator)) < 2 for line in lines[:first])
         row = cells_of("".join(lines[header.line : header.line + 1]), header.separator)

@@ -63,8 +63,8 @@ def _likeliest(table: Table, columns: list[int], option: Unit | None) -> list[in
     rates = [column for column in columns if _is_rate(table, column)]
     volumes = [column for column in columns if column not in rates and _is_volume(table, column)]
     bare = [column for column in columns if column not in rates and column not in volumes]
-    if option is None:
-        return rates or bare or volumes
+    if option is None:  # under which a "volume" with no unit is as bare as the others
+        return rates or [column for column in columns if not _unit_of(table, column)] or volumes
     return (volumes or bare or rates) if option.is_volume else (bare or rates or volumes)
 
 

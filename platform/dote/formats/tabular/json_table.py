@@ -120,13 +120,15 @@ def _refuse_both_ways(file: str, fitting: list[_Candidate]) -> None:
 
 
 def _chosen(file: str, fitting: list[_Candidate], options: ReadSettings) -> _Candidate:
-    table_used(wanted := table_names(options))
+    def names_it(name: str, each: _Candidate, number: int) -> bool:
+        return name in ("all", str(number)) or f".{name}." in f".{each.name.casefold()}."
+
+    wanted, numbered = table_names(options), list(enumerate(fitting, 1))
+    table_used(name for name in wanted if any(names_it(name, each, number) for number, each in numbered))
     if len(fitting) == 1:
         return fitting[0]
     named = [each for each in fitting if each.name.casefold() in wanted] or [
-        each
-        for number, each in enumerate(fitting, 1)
-        if str(number) in wanted or any(f".{name}." in f".{each.name.casefold()}." for name in wanted)
+        each for number, each in numbered if any(names_it(name, each, number) for name in wanted)
     ]
     if len(named) != 1:
         names = first_few([shown(each.name) for each in fitting], 8)

@@ -91,10 +91,18 @@ def as_long_table(table: Table, names: NodeNames, options: ReadSettings) -> tupl
         f"demand ({unit})" if unit else "demand": pa.chunked_array([pc.if_else(is_mark, "0", values)]),
     }
     for role, column in shared.items():
-        cells[table.headers[column] if has([table.headers[column]], role) else role] = table.columns[column].take(rows)
+        cells[_named_for(role, table.headers[column])] = table.columns[column].take(rows)
     title = table.title if unit else f"{table.title}{corner}\n"
     long = replace(table, headers=list(cells), columns=list(cells.values()), row_numbers=table.row_numbers[rows])
     return replace(long, title=title), 1 if "time" in shared else _matrices(table, codes)
+
+
+def _named_for(role: str, header: str) -> str:
+    """Give a column that a key has chosen its role's name, with the zone or unit that its own name states."""
+    if has([header], role):
+        return header
+    stated = parse_header(header).note
+    return f"{role} ({stated})" if stated else role
 
 
 def _is_used(table: Table, column: int) -> bool:

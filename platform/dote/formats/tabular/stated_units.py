@@ -204,7 +204,8 @@ class Units:
             if self._quantity == "demand" and (small := _SMALL.fullmatch(own)):
                 is_small = small[1] != "m" or (minds_case() and number <= 1000)
                 size, name = (1e6, "mega") if not is_small else (1e-3, "milli") if small[1] == "m" else (1e-6, "micro")
-                self._warn(table.file, own + name, f"the {own} of {shown(text)} is read as {name}{small[2]}")
+                spelt = f"{name}{'bit' if small[2] == 'b/s' else 'byte'}/s"
+                self._warn(table.file, own + name, f"the {own} of {shown(text)} is read as {spelt}")
                 number, own = number * size, small[2]
             scale = self._scale(table.file, text, own, unit)
             return None if scale is None else number * scale
@@ -244,7 +245,9 @@ class Units:
         if (own.period_s == PER_INTERVAL) != (unit.period_s == PER_INTERVAL):
             raise InputError(f"{shown(cell)} has a unit that does not go with {unit.text}. Check {self._key}=")
         if not (own.has_rate or own.is_volume):
-            raise InputError(f"{shown(cell)} is not a number or a rate, but a volume. {self._advice(parse_unit('B'))}")
+            raise InputError(
+                f"{shown(cell)} is not a number or a rate: it lacks a time. {self._advice(parse_unit('B'))}"
+            )
         if own.is_volume:
             self.volumes.setdefault(file, own)
         return own

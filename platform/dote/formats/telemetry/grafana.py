@@ -65,19 +65,21 @@ def _queries(content: Any) -> dict[str, Object]:
     """Return each query's result by its name. The query inspector wraps the answer in `response`."""
     answer = content.get("response", content) if isinstance(content, dict) else None
     results = answer.get("results") if isinstance(answer, dict) else None
-    queries = {
-        name: query | {"frames": query["frames"] if isinstance(query.get("frames"), list) else []}
-        for name, query in (results.items() if isinstance(results, dict) else ())
-        if isinstance(query, dict)
-    }
+    if not isinstance(results, dict):
+        return {}
+    queries: dict[str, Object] = {}
+    for name, query in results.items():
+        if isinstance(query, dict):
+            frames = query.get("frames")
+            queries[name] = {**query, "frames": frames if isinstance(frames, list) else []}
     return queries if any(_fields(frame) for query in queries.values() for frame in query["frames"]) else {}
 
 
 def _chosen(file: str, names: list[str], options: ReadSettings) -> str:
-    table_used(wanted := table_names(options))
-    named = [
-        name for number, name in enumerate(names, 1) if len(names) == 1 or {name.casefold(), str(number)} & {*wanted}
-    ]
+    wanted = set(table_names(options))
+    matches = {name: wanted & {name.casefold(), str(number), "all"} for number, name in enumerate(names, 1)}
+    table_used(set().union(*matches.values()))
+    named = [name for name in names if len(names) == 1 or matches[name]]
     if len(named) != 1:
         cause = f"holds the answers to several queries: {first_few(map(shown, names))}. Set table= to one of them"
         raise InputError.at(file, None, cause)
