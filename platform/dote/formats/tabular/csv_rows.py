@@ -144,23 +144,27 @@ def _parse(source: Source, data: bytes, start: int, header: HeaderRow, width: in
 
     names = [str(i) for i in range(width)]
     block_bytes = min(max(_BLOCK_BYTES, 1024 * width), 2**30)
+    arguments = (
+        pa.BufferReader(pa.py_buffer(data).slice(start)),
+        # With threads, Arrow does not know the number of a row.
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=block_bytes),
+        pyarrow.csv.ParseOptions(
+            delimiter=header.separator,
+            newlines_in_values=b'"' in data,
+            ignore_empty_lines=False,
+            invalid_row_handler=set_aside,
+        ),
+        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+    )
     try:
-        reader = pyarrow.csv.open_csv(
-            pa.BufferReader(pa.py_buffer(data).slice(start)),
-            # With threads, Arrow does not know the number of a row.
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=block_bytes),
-            pyarrow.csv.ParseOptions(
-                delimiter=header.separator,
-                newlines_in_values=b'"' in data,
-                ignore_empty_lines=False,
-                invalid_row_handler=set_aside,
-            ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
-        )
+        # Stream only where progress can show. Arrow frees a stream on its own thread, which aborts an exiting Python.
+        if len(data) <= block_bytes:
+            return pyarrow.csv.read_csv(*arguments), odd_rows
+        reader = pyarrow.csv.open_csv(*arguments)
         batches = []
         for batch in reader:
             batches.append(batch)
-            report_progress(_SHARE_OF_PARSING * len(batches) * block_bytes / max(len(data), block_bytes))
+            report_progress(_SHARE_OF_PARSING * len(batches) * block_bytes / len(data))
     except pa.ArrowInvalid as error:
         raise source.error(None, f"cannot be read as CSV. Is a quote left open? ({error})") from None
     return pa.Table.from_batches(batches, reader.schema), odd_rows
