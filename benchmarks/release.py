@@ -26,7 +26,8 @@ class Version:
 
     def python(self, *arguments: object) -> Any:
         """Run Python with this version as `dote`, and return the JSON that it prints."""
-        environment = os.environ | {"PYTHONPATH": str(self.root / "platform")}
+        # An installed package has its bytecode, so each version may write its own.
+        environment = os.environ | {"PYTHONPATH": str(self.root / "platform"), "PYTHONDONTWRITEBYTECODE": ""}
         words = [sys.executable, "-P", *map(str, arguments)]  # -P keeps a script's own folder off the path
         return json.loads(subprocess.run(words, env=environment, stdout=subprocess.PIPE, check=True).stdout)
 

@@ -78,9 +78,9 @@ def entries_of(placed: list[Placed], width: int, wide_rows: list[Ints | None] | 
             cells.append((item.rows[rows, None] * width + item.columns[kept]).ravel())
             values.append(part.demand_bps[np.ix_(rows, kept)].ravel())
         else:
-            rows = kept
-            cells.append(item.rows[kept] * width + item.columns[kept])
-            values.append(part.demand_bps[kept])
+            rows, taken = kept, slice(None) if len(kept) == len(item.columns) else kept  # a slice copies nothing
+            cells.append(item.rows[taken] * width + item.columns[taken])
+            values.append(part.demand_bps[taken])
         if has_series:
             own = np.zeros(len(kept), np.int64) if part.series is None else part.series[kept]
             series.append(np.tile(own, len(rows)) if part.is_wide else own)

@@ -11,6 +11,7 @@ from dote.core.arrays import Ints
 from dote.core.errors import InputError
 from dote.formats.assembly.clock import has_finer_rows, regular_step_s, snap_to_interval, typical_step_s
 from dote.formats.assembly.file_demands import FileDemands, ReadContext
+from dote.formats.assembly.fill import firsts_of
 from dote.formats.files import limits
 from dote.formats.reading import note
 from dote.formats.settings import ReadSettings
@@ -81,7 +82,9 @@ def _volumes(parts: list[FileDemands], context: ReadContext) -> list[Unit]:
 
 
 def _distinct_s(written: list[Ints]) -> Ints:
-    return np.unique(np.concatenate([np.unique(times_s) for times_s in written]))
+    """Sort the times and drop repeats. Rows of one time mostly follow one another, which np.unique cannot use."""
+    times_s = np.sort(np.concatenate([own_s[firsts_of(own_s)] for own_s in written]))
+    return times_s[firsts_of(times_s)]
 
 
 def _rows_of(path: str, parts: list[FileDemands], interval_s: int | None, forced: bool) -> tuple[Ints, list[Ints]]:
@@ -98,11 +101,12 @@ def _rows_of(path: str, parts: list[FileDemands], interval_s: int | None, forced
 
 def _one_series_s(parts: list[FileDemands], written: list[Ints]) -> Ints:
     """The times of the pair that has the most values."""
-    keys = [None if part.is_wide else part.ends.astype(np.int32) @ [limits.MAX_NODES, 1] for part in parts]
+    width = np.int32(limits.MAX_NODES)
+    keys = [None if part.is_wide else part.ends[:, 0] * width + part.ends[:, 1] for part in parts]
     long_keys = [key for key in keys if key is not None]
     busiest = np.bincount(np.concatenate(long_keys)).argmax() if long_keys else None
     series = [times_s if key is None else times_s[key == busiest] for times_s, key in zip(written, keys, strict=True)]
-    return np.unique(np.concatenate(series))
+    return _distinct_s(series)
 
 
 def _shifts_to_start_s(path: str, parts: list[FileDemands], step_s: int | None, options: ReadSettings) -> list[int]:

@@ -33,6 +33,7 @@ _CELL = {
     for mark, other in _OTHER_MARK.items()
 }
 _BUNDLE = re.compile(r"([1-9][0-9]{0,2}) ?[xX*\u00d7] ?([0-9].*[A-Za-z])")  # 4x100G
+_ROWS_TRIED_FIRST = 4096
 BARE = r"[0-9][.,]?( ?[kKMGT]i?)?$"  # the end of a cell that needs a unit from elsewhere
 
 
@@ -94,12 +95,16 @@ class Numbers:
         """The decimal mark, from the first cell that shows it. The option applies to every file, so it comes second."""
         table, doubt = self._table, None
         for column in self._columns:
-            if _is_numeric(table.columns[column]):
+            if not _may_have_marks(table.columns[column]):
                 continue
-            cells = table.text(column)
-            marked = pc.match_substring_regex(cells, r"^[-+]?[0-9 '\x{a0}\x{202f}]*[.,][0-9]")
-            if (row := pc.index(pc.and_not(marked, pc.match_substring_regex(cells, _EITHER_WAY)), True).as_py()) >= 0:
-                return _decimal_mark(cells[row].as_py())
+            for rows in _ROWS_TRIED_FIRST, None:
+                cells = table.text(column, rows)
+                marked = pc.match_substring_regex(cells, r"^[-+]?[0-9 '\x{a0}\x{202f}]*[.,][0-9]")
+                is_clear = pc.and_not(marked, pc.match_substring_regex(cells, _EITHER_WAY))
+                if (row := pc.index(is_clear, True).as_py()) >= 0:
+                    return _decimal_mark(cells[row].as_py())
+                if len(cells) == len(table):
+                    break
             point_is_decimal = table.separator in (None, ",") or (table.separator != ";" and not self._options.decimal)
             if point_is_decimal:
                 marked = pc.and_(marked, pc.match_substring(cells, ","))
@@ -160,6 +165,14 @@ def column_of_units(table: Table) -> int | None:
 def _decimal_mark(text: str) -> str:
     last = max(".,", key=text.rfind)
     return _OTHER_MARK[last] if re.match(_GROUPS % last, text) else last
+
+
+def _may_have_marks(cells: pa.ChunkedArray) -> bool:
+    """Search a text column's bytes for a point or a comma, which is far quicker than looking at each cell."""
+    if cells.type != pa.string():
+        return not _is_numeric(cells)
+    texts = (bytes(chunk.buffers()[2] or b"") for chunk in cells.chunks)
+    return any(b"." in text or b"," in text for text in texts)
 
 
 def _is_numeric(cells: pa.ChunkedArray) -> bool:

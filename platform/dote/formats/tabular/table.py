@@ -93,10 +93,10 @@ class Table:
             raise InputError.at(self.file, "header", f"there is no column {role!r}")
         return column
 
-    def text(self, column: int) -> pa.ChunkedArray:
-        """Return the column as trimmed text, which is empty where there is no value."""
+    def text(self, column: int, rows: int | None = None) -> pa.ChunkedArray:
+        """Return the column, or its first rows, as trimmed text, which is empty where there is no value."""
         try:
-            return pc.utf8_trim_whitespace(self.columns[column].cast(pa.string())).fill_null("")
+            return pc.utf8_trim_whitespace(self.columns[column].slice(0, rows).cast(pa.string())).fill_null("")
         except pa.ArrowException:
             cause = f"holds {self.columns[column].type}, where single values are needed"
             raise InputError.at(self.file, f"column {shown(self.headers[column])}", cause) from None
@@ -111,6 +111,11 @@ class Table:
 
     def distinct(self, column: int) -> tuple[list[str], Ints]:
         """The column's different texts, and each row's index into them."""
+        cells = self.columns[column]
+        if cells.type == pa.string() and not cells.null_count:  # most often nothing needs trimming, which is slow
+            texts, codes = distinct_texts(cells)
+            if pc.utf8_trim_whitespace(pa.array(texts, pa.string())).to_pylist() == texts:
+                return texts, codes
         return distinct_texts(self.text(column))
 
     def note_columns(self, **columns: int | None) -> None:

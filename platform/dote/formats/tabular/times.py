@@ -65,7 +65,7 @@ def table_times(
         if (bad := (seconds < FIRST_S) | (seconds > LAST_S)).any():
             raise table.error(int(bad.argmax()), column, "the time is empty, or not between 1900 and 2200")
         return seconds
-    texts, codes = distinct_texts(table.text(column) if date_column is None else _dated(table, column, date_column))
+    texts, codes = table.distinct(column) if date_column is None else distinct_texts(_dated(table, column, date_column))
 
     def fault(i: int, cause: str) -> InputError:
         return table.error(int((codes == i).argmax()), column, cause)
