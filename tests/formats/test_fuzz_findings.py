@@ -10,6 +10,7 @@ import pytest
 
 from dote.core.errors import InputError
 from dote.formats.read import read_tunnels
+from dote.formats.settings import ReadSettings
 from dote.network.topology import Topology
 
 
@@ -68,3 +69,9 @@ def test_units_below_an_aligned_header_of_numbered_nodes(saved, trace_at):
     text = "time        1>2     2>1\n            kbit/s  Mbit/s\n2024-01-13  5       7\n"
     topology = Topology.from_links({("1", "2"): 1e9, ("2", "1"): 1e9})
     assert trace_at(saved(text), topology) == {"2024-01-13T00:00:00": {"1>2": 5e3, "2>1": 7e6}}
+
+
+def test_a_key_that_takes_the_column_of_paths(swiss, saved):
+    file = saved("source,target,path\nBern,Zürich,Bern>Zürich\n")
+    with pytest.raises(InputError, match="there is no column 'path'"):
+        read_tunnels(file, swiss, ReadSettings(columns={"target": "path"}))

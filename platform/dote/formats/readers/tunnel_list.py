@@ -46,7 +46,7 @@ def read_tunnel_file(source: Source, topology: Topology, options: ReadSettings) 
 
 def _rows(table: Table) -> Iterator[Row]:
     limits.check_count(table.file, len(table), limits.MAX_TUNNELS, "tunnels")
-    columns = [table.find(role) for role in ("source", "target", "path")]
+    columns = table.find("source"), table.find("target"), table.require("path")
     return zip(map(table.place, range(len(table))), *(_cells(table, column) for column in columns), strict=True)
 
 
