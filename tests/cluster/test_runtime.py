@@ -14,7 +14,7 @@ import pytest
 from dote.cluster.runtime import ray_runtime
 from dote.cluster.settings import ClusterSettings
 from dote.core.errors import DoteError, InputError
-from processes import STRACE, is_alive, is_loopback, isolated, outside_contacts
+from processes import DOTE, STRACE, is_alive, is_loopback, isolated, outside_contacts
 
 
 def test_embedded_ray_keeps_to_itself_and_stops_on_ctrl_c(tmp_path):
@@ -66,3 +66,14 @@ def test_a_malformed_address_is_refused(address):
 def test_settings_that_cannot_hold_are_refused(keys):
     with pytest.raises(pydantic.ValidationError):
         ClusterSettings(**keys)
+
+
+@pytest.mark.cluster
+def test_doctor_passes_on_the_embedded_ray_and_contacts_nothing_else(tmp_path):
+    calls = tmp_path / "calls"
+    command = [*isolated(), *STRACE, "-o", calls, *DOTE, "doctor", f"workspace={tmp_path / 'workspace'}", "--json"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    names = ["ray", "versions", "storage", "solver", "training", "all-reduce", "mlflow"]
+    assert [(each["check"], each["status"]) for each in json.loads(done.stdout)["checks"]] == [(n, "ok") for n in names]
+    assert outside_contacts(calls.read_text()) == set()

@@ -93,3 +93,28 @@ def test_a_worker_on_each_node_gives_the_weights_of_one_worker(report, dote):
 def test_what_the_cluster_cannot_do_is_refused(report, job, message):
     assert report[job]["status"] != 0
     assert message in report[job]["error"]
+
+
+def test_doctor_passes_on_both_nodes(report):
+    checks = {(check["check"], check["place"]): check["status"] for check in succeeded(report, "doctor")["checks"]}
+    on_nodes = [(name, f"127.0.0.{node}") for name in ("versions", "storage", "solver", "training") for node in (2, 3)]
+    others = [("ray", "driver"), ("all-reduce", "127.0.0.2, 127.0.0.3"), ("mlflow", "driver")]
+    assert checks == dict.fromkeys(on_nodes + others, "ok")
+    assert not [key for key in report["objects"] if "probe" in key]
+
+
+def test_doctor_names_each_planted_fault_and_its_remedy(report):
+    assert report["faults"]["status"] != 0
+    failed = {(c["check"], c["place"]): c for c in report["faults"]["checks"] if c["status"] == "failed"}
+    planted = {
+        ("versions", "127.0.0.4"): ("torch is 0.1", "same versions"),
+        ("storage", "127.0.0.3"): ("is not there", "storage="),
+        ("solver", "127.0.0.4"): ("no usable licence", "GRB_LICENSE_FILE"),
+        ("training", "127.0.0.4, GPU 1 of 1"): ("cuda cannot be used", "cluster.gpus_per_worker=0"),
+        ("all-reduce", "127.0.0.4"): ("absent0", "GLOO_SOCKET_IFNAME"),
+        ("mlflow", "driver"): ("cannot be reached", "tracking.uri"),
+    }
+    assert set(failed) == set(planted)
+    for key, (cause, remedy) in planted.items():
+        assert cause in failed[key]["detail"]
+        assert remedy in failed[key]["remedy"]

@@ -12,6 +12,7 @@ from dote.baselines.kind import BASELINES
 from dote.baselines.limited import Limited, LimitedFixed
 from dote.core.arrays import spread
 from dote.core.errors import InputError
+from dote.core.machine import limit_threads
 from dote.network.tunnels import Tunnels
 from dote.routing.objective import Objective
 from dote.routing.settings import OperableSettings
@@ -46,6 +47,7 @@ def fit_baseline(name: str, inputs: FitInputs) -> FittedBaseline:
     problem = inputs.tunnels, inputs.objective, inputs.solver, inputs.history, inputs.operable
     if reason := unsupported_reason(name, *problem):
         raise InputError(reason)
+    limit_threads()
     fitted = BASELINES[name].fit(inputs)
     return _held_to_limits(name, fitted, inputs) if inputs.operable.is_set else fitted
 

@@ -14,7 +14,8 @@ from dote.config.route import RouteConfig
 from dote.config.run import RunConfig
 from dote.config.sweep import SweepConfig
 from dote.config.train import TrainConfig
-from dote.config.workspace import CleanConfig, ListConfig
+from dote.config.workspace import CleanConfig, DoctorConfig, ListConfig
+from dote.core.machine import limit_threads
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,9 @@ class Command:
 
     def __call__(self, config: CommonConfig) -> Any:
         function = self.function or self.name
-        return getattr(import_module(f"dote.workflows.{function}"), function)(config)
+        workflow = import_module(f"dote.workflows.{function}")
+        limit_threads()
+        return getattr(workflow, function)(config)
 
 
 COMMANDS = {
@@ -136,6 +139,12 @@ COMMANDS = {
             "remove kinds older_than storage workspace",
             positional="kinds",
             is_strict=True,
+        ),
+        Command(
+            "doctor",
+            DoctorConfig,
+            "Check every node's versions, storage, solver and GPUs, and MLflow",
+            "cluster.address storage solver tracking.uri timeout_s workspace",
         ),
     )
 }

@@ -99,7 +99,9 @@ def _run(command: Command, options: argparse.Namespace) -> int:
         if options.json:
             print(json.dumps(result, allow_nan=False))
         else:
-            _print_tables(result)
+            _print_tables(result | {"error": None})
+        if result.get("error"):  # a failure that has a result to show
+            return _fail(result["error"], 1, ())
     return 0
 
 
@@ -153,7 +155,9 @@ def _run_jobs(command: Command, jobs: list[Job], as_json: bool) -> int:
             rows.append(row | {"status": "failed", "result": None, "error": message})
             statuses.append(status)
         else:
-            rows.append(row | {"status": "finished", "result": result, "error": None})
+            cause = result.get("error")
+            rows.append(row | {"status": "failed" if cause else "finished", "result": result, "error": cause})
+            statuses += [1] if cause else []
             if not as_json:
                 print(job.label)
                 _print_tables(result)

@@ -8,9 +8,10 @@ from typing import TypeVar
 
 import psutil
 
-from dote.cluster.runtime import is_running, local_cpus, ray_runtime, require_resources
+from dote.cluster.runtime import is_running, ray_runtime, require_resources
 from dote.cluster.settings import ClusterSettings
 from dote.core.errors import InputError
+from dote.core.machine import available_bytes, local_cpus
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -80,7 +81,7 @@ def _run_here(
 
 def _copies_that_fit() -> int:
     """Estimate how many processes like this one, which holds a warm worker, the free memory has room for."""
-    return max(1, int(psutil.virtual_memory().available // psutil.Process().memory_info().rss))
+    return max(1, int(available_bytes() // psutil.Process().memory_info().rss))
 
 
 def _cluster_cpus() -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import secrets
+import shutil
 import site
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -11,8 +12,14 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
+import psutil
+
+from dote.core.machine import available_bytes, machine_bytes
+
 # Ray's sockets lie about 70 bytes below its folder, and a socket's path may have 107.
 _LONGEST_TEMP_DIR = 16
+_OBJECT_STORE_SHARE = 0.3
+_LEAST_OBJECT_STORE_BYTES = 80 * 2**20
 
 
 @contextmanager
@@ -35,6 +42,7 @@ def embedded_options() -> Iterator[tuple[dict[str, Any], AbstractContextManager[
         "address": "local",
         "include_dashboard": False,
         "_temp_dir": None if os.environ.get("RAY_TMPDIR") else folder.name,
+        "object_store_memory": _object_store_bytes(),
         # Workers need the real home for Gurobi licences and cloud credentials.
         "runtime_env": {"env_vars": {"HOME": os.path.expanduser("~")}},
     }
@@ -49,6 +57,14 @@ def embedded_options() -> Iterator[tuple[dict[str, Any], AbstractContextManager[
             yield options, environment({"HOME": folder.name, "PYTHONUSERBASE": site.getuserbase()})
     finally:
         ray_constants.ENABLE_RAY_CLUSTER = spans_machines
+
+
+def _object_store_bytes() -> int | None:
+    """Ray's usual share of the memory, where a cgroup limits that. Ray sees only the limit of the topmost cgroup."""
+    if machine_bytes() == psutil.virtual_memory().total:
+        return None
+    shared_bytes = shutil.disk_usage("/dev/shm").free  # Ray refuses to start with much more
+    return max(_LEAST_OBJECT_STORE_BYTES, int(min(_OBJECT_STORE_SHARE * available_bytes(), 0.95 * shared_bytes)))
 
 
 def reread_environment() -> None:

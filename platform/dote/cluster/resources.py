@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import sys
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from dote.cluster.runtime import is_running, local_cpus, ray_runtime, require_resources
+from dote.cluster.probes import live_nodes, outcomes, probes_on
+from dote.cluster.runtime import is_running, ray_runtime, require_resources
 from dote.cluster.settings import ClusterSettings
 from dote.core.errors import DoteError, InputError, first_few
+from dote.core.machine import local_cpus
 from dote.core.storage import Location
 
 _PROBE_TIMEOUT_S = 120
@@ -81,24 +82,11 @@ def _nodes(cluster: ClusterSettings) -> list[dict[str, float]]:
 
 def _require_shared(storage: Location) -> None:
     """Write a file, and have every node look for it."""
-    import ray
-    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
-
-    marker, look = storage / f".probe-{uuid.uuid4().hex}", ray.remote(num_cpus=0)(_why_unseen)
-    nodes = [node for node in ray.nodes() if node["Alive"]]
-    marker.write(b"dote")
-    try:
-        places = [NodeAffinitySchedulingStrategy(node["NodeID"], soft=False) for node in nodes]
-        answers = ray.get(
-            [look.options(scheduling_strategy=place).remote(marker) for place in places], timeout=_PROBE_TIMEOUT_S
-        )
-    except ray.exceptions.RayError as error:
-        cause = str(error).strip().splitlines()[-1]
-        raise DoteError(f"a node cannot run dote; install the same version on all. Ray said: {cause}") from error
-    finally:
-        marker.remove()
-    blind = [f"{node['NodeManagerAddress']} ({why})" for node, why in zip(nodes, answers, strict=True) if why]
-    if blind:
+    with storage.marker() as marker, probes_on([(node, None) for node in live_nodes()]) as probes:
+        answers = outcomes([probe.start(_why_unseen, marker) for probe in probes], _PROBE_TIMEOUT_S)
+    if error := next((answer for answer in answers if isinstance(answer, DoteError)), None):
+        raise DoteError(f"a node cannot run dote; install the same version on all. Ray said: {error}")
+    if blind := [f"{probe.place} ({why})" for probe, why in zip(probes, answers, strict=True) if why]:
         raise InputError.at(
             storage,
             None,

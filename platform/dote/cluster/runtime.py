@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import logging
-import os
 import signal
 import socket
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from urllib.parse import urlsplit
 
 from dote.cluster.embedded import embedded_options, reread_environment
 from dote.cluster.settings import ClusterSettings
 from dote.core.errors import DoteError, InputError
+from dote.core.machine import local_cpus
 from dote.core.signals import deferred, keeping_handler
 
 log = logging.getLogger(__name__)
@@ -77,16 +76,6 @@ def require_resources(cluster: ClusterSettings, purpose: str, *, cpus: float, gp
             raise InputError(
                 f"{purpose} needs {wanted:g} {name}s, and the cluster has {total.get(name, 0):g}. {remedy}."
             )
-
-
-def local_cpus() -> int:
-    """Count the CPUs that this process may use, within its affinity and its container's quota."""
-    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        quota_us, period_us = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-    except (OSError, ValueError):  # no control group, or one whose quota is "max"
-        return cpus
-    return max(1, min(cpus, quota_us // period_us))
 
 
 def _check_reachable(address: str) -> None:

@@ -26,3 +26,8 @@ class CleanConfig(CommonConfig):
         for name in "seed", "solver", "workers", "cluster":
             if getattr(self, name) != getattr(CommonConfig(), name):
                 raise ValueError(f"dote clean has no use for {name}. See `dote clean --help`")
+
+
+@settings
+class DoctorConfig(CommonConfig):
+    timeout_s: float = key("how long to wait for the nodes' answers to one check", default=300.0, gt=0)

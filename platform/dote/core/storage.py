@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 import re
 import uuid
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -99,6 +100,16 @@ class Location:
         # where no signal raises an exception, and an interrupt waits for it.
         with ThreadPoolExecutor(1) as thread:
             thread.submit(_write_remote, self, pa.py_buffer(data)).result()
+
+    @contextmanager
+    def marker(self) -> Iterator[Location]:
+        """Keep a hidden file in this folder during the block, for other machines to look for."""
+        file = self / _partial_name("probe")
+        file.write(b"dote")
+        try:
+            yield file
+        finally:
+            file.remove()
 
     def remove(self) -> None:
         """Delete the file or folder, if it is there.

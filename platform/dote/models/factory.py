@@ -6,6 +6,7 @@ import torch
 
 from dote.core.arguments import require_count
 from dote.core.arrays import Floats, checked_array
+from dote.core.machine import limit_threads
 from dote.models.base import Model
 from dote.models.kind import MODELS, Footprint, ModelSettings
 from dote.models.tunnel_ops import TunnelOps
@@ -24,6 +25,7 @@ def build_model(
     require_count("history", history)
     if pinned_share is not None:
         checked_array("pinned_share", pinned_share, len(tunnels.pairs), most=1)
+    limit_threads()
     ops = TunnelOps(tunnels, pinned_share)
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)

@@ -41,6 +41,7 @@ class Footprint:
         step_s: The time of a step, whatever the batch.
         window_s: The further time for each window of a batch. It must be above 0.
         through_limits: Whether the model is trained through a policy's limits, as one with `heeds_limits` is.
+        device_window_bytes: `window_bytes` on a GPU, where that differs.
     """
 
     parameters: int
@@ -49,6 +50,7 @@ class Footprint:
     step_s: float
     window_s: float
     through_limits: bool = False
+    device_window_bytes: int | None = None
 
 
 def _small_footprint(pairs: int, tunnels: int, objective: Objective, history: int, options: Any) -> Footprint:

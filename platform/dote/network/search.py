@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -13,6 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from dote.core.arrays import Ints, starts_of
 from dote.core.errors import InputError
+from dote.core.machine import local_cpus
 from dote.core.progress import progress
 from dote.network.compiled import Search
 from dote.network.lengths import is_within, whole_lengths
@@ -110,7 +110,7 @@ def _from_all_sources(
     nodes = len(topology.nodes)
     pieces: list[tuple[Ints, Ints]] = []
     total_hops = 0
-    threads = ThreadPoolExecutor(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count())
+    threads = ThreadPoolExecutor(local_cpus())
     try:
         with progress("Finding tunnels", nodes) as advance:
             for done, found in enumerate(threads.map(from_source, range(nodes)), start=1):

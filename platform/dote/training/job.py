@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import torch
 from safetensors import SafetensorError
 
 from dote.core.errors import DoteError, InputError
 from dote.core.storage import Location
 from dote.models.base import Model
-from dote.models.factory import build_model
+from dote.models.factory import build_model, footprint
 from dote.models.kind import ModelSettings
 from dote.network.tunnels import Tunnels
 from dote.routing.objective import HasObjective, Objective
+from dote.training.devices import CPU_ADVICE, fitted_to_device
 from dote.training.loop import Trainer, TrainingInputs
 from dote.training.process_group import ProcessGroup
 from dote.training.state import TrainingState, Weights, snapshot
@@ -63,11 +65,19 @@ class TrainingJob(HasObjective):
         self, process_group: ProcessGroup | None = None, advance: Callable[[int], None] = lambda _: None
     ) -> Generator[TrainingState, None, None]:
         """Go on from the checkpoint, and yield each later state once it is saved."""
-        trainer = Trainer(self.new_model(), self.inputs, process_group)
-        for state in trainer.run(self.state(), advance):
-            if trainer.process_group.rank == 0:
-                self.checkpoint.write(state.to_bytes())
-            yield state
+        process_group, pairs = process_group or ProcessGroup(), len(self.tunnels.pairs)
+        cost = footprint(pairs, len(self.tunnels), self.objective, self.history, self.options)
+        plan = fitted_to_device(self.inputs.plan, process_group.device, cost, self.options, pairs)
+        try:
+            trainer = Trainer(self.new_model(), replace(self.inputs, plan=plan), process_group)
+            for state in trainer.run(self.state(), advance):
+                if process_group.rank == 0:
+                    self.checkpoint.write(state.to_bytes())
+                yield state
+        except torch.OutOfMemoryError:
+            cause = f"{process_group.device} ran out of memory, perhaps because another process uses it"
+            advice = f"Lower training.batch_size, or give each trial a whole GPU. {CPU_ADVICE}"
+            raise DoteError(f"{cause}. {advice}") from None
 
     def best_model(self, state: TrainingState | None = None) -> Model:
         """Return the model with the best validation loss, from before any refit on the validation data."""

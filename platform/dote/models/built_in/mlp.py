@@ -42,10 +42,10 @@ def _build(ops: TunnelOps, objective: Objective, history: int, options: MlpSetti
 def _footprint(pairs: int, tunnels: int, objective: Objective, history: int, options: MlpSettings) -> Footprint:
     parameters = sum((above + 1) * below for above, below in pairwise(layer_sizes(pairs, tunnels, history, options)))
     value_bytes = 8 if options.published else 4
-    window_values = 8 * history * pairs + 24 * tunnels
+    window_values = 3 * history * pairs + (20 if objective.has_caps else 6) * tunnels
     # Weights, gradients, two Adam moments, the best weights so far, and the copies that a checkpoint takes.
     fixed_bytes = 9 * parameters * value_bytes
-    window_s = 6e-11 * parameters + 1.2e-9 * window_values
+    window_s = 6e-11 * parameters + 1.2e-9 * (8 * history * pairs + 24 * tunnels)
     return Footprint(parameters, fixed_bytes, window_values * value_bytes, 1.5e-3 + 2e-9 * parameters, window_s)
 
 

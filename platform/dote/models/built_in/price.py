@@ -27,7 +27,9 @@ def _footprint(pairs: int, tunnels: int, objective: Objective, history: int, opt
         scenario_values = 4 * pairs * options.banks * SCENARIOS_PER_BANK
         values = forecast_values + scenario_values + 3 * options.rounds * tunnels
         window_s = 1.5e-9 * (forecast_values + scenario_values) + 3.8e-8 * options.rounds * tunnels
-        return Footprint(parameters, 0, 4 * values, 4e-3, window_s, through_limits=True)
+        # PyTorch's rounds keep every tunnel's value in each scenario of a bank, which the compiled ones compute again.
+        device_values = forecast_values + scenario_values + (24 * options.rounds + 100) * tunnels
+        return Footprint(parameters, 0, 4 * values, 4e-3, window_s, True, 4 * device_values)
     round_values = options.rounds * 8 * (tunnels + pairs)
     window_s = 1.5e-9 * forecast_values + 3e-9 * round_values
     return Footprint(parameters, 0, 4 * (forecast_values + round_values), 1e-3 * options.rounds, window_s)
