@@ -60,3 +60,16 @@ def test_a_folders_record_is_removed_before_its_parts(s3):
     first = next(request for request in deleted if request.startswith(("DELETE", "POST")))
     assert first.endswith("/sweep/trials.json")
     assert not folder.exists()
+
+
+@pytest.mark.cluster
+def test_a_file_that_grows_during_a_read_is_not_cut_to_its_old_size(s3):
+    file, replacements = Location.of(s3.uri) / "file", [b"the new content"]
+    file.write(b"old")
+
+    def replace_once(request):
+        if request["REQUEST_METHOD"] == "GET" and replacements:
+            file.write(replacements.pop())
+
+    s3.on_request = replace_once
+    assert file.read().to_pybytes() == b"the new content"

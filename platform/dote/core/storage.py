@@ -19,6 +19,7 @@ import pyarrow.fs
 from dote.core.errors import InputError
 
 _URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
+_READ_ATTEMPTS = 5
 
 
 @dataclass(frozen=True)
@@ -88,8 +89,13 @@ class Location:
     def read(self) -> pa.Buffer:
         """Return the file's bytes, memory-mapped when it is local."""
         filesystem, path = self.resolve()
-        with pa.memory_map(path) if self.local else filesystem.open_input_file(path) as source:
-            return source.read_buffer()
+        for _ in range(_READ_ATTEMPTS):
+            with pa.memory_map(path) if self.local else filesystem.open_input_file(path) as source:
+                data = source.read_buffer()
+            # pyarrow asks for the size and then for that many bytes, which cuts a file that is replaced in between.
+            if self.local or filesystem.get_file_info(path).size == data.size:
+                return data
+        raise OSError(f"{self}: was replaced during each of {_READ_ATTEMPTS} attempts to read it")
 
     def write(self, data: bytes | pa.Buffer) -> None:
         """Replace the file atomically, making its folder if need be."""
