@@ -36,6 +36,13 @@ def other_networks(bench: Workbench) -> str:
     return _against_all(bench, _OTHERS)
 
 
+def racke_tunnels(bench: Workbench) -> str:
+    """GtsCe on Räcke's tunnels, since `smore` brings those and the others lose by their ksp8 tunnels."""
+    folder = bench.trained("gtsce-racke-operable", *bench.words("gtsce", "racke"), "experiment=operable")["policy"]
+    result = bench.evaluated("gtsce-racke-operable", f"policy={folder}", *_only("policy", "smore"))
+    return markdown(["GtsCe, Räcke", *_HEADER], [[f"`{name}`", *_cells(result, name)] for name in result["schemes"]])
+
+
 def _against_all(bench: Workbench, traces: dict[str, str]) -> str:
     """The policy and every baseline that applies, best first, on the same times."""
     results = {name: [_scored(bench, trace, name) for trace in traces] for name in ["policy", *BASELINES.built_in]}

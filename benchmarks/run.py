@@ -20,6 +20,7 @@ PARTS = {
     "operable": operable.operable,
     "operable-baselines": operable.all_baselines,
     "operable-networks": operable.other_networks,
+    "operable-racke": operable.racke_tunnels,
     "late-data": operable.late_data,
     "screening": screening,
     "capacities": capacities,
