@@ -191,7 +191,7 @@ def test_a_removed_key_is_back_at_its_default():
 @pytest.mark.parametrize("command", COMMANDS.values(), ids=list(COMMANDS))
 def test_help_is_short_and_has_the_rest_on_request(command):
     short, whole = command_help(command), command_help(command, everything=True)
-    assert "cluster." not in short
+    assert ("cluster." in short) == (command.name == "doctor")
     assert "--help --all" in short
     assert all(f"\n  {name.removesuffix('.kind')}" in whole for name in keys_of(command.config))
 
