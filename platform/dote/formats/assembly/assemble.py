@@ -129,8 +129,7 @@ def _without_copies(parts: list[FileDemands]) -> list[FileDemands]:
         name = Source(part.file, b"").base_name
         key = (name, *splits[-1:], fingerprint(part.demand_bps)) if is_series else (part.file,)
         if kept.setdefault(key, part) is not part:
-            log.warning("%s: is a copy of %s, and is left out", part.file, kept[key].file)
-            note_left_out(part.file, "all of it, as a copy of another file")
+            _report_copy(part, kept[key])
     return list(kept.values())
 
 
@@ -144,13 +143,17 @@ def _without_timed_copies(parts: list[FileDemands]) -> list[FileDemands]:
         first = firsts.setdefault(fingerprint(part.demand_bps, part.ends, part.times_s, *series), part)
         is_copy = first is not part and np.count_nonzero(part.demand_bps) > 1
         if is_copy and Source(part.file, b"").base_name == Source(first.file, b"").base_name:
-            log.warning("%s: is a copy of %s, and is left out", part.file, first.file)
-            note_left_out(part.file, "all of it, as a copy of another file")
+            _report_copy(part, first)
             continue
         if is_copy:
             log.warning("%s: has the same demands and times as %s. If it is a copy, remove it", part.file, first.file)
         kept.append(part)
     return kept
+
+
+def _report_copy(part: FileDemands, original: FileDemands) -> None:
+    log.warning("%s: is a copy of %s, and is left out", part.file, original.file)
+    note_left_out(part.file, "all of it, as a copy of another file")
 
 
 def _timed(path: str, parts: list[FileDemands], interval_s: int | None, options: ReadSettings) -> list[FileDemands]:

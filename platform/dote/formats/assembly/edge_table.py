@@ -24,7 +24,7 @@ from dote.formats.files.text import shown
 from dote.formats.presets import require_table
 from dote.formats.reading import note_column, note_left_out, note_unit
 from dote.formats.settings import ReadSettings
-from dote.formats.tabular.headers import Headers, is_chosen
+from dote.formats.tabular.headers import filtered_columns, is_chosen
 from dote.formats.tabular.json_cells import MAX_CELLS
 from dote.formats.tabular.mapping import read_mapped
 from dote.formats.tabular.numbers import BARE
@@ -186,8 +186,8 @@ def _stated(owner: str, attributes: Attributes, names: list[str]) -> list[Stated
 
 def _note_attributes(table: EdgeTable, stated: Capacities, options: ReadSettings) -> None:
     """Record the ends and what is not read. Graphs have many attributes for drawing, so those draw no warning."""
-    names, filters = table.headers, table.headers.filters.values() if isinstance(table.headers, Headers) else ()
-    used = {names[column] for columns, _ in filters for column in columns} | {"directed"}
+    names = table.headers
+    used = {names[column] for column in filtered_columns(names)} | {"directed"}
     for role in _ENDS:
         note_column(table.file, role, name := table.end_name(role))
         used.add(name)

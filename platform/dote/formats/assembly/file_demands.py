@@ -14,7 +14,7 @@ from dote.formats.files.text import shown
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.names import NodeNames
 from dote.formats.tabular.node_map import LeftOut, MappedNames, node_names, note_mapping, series_of
-from dote.formats.tabular.stated_units import Units
+from dote.formats.tabular.stated_units import Stated, Units
 from dote.formats.tabular.units import Unit
 from dote.network.topology import Topology
 
@@ -58,9 +58,9 @@ class ReadContext:
         self.units = Units("demand", self.options)
         self.option_bps = self.units.option.scale if self.units.option else None
 
-    def bare_bps(self, file: str, stated_bps: float | None) -> float:
-        """What a file's bare numbers are multiplied by: its format's own unit, or else that of the option."""
-        return self.units.settle(file, *([Unit.of_bps(stated_bps)] if stated_bps else [])).scale
+    def bare_bps(self, file: str, stated_bps: float | None, *stated: Stated) -> float:
+        """What a file's bare numbers are multiplied by: the unit that it or its format states, or else the option."""
+        return self.units.settle(file, *stated, *([Unit.of_bps(stated_bps)] if stated_bps else [])).scale
 
     def one_matrix(
         self, file: str, demands: Sequence[tuple[str, str, str]], unit_bps: float | Unit, time_s: int | None

@@ -14,7 +14,7 @@ from dote.core.errors import InputError, first_few
 from dote.formats.assembly.capacity_names import short_name
 from dote.formats.files.text import shown
 from dote.formats.reading import note
-from dote.formats.tabular.headers import Headers
+from dote.formats.tabular.headers import filtered_columns
 from dote.formats.tabular.length_names import squashed
 from dote.formats.tabular.table import Table
 
@@ -42,8 +42,7 @@ def check_in_service(table: Table, counts: Bools) -> None:
 
     `counts` marks the rows that add capacity. A column that `where` has used is taken as settled.
     """
-    filters = table.headers.filters.values() if isinstance(table.headers, Headers) else ()
-    settled = {short_name(table.headers[c]).partition(".")[0] for columns, _ in filters for c in columns}
+    settled = {short_name(table.headers[column]).partition(".")[0] for column in filtered_columns(table.headers)}
     names = [squashed(short_name(header[:100])) for header in table.headers]
     for column in [column for column, name in enumerate(names) if _SIGN.fullmatch(name)][:_MOST_COLUMNS]:
         whole = short_name(table.headers[column]).partition(".")[0]  # status.value and status.label are one

@@ -49,10 +49,14 @@ def capacities_of(graph: Graph, names: Mapping[str, str]) -> dict[Link, float]:
     return capacities
 
 
-def _edges_between_nodes(graph: Graph, names: Mapping[str, str]) -> list[Edge]:
+def require_listed_ends(graph: Graph, names: Mapping[str, str]) -> None:
     for edge in graph.edges:
         if unlisted := [end for end in (edge.source, edge.target) if end not in names]:
             raise InputError.at(graph.file, edge.place, f"the node {shown(unlisted[0])} is not among the nodes")
+
+
+def _edges_between_nodes(graph: Graph, names: Mapping[str, str]) -> list[Edge]:
+    require_listed_ends(graph, names)
     if loops := [names[edge.source] for edge in graph.edges if edge.source == edge.target]:
         log.warning("%s: %d self-loops are dropped, at %s", graph.file, len(loops), first_few(loops))
         note_left_out(graph.file, f"{len(loops)} self-loops")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from dote.core.errors import InputError
 from dote.formats.assembly.edge_table import EdgeTable
 from dote.formats.assembly.graph import Graph
+from dote.formats.assembly.link_capacities import require_listed_ends
 from dote.formats.files.text import shown
 from dote.formats.tabular.node_map import with_mapped_ends
 
@@ -28,9 +28,8 @@ def with_mapped_nodes(graph: Graph) -> Graph:
     for id, node in nodes.items():
         if node not in mapped.labels:
             mapped.add_node(f"node {shown(names[id])}", node, attributes=graph.node_attributes[id])
+    require_listed_ends(graph, names)
     for edge in graph.edges:
-        if unlisted := [end for end in (edge.source, edge.target) if end not in names]:
-            raise InputError.at(graph.file, edge.place, f"the node {shown(unlisted[0])} is not among the nodes")
         if edge.source in nodes and edge.target in nodes:
             mapped.edges.append(replace(edge, source=nodes[edge.source], target=nodes[edge.target]))
     return mapped

@@ -24,7 +24,6 @@ from dote.formats.recognise import PICKLE_ADVICE
 from dote.formats.tabular.names import located
 from dote.formats.tabular.stated_units import Stated
 from dote.formats.tabular.times import note_zone_of, parse_times
-from dote.formats.tabular.units import Unit
 
 log = logging.getLogger(__name__)
 _DEMAND_KEYS = "demands", "demand", "demand_bps", "matrices", "tms", "tm", "traffic"
@@ -93,9 +92,7 @@ def array_demands(
         raise source.no_data(f"has the shape {shape}, and T matrices of the topology have {shapes}")
     with np.errstate(over="ignore", invalid="ignore"):
         demand_bps: Floats = np.ascontiguousarray(array, "float32" if array.dtype == np.float32 else "float64")
-        demand_bps *= context.units.settle(
-            source.name, *stated, *([Unit.of_bps(stated_bps)] if stated_bps else [])
-        ).scale
+        demand_bps *= context.bare_bps(source.name, stated_bps, *stated)
     return square_matrices(source.name, demand_bps, nodes, lambda row: f"index {row}")
 
 

@@ -127,6 +127,12 @@ def is_chosen(headers: Sequence[str], role: str) -> bool:
     return isinstance(headers, Headers) and role in headers.chosen
 
 
+def filtered_columns(headers: Sequence[str]) -> set[int]:
+    """Return the columns that `where` keys use."""
+    filters = headers.filters.values() if isinstance(headers, Headers) else ()
+    return {column for columns, _ in filters for column in columns}
+
+
 def columns_for(headers: Sequence[str], role: str) -> list[int]:
     """Find the columns that a key names for the role, or else those with its best name. Several are ambiguous."""
     chosen = headers.chosen if isinstance(headers, Headers) else {}

@@ -19,7 +19,7 @@ from dote.core.errors import first_few
 from dote.formats.files import limits
 from dote.formats.files.text import shown
 from dote.formats.reading import note
-from dote.formats.tabular.headers import Headers, has
+from dote.formats.tabular.headers import Headers, filtered_columns, has
 from dote.formats.tabular.json_cells import MAX_CELLS
 from dote.formats.tabular.table import Table
 
@@ -114,7 +114,7 @@ def with_units_of_names(table: Table) -> Table:
     from dote.formats.telemetry.series import unit_of
 
     names, codes = table.distinct(column)
-    if len(names) > 1 and not any(column in columns for columns, _ in headers.filters.values()):
+    if len(names) > 1 and column not in filtered_columns(headers):
         message = "%s: holds several metrics, which are all read: %s. where.%s= picks one"
         log.warning(message, table.file, first_few(map(shown, names)), headers[column].removeprefix("labels."))
     units = [unit_of({"__name__": name}) for name in names]

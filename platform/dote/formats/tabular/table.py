@@ -16,7 +16,7 @@ from dote.formats.files.sources import OtherContent, Unrecognised
 from dote.formats.files.text import shown
 from dote.formats.reading import note_column, note_left_out
 from dote.formats.settings import COLUMN_KEYS
-from dote.formats.tabular.headers import Headers, columns_for, has
+from dote.formats.tabular.headers import columns_for, filtered_columns, has
 
 log = logging.getLogger(__name__)
 _ROWS_SAMPLED = 1000
@@ -125,8 +125,7 @@ class Table:
                 note_column(self.file, role, self.headers[column])
 
     def report_unused(self, used: Collection[int | None]) -> None:
-        filters = self.headers.filters.values() if isinstance(self.headers, Headers) else ()
-        used = {*used, *(column for columns, _ in filters for column in columns)}
+        used = {*used, *filtered_columns(self.headers)}
         if unused := [shown(header) for i, header in enumerate(self.headers) if i not in used and header]:
             note_left_out(self.file, f"the columns {first_few(unused, 12)}")
             log.warning("%s: these columns are not read: %s", self.file, first_few(unused))

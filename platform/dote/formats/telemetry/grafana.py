@@ -12,11 +12,11 @@ from dote.formats.files.text import shown
 from dote.formats.reading import note_format, note_left_out
 from dote.formats.settings import ReadSettings
 from dote.formats.tabular.json_cells import flattened, unused_name
+from dote.formats.tabular.json_rows import Object
 from dote.formats.tabular.key_use import table_names, table_used
 from dote.formats.tabular.table import Layout, Table
 from dote.formats.telemetry.series import Series, series_table
 
-Object = dict[str, Any]
 # Grafana's names for units of rate, some of which look like volumes.
 _UNITS = {
     "binbps": "bit/s",
